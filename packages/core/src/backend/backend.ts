@@ -1,0 +1,129 @@
+import type { Capabilities } from '../contract';
+import type { Bytes } from '../encoding/bytes';
+
+// A backend keeps, for each store, one head and some tables of rows, and understands none of them.
+// Versions, fencing, expiry and recovery are built on one operation: a write that is conditional on the head.
+
+export const TABLES = ['entries', 'expiry', 'history'] as const;
+
+/** `entries` is read by key and scanned, `expiry` is only scanned, and `history` is only read by key. */
+export type Table = (typeof TABLES)[number];
+
+export interface TableId {
+  /** At most 240 characters from `a-z A-Z 0-9 _ % -`. No two differ only in case. */
+  readonly store: string;
+  /** Twelve hexadecimal digits. A store gets a new set of tables whenever it starts from nothing. */
+  readonly generation: string;
+  readonly table: Table;
+}
+
+/** Neither is ever empty. A value of `undefined` is a removal. */
+export type Row = readonly [key: Bytes, value: Bytes | undefined];
+
+export interface Write {
+  /** The head that the store must have, or `undefined` if it must have none. */
+  readonly expected: Bytes | undefined;
+  /** The head that it has afterwards, which may be the same. A head that was replaced never comes back. */
+  readonly head: Bytes;
+  /** Rises with each new head of the store. Only a backend that is not `atomic` needs it. */
+  readonly sequence: number;
+  /** The tables that `rows` go to. */
+  readonly generation: string;
+  /** No key occurs twice in one table. */
+  readonly rows: Readonly<Record<Table, readonly Row[]>>;
+  /** Generations whose tables are to be deleted. They are never used again. */
+  readonly discard: readonly string[];
+  /** False if the write only takes the store over, undoes a commit or deletes. A full server should still take those. */
+  readonly addsState: boolean;
+}
+
+export interface Scan {
+  readonly gte: Bytes;
+  readonly lt: Bytes;
+  readonly reverse: boolean;
+  /** How many rows are wanted. */
+  readonly limit: number;
+  /** For a backend that is not `ordered`: the `cursor` of the page before. */
+  readonly cursor?: unknown;
+}
+
+/** A read needs no snapshot. It is enough that `head` is read with the rows or after them, never before. */
+export interface Reading {
+  readonly head: Bytes | undefined;
+}
+
+export interface Values extends Reading {
+  readonly values: readonly (Bytes | undefined)[];
+}
+
+export interface Page extends Reading {
+  readonly rows: readonly Row[];
+  /** Whether rows may follow. An `ordered` backend that says so has returned at least one. */
+  readonly more: boolean;
+  readonly cursor?: unknown;
+}
+
+/**
+ * `maxKeyBytes` and `maxValueBytes` are what users may store. A row's key is up to 32 bytes longer than the first.
+ * A row's value, or a head, is up to 256 KiB, or both limits together plus 16 KiB if that is more.
+ */
+export interface BackendTraits extends Capabilities {
+  /**
+   * Whether a write applies its head and all its rows at once. The default is true.
+   *
+   * If false, a write either replaces the head or carries rows and discards, never both. The second kind need not be
+   * atomic or check the head. Instead each row, even a removed one, remembers the `sequence` that wrote it and refuses a
+   * lower one; the write then returns false. Removed `history` rows need not be remembered.
+   */
+  readonly atomic?: boolean;
+  /** A commit with more rows or bytes than these is staged over several writes. The defaults are 100,000 and 32 MiB. */
+  readonly maxWriteRows?: number;
+  readonly maxWriteBytes?: number;
+  /** The default of `minBatchesToRetain`, if not 10. */
+  readonly retainedVersions?: number;
+  /** True if reads cost no more than a cache would. */
+  readonly inMemory?: boolean;
+  /** True if the backend holds each of its own requests to `timeoutMs`, and a call may rightly take longer. */
+  readonly selfTimed?: boolean;
+}
+
+/** A method may throw anything: what is not a `StateStoreError` is reported as `UNAVAILABLE`. */
+export interface Backend {
+  readonly traits: BackendTraits;
+
+  /** The stores that have a head. It may name others too. */
+  listStores(): Promise<string[]>;
+
+  head(store: string): Promise<Bytes | undefined>;
+
+  get(table: TableId, keys: readonly Bytes[]): Promise<Values>;
+
+  /**
+   * If `ordered`: the first rows of the range in byte order, or the last with `reverse`, at most `limit`.
+   * If not: any page of the table, in or out of the range, such that following the cursors meets each key once.
+   * Such pages must include removed rows, which is how a reader of an older version finds the keys removed since.
+   */
+  scan(table: TableId, scan: Scan): Promise<Page>;
+
+  /**
+   * Applies the write, durably, if the store's head is `expected`. Returns false only if it was certainly not applied,
+   * so a request that is sent again must recognise its own head, or throw. Throw `NotWrittenError` where that is true.
+   */
+  write(store: string, write: Write): Promise<boolean>;
+
+  close(): Promise<void>;
+
+  /** Gets ready to serve a store that is about to be opened. */
+  load?(store: string): Promise<void>;
+
+  /** Frees what this process holds for a store. The store may be used again later. */
+  release?(store: string): Promise<void>;
+
+  /** Does now what it would do in the background, for a store that this provider owns. */
+  maintain?(store: string): Promise<void>;
+
+  /** A line for each piece of the store's stored form that is damaged. */
+  verify?(store: string): Promise<string[]>;
+
+  memoryUsedBytes?(store: string): number;
+}

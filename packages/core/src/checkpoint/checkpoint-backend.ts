@@ -1,0 +1,122 @@
+import type { Backend, BackendTraits, Page, Scan, TableId, Values, Write } from '../backend/backend';
+import { readCoreSettings } from '../config/core-settings';
+import type { Config } from '../contract';
+import type { Bytes } from '../encoding/bytes';
+import { Mutex } from '../mutex';
+import { auditLog } from './audit';
+import type { CheckpointFiles } from './files';
+import { LogFolder, STATE_FOLDER } from './log-folder';
+import { openCheckpointFiles } from './open-files';
+import { SharedCopy } from './shared-copy';
+import { Snapshotter } from './snapshotter';
+import { StoreLog } from './store-log';
+import type { WorkingCopy } from './working-copy';
+
+/** The traits of state kept in files. All such backends share them, since they open each other's checkpoints. */
+const CHECKPOINT_TRAITS: BackendTraits = {
+  ordered: true,
+  durable: true,
+  maxKeyBytes: 64 * 1024,
+  maxValueBytes: 64 * 1024 * 1024,
+  maxWriteBytes: 16 * 1024 * 1024,
+  retainedVersions: 100,
+  selfTimed: true,
+};
+
+export interface CheckpointBackendOptions {
+  /** Called when rows are first needed, and again if the copy fails. */
+  openWorkingCopy(): Promise<WorkingCopy>;
+  /** Whether the copy is in the heap, so that caching its rows would gain nothing. */
+  inMemory: boolean;
+}
+
+/** A backend whose truth is a log of files in `checkpointLocation`, and whose reads go to a working copy. */
+export async function openCheckpointBackend(config: Config, options: CheckpointBackendOptions): Promise<Backend> {
+  return new CheckpointBackend(await openCheckpointFiles(config), options, readCoreSettings(config).salvage);
+}
+
+class CheckpointBackend implements Backend {
+  readonly traits: BackendTraits;
+  private readonly copy: SharedCopy;
+  private readonly stores = new Map<string, { log: StoreLog; snapshots: Snapshotter }>();
+  private readonly snapshotTurn = new Mutex();
+  private written = false;
+
+  constructor(
+    private readonly files: CheckpointFiles,
+    options: CheckpointBackendOptions,
+    private readonly salvage: boolean,
+  ) {
+    this.traits = { ...CHECKPOINT_TRAITS, inMemory: options.inMemory };
+    this.copy = new SharedCopy(() => options.openWorkingCopy());
+  }
+
+  listStores(): Promise<string[]> {
+    return this.files.list(STATE_FOLDER);
+  }
+
+  head(store: string): Promise<Bytes | undefined> {
+    return this.store(store).log.head();
+  }
+
+  load(store: string): Promise<void> {
+    return this.store(store).log.load();
+  }
+
+  get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
+    return this.store(table.store).log.get(table, keys);
+  }
+
+  scan(table: TableId, scan: Scan): Promise<Page> {
+    return this.store(table.store).log.scan(table, scan);
+  }
+
+  async write(store: string, write: Write): Promise<boolean> {
+    const { log, snapshots } = this.store(store);
+    const position = await log.write(write);
+    if (position === undefined) return false;
+    this.written = true;
+    snapshots.consider(position, write.discard.length > 0);
+    return true;
+  }
+
+  maintain(store: string): Promise<void> {
+    return this.store(store).snapshots.now();
+  }
+
+  async verify(store: string): Promise<string[]> {
+    return (await auditLog(this.store(store).log.folder)).damage.map(({ message }) => message);
+  }
+
+  async release(store: string): Promise<void> {
+    const { log, snapshots } = this.store(store);
+    await snapshots.stop(true);
+    await log.release();
+  }
+
+  memoryUsedBytes(store: string): number {
+    return this.copy.current?.memoryUsedBytes(store) ?? 0;
+  }
+
+  /** Running snapshots finish first. Otherwise a job that is always short would never prune its log. */
+  async close(): Promise<void> {
+    for (const { log, snapshots } of this.stores.values()) {
+      await snapshots.stop(false);
+      await log.idle();
+    }
+    try {
+      await this.copy.close(this.written);
+    } finally {
+      await this.files.close();
+    }
+  }
+
+  private store(name: string) {
+    let store = this.stores.get(name);
+    if (store === undefined) {
+      const log = new StoreLog(name, new LogFolder(this.files, name), this.copy, this.salvage);
+      this.stores.set(name, (store = { log, snapshots: new Snapshotter(log, this.snapshotTurn) }));
+    }
+    return store;
+  }
+}

@@ -1,0 +1,138 @@
+import { crc32 } from 'node:zlib';
+import { asBuffer, writeBytes, type Bytes } from '../encoding/bytes';
+import { StateStoreError } from '../errors';
+import type { CheckpointFiles } from './files';
+
+// A file is a preamble and then frames. Numbers are u32 LE.
+//
+//   preamble   "SKPT", the format, a CRC-32 of those eight bytes
+//   frame      the payload's length, a CRC-32 of the rest, a kind byte, the payload
+
+const MAGIC = 'SKPT';
+const FORMAT = 1;
+export const PREAMBLE_BYTES = 12;
+export const FRAME_OVERHEAD = 9;
+const READ_BYTES = 4 * 1024 * 1024;
+
+export const Kind = { Header: 1, Rows: 2, Blob: 3, End: 4 } as const;
+export type Kind = (typeof Kind)[keyof typeof Kind];
+
+export type Frame = readonly [kind: Kind, ...payload: Bytes[]];
+
+/** A file that is damaged or missing. Other files may still give the same state. */
+export class DamagedFile extends StateStoreError {
+  constructor(
+    files: CheckpointFiles,
+    readonly path: string,
+    problem: string,
+  ) {
+    super(
+      'CORRUPT',
+      `${files.locate(path)} ${problem}. Put it back from a backup, or run statekeep verify to find the last batch that is whole.`,
+    );
+  }
+}
+
+export class MissingFile extends DamagedFile {
+  constructor(files: CheckpointFiles, path: string) {
+    super(files, path, 'is missing');
+  }
+}
+
+/** Returns the damage that `read` meets, and throws any other error. */
+export async function orDamage<T>(read: () => Promise<T>): Promise<T | DamagedFile> {
+  try {
+    return await read();
+  } catch (error) {
+    if (error instanceof DamagedFile) return error;
+    throw error;
+  }
+}
+
+export function frameSize([, ...payload]: Frame): number {
+  return payload.reduce((sum, part) => sum + part.length, FRAME_OVERHEAD);
+}
+
+export function encodeFrames(frames: readonly Frame[], startsFile: boolean): Buffer {
+  let at = startsFile ? PREAMBLE_BYTES : 0;
+  const buffer = Buffer.allocUnsafe(frames.reduce((sum, frame) => sum + frameSize(frame), at));
+  if (startsFile) {
+    buffer.writeUInt32LE(FORMAT, writeBytes(buffer, 0, MAGIC));
+    buffer.writeUInt32LE(crc32(buffer.subarray(0, 8)), 8);
+  }
+  for (const [kind, ...payload] of frames) {
+    const start = at;
+    at = payload.reduce((offset, part) => writeBytes(buffer, offset, part), buffer.writeUInt8(kind, start + 8));
+    buffer.writeUInt32LE(at - start - FRAME_OVERHEAD, start);
+    buffer.writeUInt32LE(crc32(buffer.subarray(start + 8, at)), start + 4);
+  }
+  return buffer;
+}
+
+/** Reads a file's frames in order, checking each, and holds little more than one in memory. */
+export class FrameReader {
+  private buffer: Buffer = Buffer.alloc(0);
+  /** Where in the file the buffer ends. */
+  private end: number;
+  private started: boolean;
+
+  constructor(
+    private readonly files: CheckpointFiles,
+    private readonly path: string,
+    private readonly readBytes = READ_BYTES,
+    offset = 0,
+  ) {
+    this.end = offset;
+    this.started = offset > 0;
+  }
+
+  private async readPreamble(): Promise<void> {
+    this.started = true;
+    const preamble = await this.take(PREAMBLE_BYTES);
+    if (preamble.toString('latin1', 0, 4) !== MAGIC || preamble.readUInt32LE(8) !== crc32(preamble.subarray(0, 8))) {
+      throw this.damaged('does not start as a state file does');
+    }
+    const format = preamble.readUInt32LE(4);
+    if (format !== FORMAT) {
+      throw new StateStoreError(
+        'UNSUPPORTED_FORMAT',
+        `${this.files.locate(this.path)} has format ${format}, and this release reads format ${FORMAT}. Upgrade Statekeep.`,
+      );
+    }
+  }
+
+  async next(): Promise<{ kind: number; payload: Buffer }> {
+    if (!this.started) await this.readPreamble();
+    const prefix = await this.take(8);
+    const body = await this.take(prefix.readUInt32LE(0) + 1);
+    if (crc32(body) !== prefix.readUInt32LE(4)) throw this.damaged('fails its checksum');
+    return { kind: body.readUInt8(0), payload: body.subarray(1) };
+  }
+
+  async expect(kind: Kind): Promise<Buffer> {
+    const frame = await this.next();
+    if (frame.kind !== kind) throw this.damaged('has its parts out of order');
+    return frame.payload;
+  }
+
+  damaged(problem: string): DamagedFile {
+    return new DamagedFile(this.files, this.path, problem);
+  }
+
+  private async take(length: number): Promise<Buffer> {
+    const lacking = length - this.buffer.length;
+    // A damaged length could ask for gigabytes, so an unusual one is checked against the file first.
+    if (lacking > 16 * READ_BYTES && this.end + lacking > ((await this.files.size(this.path)) ?? Infinity))
+      throw this.damaged('is cut short');
+    if (lacking > 0) {
+      const more = await this.files.read(this.path, { offset: this.end, length: Math.max(lacking, this.readBytes) });
+      if (more === undefined) throw new MissingFile(this.files, this.path);
+      if (more.length < lacking) throw this.damaged('is cut short');
+      this.buffer = this.buffer.length === 0 ? asBuffer(more) : Buffer.concat([this.buffer, more]);
+      this.end += more.length;
+    }
+    const taken = this.buffer.subarray(0, length);
+    this.buffer = this.buffer.subarray(length);
+    return taken;
+  }
+}

@@ -1,0 +1,243 @@
+import { TABLES, type Row, type Table, type Write } from '../backend/backend';
+import { noRows } from '../commit/batches';
+import { toBytes, type Bytes } from '../encoding/bytes';
+import { packRows, unpackRows } from '../encoding/rows';
+import type { CheckpointFiles } from './files';
+import { encodeFrames, FrameReader, frameSize, Kind, MissingFile, PREAMBLE_BYTES, type Frame } from './frames';
+
+// A store's folder is a log. `<n>.delta` is its nth write, and `<n>.snapshot` holds every row as of that write or later.
+// Both are a header frame, frames of rows, and an end frame. A delta also has a frame for each large `history` row:
+// those are seldom read, so they stay in the delta, and the row holds a pointer to them.
+
+export const STATE_FOLDER = 'state';
+
+/** A place in the log. */
+export interface Position {
+  readonly number: number;
+  /** Random, so that a record is told from any other that has had its number. */
+  readonly id: string;
+  readonly parent: string;
+  /** The cost of replaying the log up to here, which decides when to snapshot. */
+  readonly weight: number;
+  /** Those that have rows. */
+  readonly generations: readonly string[];
+  readonly head: Bytes | undefined;
+}
+
+export const START: Position = { number: 0, id: '', parent: '', weight: 0, generations: [], head: undefined };
+
+export type RowChanges = Pick<Write, 'generation' | 'rows' | 'discard'>;
+
+export interface Delta {
+  readonly position: Position;
+  readonly changes: RowChanges;
+}
+
+export interface Listing {
+  /** Both ascend. */
+  readonly deltas: readonly number[];
+  readonly snapshots: readonly number[];
+}
+
+interface Header {
+  readonly position: Position;
+  readonly generation?: string;
+  readonly discard?: readonly string[];
+}
+
+interface End {
+  /** How many frames lie between the header and the end. */
+  readonly frames: number;
+  /** Of a snapshot: rows were read while the log grew to here, so it is exact only once replayed that far. */
+  readonly through?: number;
+}
+
+const INLINE = 'i';
+const POINTER = 'p';
+const MAX_INLINE_BYTES = 1024;
+const HEADER_READ_BYTES = 4096;
+/** Even an empty delta costs a request to replay. */
+const MIN_DELTA_WEIGHT = 32 * 1024;
+
+/** The files of one store's log, and their format. */
+export class LogFolder {
+  readonly path: string;
+
+  constructor(
+    readonly files: CheckpointFiles,
+    store: string,
+  ) {
+    this.path = `${STATE_FOLDER}/${store}`;
+  }
+
+  deltaPath(number: number): string {
+    return `${this.path}/${number}.delta`;
+  }
+
+  snapshotPath(number: number): string {
+    return `${this.path}/${number}.snapshot`;
+  }
+
+  async list(): Promise<Listing> {
+    const names = await this.files.list(this.path);
+    const numbers = (pattern: RegExp) =>
+      names.flatMap((name) => (pattern.test(name) ? parseInt(name, 10) : [])).sort((a, b) => a - b);
+    return { deltas: numbers(/^[1-9]\d*\.delta$/), snapshots: numbers(/^[1-9]\d*\.snapshot$/) };
+  }
+
+  /** Reads just the header of a delta or a snapshot. */
+  async positionIn(path: string): Promise<Position | undefined> {
+    try {
+      return (await readHeader(new FrameReader(this.files, path, HEADER_READ_BYTES), path)).position;
+    } catch (error) {
+      if (error instanceof MissingFile) return undefined;
+      throw error;
+    }
+  }
+
+  /** The delta that follows `previous`, as its file and as the working copy takes it. */
+  encodeDelta(previous: Position, id: string, write: Write): Delta & { content: Buffer } {
+    const { generation, discard } = write;
+    const stateFrames = (['entries', 'expiry'] as const).flatMap((table) =>
+      rowsFrames(generation, table, write.rows[table]),
+    );
+    const blobFrames = write.rows.history.flatMap(([, value]): Frame[] =>
+      value !== undefined && isLarge(value) ? [[Kind.Blob, value]] : [],
+    );
+    const hasRows = TABLES.some((table) => write.rows[table].length > 0);
+    const position: Position = {
+      number: previous.number + 1,
+      id,
+      parent: previous.id,
+      weight:
+        previous.weight +
+        Math.max(
+          MIN_DELTA_WEIGHT,
+          [...stateFrames, ...blobFrames].reduce((sum, frame) => sum + frameSize(frame), 0),
+        ),
+      generations: [...new Set([...previous.generations, ...(hasRows ? [generation] : [])])].filter(
+        (one) => !discard.includes(one),
+      ),
+      head: write.head,
+    };
+    const header = jsonFrame(Kind.Header, { position, generation, discard } satisfies Header);
+
+    let offset = PREAMBLE_BYTES + frameSize(header);
+    const history = write.rows.history.map(([key, value]): Row => {
+      if (value === undefined) return [key, undefined];
+      if (!isLarge(value)) return [key, INLINE + value];
+      const size = frameSize([Kind.Blob, value]);
+      offset += size;
+      return [key, `${POINTER}${position.number}:${offset - size}:${size}`];
+    });
+    const body = [...blobFrames, ...stateFrames, ...rowsFrames(generation, 'history', history)];
+    const content = encodeFrames([header, ...body, jsonFrame(Kind.End, { frames: body.length } satisfies End)], true);
+    return { position, changes: { generation, discard, rows: { ...write.rows, history } }, content };
+  }
+
+  async readDelta(number: number): Promise<Delta> {
+    const path = this.deltaPath(number);
+    const reader = new FrameReader(this.files, path);
+    const { position, generation = '', discard = [] } = await readHeader(reader, path);
+    const rows = noRows();
+    await readBody(reader, (_, table, found) => {
+      rows[table] = found;
+    });
+    return { position, changes: { generation, discard, rows } };
+  }
+
+  /** The value that a `history` row stands for. */
+  async resolve(stored: Bytes): Promise<Bytes> {
+    if (stored.startsWith(INLINE)) return stored.slice(1);
+    const [number = 0, offset, size] = stored.slice(1).split(':').map(Number);
+    return toBytes(await new FrameReader(this.files, this.deltaPath(number), size, offset).expect(Kind.Blob));
+  }
+
+  /** Returns the snapshot's size. `through` is asked once all pages are read. */
+  async writeSnapshot(position: Position, pages: AsyncIterable<TablePage>, through: () => number): Promise<number> {
+    let size = 0;
+    const counted = (content: Buffer) => ((size += content.length), content);
+    async function* content(): AsyncGenerator<Buffer> {
+      yield counted(encodeFrames([jsonFrame(Kind.Header, { position } satisfies Header)], true));
+      let frames = 0;
+      for await (const { generation, table, rows } of pages) {
+        const body = rowsFrames(generation, table, rows);
+        frames += body.length;
+        yield counted(encodeFrames(body, false));
+      }
+      yield counted(encodeFrames([jsonFrame(Kind.End, { frames, through: through() } satisfies End)], false));
+    }
+    await this.files.create(this.snapshotPath(position.number), content());
+    return size;
+  }
+
+  async readSnapshot(
+    number: number,
+    onPage: (page: TablePage) => void | Promise<void>,
+  ): Promise<{ position: Position; through: number }> {
+    const path = this.snapshotPath(number);
+    const reader = new FrameReader(this.files, path);
+    const { position } = await readHeader(reader, path);
+    const { through = number } = await readBody(reader, (generation, table, rows) =>
+      onPage({ generation, table, rows }),
+    );
+    return { position, through };
+  }
+}
+
+export interface TablePage {
+  readonly generation: string;
+  readonly table: Table;
+  readonly rows: readonly Row[];
+}
+
+/** The delta that a `history` row points into, if any. */
+export function deltaBehind(stored: Bytes | undefined): number | undefined {
+  return stored?.startsWith(POINTER) === true ? parseInt(stored.slice(1), 10) : undefined;
+}
+
+function isLarge(value: Bytes): boolean {
+  return value.length > MAX_INLINE_BYTES;
+}
+
+/** Every string in these is ASCII or `Bytes`, so the JSON is `Bytes` too. */
+function jsonFrame(kind: Kind, content: object): Frame {
+  return [kind, JSON.stringify(content)];
+}
+
+/** The payload is the table's index, the generation's length, the generation, and the packed rows. */
+function rowsFrames(generation: string, table: Table, rows: readonly Row[]): Frame[] {
+  return rows.length === 0
+    ? []
+    : [[Kind.Rows, String.fromCharCode(TABLES.indexOf(table), generation.length) + generation, packRows(rows)]];
+}
+
+async function readHeader(reader: FrameReader, path: string): Promise<Header> {
+  const header = JSON.parse(toBytes(await reader.expect(Kind.Header))) as Header;
+  const isDelta = header.generation !== undefined;
+  if (!path.endsWith(`/${header.position.number}.${isDelta ? 'delta' : 'snapshot'}`))
+    throw reader.damaged('holds the content of another file');
+  return header;
+}
+
+async function readBody(
+  reader: FrameReader,
+  onRows: (generation: string, table: Table, rows: Row[]) => void | Promise<void>,
+): Promise<End> {
+  for (let frames = 0; ; frames++) {
+    const { kind, payload } = await reader.next();
+    if (kind === Kind.End) {
+      const end = JSON.parse(toBytes(payload)) as End;
+      if (end.frames !== frames) throw reader.damaged('lacks some of its parts');
+      return end;
+    }
+    if (kind === Kind.Rows) {
+      const start = 2 + payload.readUInt8(1);
+      await onRows(
+        toBytes(payload, 2, start),
+        TABLES[payload.readUInt8(0)] as Table,
+        unpackRows(payload.subarray(start)).rows,
+      );
+    }
+  }
+}

@@ -1,0 +1,99 @@
+import { randomUUID } from 'node:crypto';
+import type { Write } from '../backend/backend';
+import { NotWrittenError, StateStoreError } from '../errors';
+import { Mutex } from '../mutex';
+import { MissingFile } from './frames';
+import { START, type Delta, type LogFolder, type Position } from './log-folder';
+
+/** A listing can be overtaken by a writer that prunes. One that stays wrong this often is right about a missing file. */
+const MAX_LISTINGS = 5;
+
+/**
+ * The end of a store's log. Whoever creates the next number has written it, which is all the locking there is.
+ *
+ * A number that was pruned can be created again, by an owner that slept through the pruning. Pruning goes upwards, so
+ * record n + 1 is the true one only if record n is still there afterwards. Readers and writers both check that.
+ */
+export class LogTip {
+  private position: Position | undefined;
+  /** What this process has appended and the working copy has yet to take. */
+  readonly unapplied: Delta[] = [];
+  private readonly lock = new Mutex();
+
+  constructor(private readonly folder: LogFolder) {}
+
+  /** The last position seen, which a reader need not be newer than. */
+  async known(): Promise<Position> {
+    return this.position ?? this.refresh();
+  }
+
+  refresh(): Promise<Position> {
+    return this.lock.run(() => this.findEnd());
+  }
+
+  /** Returns the write's position, or nothing if the head is not the expected one. */
+  append(write: Write): Promise<Position | undefined> {
+    return this.lock.run(async () => {
+      const { folder } = this;
+      for (
+        let previous = await this.beforeWriting(write);
+        previous.head === write.expected;
+        previous = await this.findEnd()
+      ) {
+        const { content, ...delta } = folder.encodeDelta(previous, randomUUID(), write);
+        const path = folder.deltaPath(delta.position.number);
+        // An object store may report a conflict with this very request, sent twice.
+        if (!(await folder.files.create(path, content)) && (await folder.positionIn(path))?.id !== delta.position.id)
+          continue;
+        if (previous.number > 0 ? await this.exists(previous) : await this.startsLog()) {
+          this.unapplied.push(delta);
+          return (this.position = delta.position);
+        }
+        throw new StateStoreError(
+          'UNAVAILABLE',
+          `The log was pruned while ${folder.files.locate(path)} was written, so another owner is at work. Stop one of the two.`,
+        );
+      }
+      return undefined;
+    });
+  }
+
+  /** Checking first makes a long-fenced owner's refusal certain. A next record needs no check: it makes the create fail. */
+  private async beforeWriting(write: Write): Promise<Position> {
+    const { position, folder } = this;
+    try {
+      const current = position !== undefined && position.number > 0 && position.head === write.expected;
+      return current && (await folder.files.size(folder.deltaPath(position.number))) !== undefined
+        ? position
+        : await this.findEnd();
+    } catch (cause) {
+      throw cause instanceof StateStoreError && cause.code === 'UNAVAILABLE'
+        ? new NotWrittenError(cause.message, { cause })
+        : cause;
+    }
+  }
+
+  private async findEnd(): Promise<Position> {
+    const { position, folder } = this;
+    if (position !== undefined && position.number > 0) {
+      const followed = (await folder.files.size(folder.deltaPath(position.number + 1))) !== undefined;
+      if (!followed && (await this.exists(position))) return position;
+    }
+    for (let listings = 1; ; listings++) {
+      const { deltas, snapshots } = await folder.list();
+      const last = Math.max(deltas.at(-1) ?? 0, snapshots.at(-1) ?? 0);
+      const found = last === 0 ? START : await folder.positionIn(folder.deltaPath(last));
+      if (found !== undefined) return (this.position = found);
+      if (listings === MAX_LISTINGS) throw new MissingFile(folder.files, folder.deltaPath(last));
+    }
+  }
+
+  private async exists({ number, id }: Position): Promise<boolean> {
+    return (await this.folder.positionIn(this.folder.deltaPath(number)))?.id === id;
+  }
+
+  /** Record 1 has none before it. It is the true one if nothing can have been pruned. */
+  private async startsLog(): Promise<boolean> {
+    return (await this.folder.list()).snapshots.length === 0;
+  }
+}

@@ -1,0 +1,96 @@
+import { noRows } from '../commit/batches';
+import { ignore } from '../mutex';
+import { DamagedFile, orDamage } from './frames';
+import { START, type Delta, type LogFolder, type Position } from './log-folder';
+import type { WorkingCopy } from './working-copy';
+
+/** Deltas are fetched ahead, which hides an object store's latency. */
+const READ_AHEAD = 4;
+
+/** Brings one store's rows in a working copy to a position in its log. */
+export class Replay {
+  /** Set when a snapshot could not be used, so that a new one is taken. */
+  metDamage = false;
+
+  constructor(
+    private readonly folder: LogFolder,
+    private readonly copy: WorkingCopy,
+    private readonly store: string,
+  ) {}
+
+  async to(target: Position): Promise<void> {
+    const mark = await this.copy.mark(this.store);
+    const marked = mark === undefined ? undefined : (JSON.parse(mark) as Mark);
+    if (marked?.id === target.id) return;
+    if (
+      marked !== undefined &&
+      marked.number < target.number &&
+      (await orDamage(() => this.deltas(marked, target))) === true
+    )
+      return;
+    await this.rebuild(target);
+  }
+
+  apply({ position, changes }: Delta): Promise<void> {
+    return this.copy.apply(this.store, changes, markOf(position));
+  }
+
+  /** Tries each snapshot, newest first, and then the whole log. The error names the file that stopped the best try. */
+  private async rebuild(target: Position): Promise<void> {
+    const { snapshots } = await this.folder.list();
+    let first: DamagedFile | undefined;
+    for (const number of [...snapshots.filter((one) => one <= target.number).reverse(), 0]) {
+      await this.copy.clear(this.store);
+      const start = number === 0 ? START : await orDamage(() => this.snapshot(number, target));
+      const outcome = start instanceof DamagedFile ? start : await orDamage(() => this.deltas(start, target));
+      if (outcome === true) return;
+      first ??= outcome;
+      this.metDamage = true;
+      // An older snapshot would need the same delta.
+      if (!(start instanceof DamagedFile)) break;
+    }
+    await this.copy.clear(this.store);
+    throw first as DamagedFile;
+  }
+
+  /** The mark is set last, so a copy that is interrupted half way is never taken for a whole one. */
+  private async snapshot(number: number, target: Position): Promise<Position> {
+    const { folder, copy, store } = this;
+    const { position, through } = await folder.readSnapshot(number, ({ generation, table, rows }) =>
+      copy.apply(store, { generation, rows: { ...noRows(), [table]: rows }, discard: [] }, undefined),
+    );
+    const follows =
+      number === target.number ? target.id : (await folder.positionIn(folder.deltaPath(number + 1)))?.parent;
+    if (through > target.number || (follows !== undefined && follows !== position.id)) {
+      throw new DamagedFile(folder.files, folder.snapshotPath(number), 'does not fit the deltas beside it');
+    }
+    await this.apply({ position, changes: { generation: '', rows: noRows(), discard: [] } });
+    return position;
+  }
+
+  private async deltas(from: Mark, target: Position): Promise<true> {
+    const { folder } = this;
+    const ahead: Promise<Delta>[] = [];
+    let { id } = from;
+    for (let number = from.number + 1; number <= target.number; number++) {
+      while (ahead.length < READ_AHEAD && number + ahead.length <= target.number) {
+        const reading = folder.readDelta(number + ahead.length);
+        reading.catch(ignore);
+        ahead.push(reading);
+      }
+      const delta = await (ahead.shift() as Promise<Delta>);
+      if (delta.position.parent !== id || (number === target.number && delta.position.id !== target.id)) {
+        throw new DamagedFile(folder.files, folder.deltaPath(number), 'does not follow the delta before it');
+      }
+      await this.apply(delta);
+      ({ id } = delta.position);
+    }
+    return true;
+  }
+}
+
+type Mark = Pick<Position, 'number' | 'id'>;
+
+function markOf({ number, id }: Position): string {
+  return JSON.stringify({ number, id } satisfies Mark);
+}

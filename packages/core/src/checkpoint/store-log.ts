@@ -1,0 +1,130 @@
+import type { Page, Scan, TableId, Values, Write } from '../backend/backend';
+import type { Bytes } from '../encoding/bytes';
+import { NotWrittenError } from '../errors';
+import { ignore, Mutex } from '../mutex';
+import { auditLog } from './audit';
+import { DamagedFile, orDamage } from './frames';
+import type { LogFolder, Position } from './log-folder';
+import { LogTip } from './log-tip';
+import { Replay } from './replay';
+import type { SharedCopy } from './shared-copy';
+import type { WorkingCopy } from './working-copy';
+
+/** A reader whose files keep being pruned under it gives up after this many tries. */
+const MAX_ATTEMPTS = 5;
+
+/** One store: its log, which is the truth, and its rows in the working copy, which follow the log. */
+export class StoreLog {
+  /** A snapshot was found damaged. */
+  wantsSnapshot = false;
+  private readonly tip: LogTip;
+  /** Held while the working copy is used, so that a reader never sees half a delta. */
+  private readonly rows = new Mutex();
+  private applied: { copy: WorkingCopy; position: Position } | undefined;
+  private salvaged: Promise<Position> | undefined;
+
+  constructor(
+    readonly store: string,
+    readonly folder: LogFolder,
+    private readonly shared: SharedCopy,
+    /** Treats the log as ending at its last whole record, and refuses writes. */
+    private readonly salvage: boolean,
+  ) {
+    this.tip = new LogTip(folder);
+  }
+
+  async head(): Promise<Bytes | undefined> {
+    return (await this.target(true)).head;
+  }
+
+  async load(): Promise<void> {
+    if ((await this.target(false)).number > 0) await this.read(ignore);
+  }
+
+  async get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
+    const lookUp = () => this.read(async (copy, { head }) => ({ values: await copy.get(table, keys), head }));
+    if (table.table !== 'history') return lookUp();
+    return this.despitePruning(async () => {
+      const { values, head } = await lookUp();
+      return { values: await Promise.all(values.map(async (value) => value && this.folder.resolve(value))), head };
+    });
+  }
+
+  scan(table: TableId, scan: Scan): Promise<Page> {
+    return this.read(async (copy, { head }) => {
+      const rows = await copy.scan(table, scan);
+      return { rows, more: rows.length === scan.limit, head };
+    });
+  }
+
+  /** The synced delta is the commit. The working copy takes it afterwards, while the caller goes on. */
+  async write(write: Write): Promise<Position | undefined> {
+    if (this.salvage)
+      throw new NotWrittenError(
+        'With salvage set, a checkpoint can only be read. Take a savepoint of it, and go on from that.',
+      );
+    const position = await this.tip.append(write);
+    if (position === undefined) return undefined;
+    const earlier = this.rows.idle();
+    // If this fails, the next read catches up from the file and reports what is wrong.
+    this.read(ignore).catch(ignore);
+    await earlier;
+    return position;
+  }
+
+  /** Runs `work` on rows that are at least as new as any head that was reported. */
+  read<T>(work: (copy: WorkingCopy, position: Position) => T | Promise<T>): Promise<T> {
+    return this.rows.run(() => this.shared.use(async (copy) => work(copy, await this.catchUp(copy))));
+  }
+
+  release(): Promise<void> {
+    return this.rows.run(async () => {
+      this.applied = undefined;
+      await this.shared.current?.release(this.store);
+    });
+  }
+
+  idle(): Promise<void> {
+    return this.rows.idle();
+  }
+
+  private async catchUp(copy: WorkingCopy): Promise<Position> {
+    let at = this.applied?.copy === copy ? this.applied.position : undefined;
+    const replay = new Replay(this.folder, copy, this.store);
+    const unapplied = this.tip.unapplied.splice(0);
+    const target = await this.target(false);
+    this.applied = undefined;
+    for (const delta of unapplied) {
+      if (delta.position.parent !== at?.id) break;
+      await replay.apply(delta);
+      at = delta.position;
+    }
+    if (at?.id !== target.id) {
+      at = await this.despitePruning(async () => {
+        const end = await this.target(false);
+        await replay.to(end);
+        return end;
+      });
+      this.wantsSnapshot ||= replay.metDamage;
+    }
+    this.applied = { copy, position: at };
+    return at;
+  }
+
+  /** A file that another process has pruned looks like damage. It is damage only if the log has not moved on. */
+  private async despitePruning<T>(work: () => Promise<T>): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      const before = await this.target(false);
+      const outcome = await orDamage(work);
+      if (!(outcome instanceof DamagedFile)) return outcome;
+      const moved = (await this.target(true)).id !== before.id;
+      // A snapshot and its pruning can also come without a new record, so there is always a second try.
+      if (attempt === MAX_ATTEMPTS || (attempt > 1 && !moved)) throw outcome;
+    }
+  }
+
+  private target(fresh: boolean): Promise<Position> {
+    if (this.salvage) return (this.salvaged ??= auditLog(this.folder).then(({ lastWhole }) => lastWhole));
+    return fresh ? this.tip.refresh() : this.tip.known();
+  }
+}

@@ -1,0 +1,90 @@
+import type { Row } from '../backend/backend';
+import { addGarbage, NO_GARBAGE, versionKey, type Garbage, type Head } from '../versions/head';
+import { chunkKey, History, MissingHistory, type ChunkCache } from '../versions/history';
+import { readRecords } from '../versions/lineage';
+import { housekeeping, noRows, Pieces, storesIndex } from './batches';
+import type { Owner } from './owner';
+
+/** Lowering the retention retires the surplus this many versions at a time, which keeps the head small. */
+const MAX_RETIRED_AT_ONCE = 256;
+
+/** Undoes whatever a failed commit or restore, this owner's or an earlier one's, has left half written. */
+export async function recover(owner: Owner, cache: ChunkCache): Promise<void> {
+  const { journal, staging, garbage, reverts } = owner.head;
+  if (staging === undefined) return;
+  if (journal !== undefined) await rollBack(owner, new History(owner.channel, cache, owner.head.generation, journal));
+  await owner.advance({
+    journal: undefined,
+    staging: undefined,
+    reverts: reverts + 1,
+    garbage: addGarbage(garbage, staging),
+  });
+  await collectGarbage(owner);
+}
+
+/** Writes every key of the journal, changed yet or not. On a backend that is not atomic, that is what shuts out late writes. */
+async function rollBack(owner: Owner, journal: History): Promise<void> {
+  const { channel } = owner;
+  const { generation } = owner.head;
+  try {
+    for await (const { keys, befores } of journal.chunks()) {
+      const present = storesIndex(channel.backend.traits)
+        ? (await channel.get(generation, 'entries', keys)).values
+        : [];
+      const moves = keys.map((key, i) => ({ key, before: present[i], after: befores[i] }));
+      for (const rows of new Pieces(channel.backend.traits).addMoves(moves).all)
+        await owner.put(housekeeping(generation, rows));
+    }
+  } catch (error) {
+    if (!(error instanceof MissingHistory)) throw error;
+    await owner.look();
+    throw channel.error(
+      'CORRUPT',
+      'The journal of an unfinished commit is missing, so the backend has lost data. Drop the store and restore it from a savepoint.',
+    );
+  }
+}
+
+export async function collectGarbage(owner: Owner): Promise<void> {
+  const { generation, garbage } = owner.head;
+  if (garbage.generations.length + garbage.histories.length === 0) return;
+  const rows = { ...noRows(), history: removalsOf(garbage) };
+  await owner.advance({ garbage: NO_GARBAGE }, housekeeping(generation, rows, garbage.generations));
+}
+
+export function removalsOf({ histories }: Garbage): Row[] {
+  const keys = histories.flatMap(({ id, chunks, version }) => [
+    ...Array.from({ length: chunks }, (_, index) => chunkKey(id, index)),
+    ...(version === undefined ? [] : [versionKey(version)]),
+  ]);
+  return keys.map((key) => [key, undefined]);
+}
+
+/**
+ * The versions that fall out of retention once `latest` is the latest. A head first declares them gone,
+ * and a later write deletes their rows, so no reader meets a retained version with a part missing.
+ */
+export async function retire(
+  owner: Owner,
+  latest: number,
+  retained: number,
+): Promise<Pick<Head, 'earliest'> & Pick<Garbage, 'histories'>> {
+  const { head, channel } = owner;
+  const earliest = Math.max(head.earliest, Math.min(latest - retained + 1, head.earliest + MAX_RETIRED_AT_ONCE));
+  const archived = await readRecords(channel, head, head.earliest, Math.min(earliest, head.latest.version));
+  const records = earliest > head.latest.version ? [...archived, head.latest] : archived;
+  const histories = records.flatMap((record) =>
+    record === undefined ? [] : { id: record.commitId, chunks: record.chunks, version: record.version },
+  );
+  return { earliest, histories };
+}
+
+/** Deletes all that is past retention. */
+export async function prune(owner: Owner, retained: number): Promise<void> {
+  for (;;) {
+    await collectGarbage(owner);
+    const { earliest, histories } = await retire(owner, owner.head.latest.version, retained);
+    if (earliest === owner.head.earliest) return;
+    await owner.advance({ earliest, garbage: { generations: [], histories } });
+  }
+}

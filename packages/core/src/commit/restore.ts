@@ -1,0 +1,44 @@
+import type { Bytes } from '../encoding/bytes';
+import { newGeneration, startOver, type VersionRecord } from '../versions/head';
+import type { LiveRow } from '../versions/view';
+import { addition, Pieces } from './batches';
+import type { Owner } from './owner';
+import { publish } from './publish';
+import { tally, type Totals } from './tally';
+
+/** Writes `pages` to new tables, and then makes them the version that `blank` describes. */
+export async function writeRestored(
+  owner: Owner,
+  blank: VersionRecord,
+  pages: AsyncIterable<readonly LiveRow[]>,
+  duplicate: (key: Bytes) => Error,
+): Promise<void> {
+  const { channel } = owner;
+  const generation = newGeneration();
+  await owner.advance({ staging: { generations: [generation], histories: [] } });
+
+  let totals: Totals = blank;
+  let highest = '';
+  for await (const page of pages) {
+    // A key above all earlier pages' keys is new, so sorted input needs no look-ups.
+    const keys = page.map((row) => row[0]);
+    const doubtful = keys.filter((key) => key <= highest);
+    const stored = doubtful.length === 0 ? [] : (await channel.get(generation, 'entries', doubtful)).values;
+    const repeated = doubtful.find((_, i) => stored[i] !== undefined) ?? firstRepeat(keys);
+    if (repeated !== undefined) throw duplicate(repeated);
+    for (const key of keys) if (key > highest) highest = key;
+
+    const moves = page.map(([key, after]) => ({ key, before: undefined, after }));
+    totals = tally(totals, moves);
+    for (const rows of new Pieces(channel.backend.traits).addMoves(moves).all)
+      await owner.put(addition(generation, rows));
+  }
+
+  const record: VersionRecord = { ...blank, ...totals, restored: true };
+  await publish(owner, record, startOver(owner.head, generation, record));
+}
+
+function firstRepeat(keys: readonly Bytes[]): Bytes | undefined {
+  const seen = new Set<Bytes>();
+  return keys.find((key) => seen.size === seen.add(key).size);
+}

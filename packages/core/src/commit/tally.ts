@@ -1,0 +1,37 @@
+import type { Bytes } from '../encoding/bytes';
+import { SLOT_END, Timing, timingOf, valueStart } from '../expiry/record';
+import type { Counts, Floors } from '../versions/head';
+import type { Move } from './batches';
+
+export type Totals = Counts & { readonly floors: Floors };
+
+/** A version's totals after some moves. */
+export function tally(start: Totals, moves: Iterable<Move>): Totals {
+  let { numKeys, sizeBytes, untimedKeys } = start;
+  let { policy, own } = start.floors;
+  const count = (key: Bytes, record: Bytes, sign: number) => {
+    numKeys += sign;
+    sizeBytes += sign * (key.length + record.length - valueStart(record));
+    if (timingOf(record) === Timing.None) untimedKeys += sign;
+  };
+  for (const { key, before, after } of moves) {
+    if (before !== undefined) count(key, before, -1);
+    if (after === undefined) continue;
+    count(key, after, 1);
+    if (timingOf(after) === Timing.Policy) policy = lower(policy, after);
+    else if (timingOf(after) === Timing.Own) own = lower(own, after);
+  }
+  const { untimed } = start.floors;
+  const timed = numKeys > untimedKeys;
+  const floors = {
+    ...(untimed !== undefined && untimedKeys > 0 && { untimed }),
+    ...(policy !== undefined && timed && { policy }),
+    ...(own !== undefined && timed && { own }),
+  };
+  return { numKeys, sizeBytes, untimedKeys, floors };
+}
+
+function lower(floor: Bytes | undefined, record: Bytes): Bytes {
+  const prefix = record.slice(0, SLOT_END);
+  return floor !== undefined && floor <= prefix ? floor : prefix;
+}

@@ -1,0 +1,59 @@
+import type { Config, StateStoreProvider } from '../contract';
+import { CORE_TYPES, PER_QUERY_EXPIRY, readCoreSettings } from './core-settings';
+import { flatten } from './flatten';
+import { BACKEND_NAMES, loadProviderClass, shortNameOf, type ProviderClass } from './provider-class';
+import { readSettings, unknownKey } from './read-settings';
+
+const CORE_KEYS = ['providerClass', ...Object.keys(CORE_TYPES)];
+/** These say where a checkpoint is or how it is opened this time, so a checkpoint does not record them. */
+const UNRECORDED = ['checkpointLocation', 'salvage'];
+
+/** Checks the config, finds the backend that `providerClass` names, and starts it. */
+export async function createProvider(config: Config = {}): Promise<StateStoreProvider> {
+  const provider = await checkConfig(config);
+  return provider.create(config);
+}
+
+/**
+ * Checks the config, and returns the part of it that may be written to a checkpoint: flat, with no secret and no object.
+ * `providerClass` is a short name for our backends, as given for other modules, and absent for another's class.
+ */
+export async function recordableConfig(config: Config): Promise<Record<string, string | number | boolean>> {
+  const { configNamespace, configKeys = {} } = await checkConfig(config);
+  const own = Object.entries(configKeys).flatMap(([name, type]) =>
+    type.secret === true ? [] : `${configNamespace}.${name}`,
+  );
+  const flat = flatten(config, (path) => own.some((key) => key.startsWith(`${path}.`)));
+  const given = flat.get('providerClass') ?? 'memory';
+  const ours = typeof given === 'function' && shortNameOf(given.name) === configNamespace ? configNamespace : undefined;
+  flat.set('providerClass', typeof given === 'string' ? (shortNameOf(given.trim()) ?? given) : ours);
+  const recorded: Record<string, string | number | boolean> = {};
+  for (const [key, value] of flat) {
+    const wanted = (isCoreKey(key) && !UNRECORDED.includes(key)) || own.includes(key);
+    if (wanted && (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean'))
+      recorded[key] = value;
+  }
+  return recorded;
+}
+
+function isCoreKey(key: string): boolean {
+  return CORE_KEYS.includes(key) || key.startsWith(PER_QUERY_EXPIRY);
+}
+
+async function checkConfig(config: Config): Promise<ProviderClass> {
+  readCoreSettings(config);
+  const flat = flatten(config);
+  const provider = await loadProviderClass(flat.get('providerClass'));
+  const namespaces = [...BACKEND_NAMES, 's3', provider.configNamespace];
+  for (const key of flat.keys()) {
+    if (isCoreKey(key) || namespaces.some((namespace) => key.startsWith(`${namespace}.`))) continue;
+    const own = Object.keys(provider.configKeys ?? {}).map((name) => `${provider.configNamespace}.${name}`);
+    const rest = key.slice(key.indexOf('.') + 1);
+    const renamed = key.includes('.')
+      ? [...namespaces, 'stateExpirySecs'].map((namespace) => `${namespace}.${rest}`)
+      : [];
+    throw unknownKey(key, [...CORE_KEYS, ...own, ...renamed]);
+  }
+  if (provider.configKeys !== undefined) readSettings(config, provider.configNamespace, provider.configKeys);
+  return provider;
+}

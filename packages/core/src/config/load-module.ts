@@ -1,0 +1,55 @@
+import { createRequire } from 'node:module';
+import path from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { hasCode, messageOf, show, StateStoreError } from '../errors';
+
+export type Module = Readonly<Record<string, unknown>>;
+
+/** Loads a package or a path as the user's project sees it: from the working folder, then the main script, then from here. */
+export async function loadModule(specifier: string, purpose: string): Promise<Module> {
+  const request = specifier.startsWith('file:') ? fileURLToPath(specifier) : specifier;
+  const isPath = request.startsWith('.') || path.isAbsolute(request);
+  const file = resolve(request, isPath);
+  try {
+    // A package that only `import` may load does not resolve above.
+    return (await (file === undefined ? import(isPath ? pathToFileURL(request).href : request) : load(file))) as Module;
+  } catch (cause) {
+    const remedy = isPath
+      ? `There is no such file in ${process.cwd()}.`
+      : `Install it with: npm install ${packageOf(request)}`;
+    const missing =
+      file === undefined && !hasCode(cause, 'ERR_PACKAGE_PATH_NOT_EXPORTED') && !(cause instanceof SyntaxError);
+    const message = missing
+      ? `was not found. ${remedy}`
+      : `failed to load: ${messageOf(cause).split('\n', 1).join('')}`;
+    throw new StateStoreError('PROVIDER_NOT_FOUND', `${show(specifier)}, needed for ${purpose}, ${message}`, { cause });
+  }
+}
+
+function resolve(request: string, isPath: boolean): string | undefined {
+  const project = path.join(process.cwd(), 'package.json');
+  const main = process.argv[1];
+  const origins = isPath ? [project] : [project, ...(main === undefined ? [] : [path.resolve(main)]), __filename];
+  for (const origin of origins) {
+    try {
+      return createRequire(origin).resolve(request);
+    } catch {
+      // Try the next origin; the caller reports a module that none has.
+    }
+  }
+  return undefined;
+}
+
+/** `require` comes first because Jest, by default, has no `import()`. */
+async function load(file: string): Promise<unknown> {
+  try {
+    return createRequire(__filename)(file);
+  } catch (error) {
+    if (!hasCode(error, 'ERR_REQUIRE_ESM', 'ERR_REQUIRE_ASYNC_MODULE')) throw error;
+    return import(pathToFileURL(file).href);
+  }
+}
+
+function packageOf(request: string): string {
+  return request.split('/', request.startsWith('@') ? 2 : 1).join('/');
+}

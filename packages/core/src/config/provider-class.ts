@@ -1,0 +1,98 @@
+import { closest, distance } from 'fastest-levenshtein';
+import type { Config, StateStoreProvider } from '../contract';
+import { show, StateStoreError } from '../errors';
+import { invalidConfig } from './flatten';
+import { loadModule, type Module } from './load-module';
+import type { SettingTypes } from './setting';
+
+/** What `providerClass` names. */
+export interface ProviderClass {
+  /** 1. */
+  readonly apiVersion: number;
+  /** Config keys under this name are the provider's own. */
+  readonly configNamespace: string;
+  /** The types of those keys. Checkpoints record the ones that are declared here and not secret. */
+  readonly configKeys?: SettingTypes;
+  create(config: Config): Promise<StateStoreProvider>;
+}
+
+/** Our backends, each in the package `@statekeep/<name>`, with the simple names of the classes that they stand for. */
+const BACKENDS: Readonly<Record<string, readonly string[]>> = {
+  memory: ['MemoryStateStoreProvider', 'HDFSBackedStateStoreProvider'],
+  rocksdb: ['RocksDbStateStoreProvider', 'RocksDBStateStoreProvider'],
+  redis: ['RedisStateStoreProvider'],
+  aerospike: ['AerospikeStateStoreProvider'],
+};
+
+export const BACKEND_NAMES = Object.keys(BACKENDS);
+
+/** The short name of one of our backends, from any of its spellings. */
+export function shortNameOf(providerClass: string): string | undefined {
+  const simpleName = /^(?:\w+\.)*(\w+)$/.exec(providerClass)?.[1] ?? '';
+  return Object.entries(BACKENDS).find(
+    ([name, classes]) =>
+      providerClass.toLowerCase() === name || providerClass === `@statekeep/${name}` || classes.includes(simpleName),
+  )?.[0];
+}
+
+export async function loadProviderClass(providerClass: unknown = 'memory'): Promise<ProviderClass> {
+  if (typeof providerClass === 'function') return checked(providerClass, providerClass.name);
+  if (typeof providerClass !== 'string' || providerClass.trim() === '') {
+    throw invalidConfig(
+      `providerClass must be one of ${BACKEND_NAMES.join(', ')}, a package, a path or a class, not ${show(providerClass)}.`,
+    );
+  }
+  const name = providerClass.trim();
+  const shortName = shortNameOf(name);
+  const [, specifier = name, exportName] = /^(.+)#([\w$]+)$/.exec(name) ?? [];
+  const module = await loadModule(
+    shortName === undefined ? specifier : `@statekeep/${shortName}`,
+    'providerClass',
+  ).catch((error: unknown) => {
+    const nearest = closest(name, BACKEND_NAMES);
+    if (shortName !== undefined || distance(name, nearest) > 2) throw error;
+    throw new StateStoreError('PROVIDER_NOT_FOUND', `There is no provider ${show(name)}. Did you mean ${nearest}?`, {
+      cause: error,
+    });
+  });
+  return checked(pickExport(module, specifier, exportName), name);
+}
+
+function pickExport(module: Module, specifier: string, exportName: string | undefined): unknown {
+  if (exportName !== undefined) {
+    if (exportName in module) return module[exportName];
+    throw new StateStoreError(
+      'PROVIDER_NOT_FOUND',
+      `${show(specifier)} has no export ${exportName}. It exports ${Object.keys(module).join(', ') || 'nothing'}.`,
+    );
+  }
+  const main = [module, module['default']].find(looksLikeProvider);
+  const [only, ...others] = main === undefined ? new Set(Object.values(module).filter(looksLikeProvider)) : [main];
+  if (only !== undefined && others.length === 0) return only;
+  const problem = only === undefined ? 'no provider class' : 'several provider classes';
+  throw new StateStoreError(
+    'PROVIDER_NOT_FOUND',
+    `${show(specifier)} exports ${problem}. Name one as ${specifier}#ClassName.`,
+  );
+}
+
+function looksLikeProvider(candidate: unknown): boolean {
+  return typeof candidate === 'function' && 'create' in candidate && typeof candidate.create === 'function';
+}
+
+function checked(candidate: unknown, name: string): ProviderClass {
+  const { apiVersion, configNamespace } = (candidate ?? {}) as Partial<ProviderClass>;
+  if (!looksLikeProvider(candidate) || typeof configNamespace !== 'string' || apiVersion === undefined) {
+    throw new StateStoreError(
+      'PROVIDER_NOT_FOUND',
+      `${show(name)} is not a provider class. It needs the static members apiVersion, configNamespace and create.`,
+    );
+  }
+  if (apiVersion !== 1) {
+    throw new StateStoreError(
+      'PROVIDER_NOT_FOUND',
+      `${show(name)} has apiVersion ${show(apiVersion)}, and this @statekeep/core loads 1. Upgrade whichever is older.`,
+    );
+  }
+  return candidate as ProviderClass;
+}

@@ -1,0 +1,57 @@
+import { inspect } from 'node:util';
+
+export type ErrorCode =
+  | 'INVALID_CONFIG'
+  | 'PROVIDER_NOT_FOUND'
+  | 'INVALID_ARGUMENT'
+  | 'LIMIT_EXCEEDED'
+  | 'VERSION_NOT_FOUND'
+  | 'STALE_VERSION'
+  | 'STORE_CLOSED'
+  | 'STORE_BUSY'
+  | 'FENCED'
+  | 'COMMIT_UNKNOWN'
+  | 'UNAVAILABLE'
+  | 'CORRUPT'
+  | 'UNSUPPORTED_FORMAT';
+
+/** Every failure of a provider or a store. Programs branch on `code`; the message is for people. */
+export class StateStoreError extends Error {
+  override readonly name = 'StateStoreError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+  }
+}
+
+/**
+ * For backends: a write failed, has not been applied and never will be.
+ * After any other error a write may still land, so its commit has to find out.
+ */
+export class NotWrittenError extends StateStoreError {
+  constructor(message: string, options?: { cause?: unknown }) {
+    super('UNAVAILABLE', message, options);
+  }
+}
+
+export function invalidArgument(message: string, cause?: unknown): StateStoreError {
+  return new StateStoreError('INVALID_ARGUMENT', message, cause === undefined ? undefined : { cause });
+}
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return typeof error === 'object' && error !== null && 'code' in error && codes.includes(String(error.code));
+}
+
+/** Avoids `instanceof`, which fails for Node's own errors inside a test runner's sandbox. */
+export function messageOf(error: unknown): string {
+  return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
+}
+
+/** A user's value as one short line, with control characters escaped. */
+export function show(value: unknown): string {
+  return inspect(value, { depth: 1, maxStringLength: 80, maxArrayLength: 8, breakLength: Infinity, compact: true });
+}

@@ -1,0 +1,240 @@
+import type { Backend } from '../backend/backend';
+import { callBackend, Channel } from '../backend/channel';
+import { storeIdOf, storeNameOf } from '../backend/names';
+import type { Settings } from '../config/core-settings';
+import type {
+  Capabilities,
+  Change,
+  Entry,
+  Key,
+  Options,
+  ReadStateStore,
+  StateStore,
+  StateStoreProvider,
+  StoreId,
+  VersionInfo,
+} from '../contract';
+import { compareBytes } from '../encoding/bytes';
+import { invalidArgument, show, StateStoreError } from '../errors';
+import { ignore, Mutex } from '../mutex';
+import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
+import { metadataOf } from '../store/encoding';
+import { CacheBudget } from '../store/record-cache';
+import { newChunkCache } from '../versions/history';
+import { findVersion } from '../versions/lineage';
+import { changesOf } from './changes';
+import type { Context } from './context';
+import { Session } from './session';
+
+const HEADS_AT_ONCE = 16;
+
+/** What outlives a `release`: a commit in flight and queued transactions keep their order. */
+interface Lane {
+  readonly channel: Channel;
+  readonly lock: Mutex;
+  readonly transactions: Mutex;
+  session: Session | undefined;
+}
+
+/** The whole contract, over a `Backend`. A provider class extends it and adds its three static members. */
+export abstract class BackendProvider implements StateStoreProvider {
+  readonly capabilities: Capabilities;
+  private readonly context: Context;
+  private readonly lanes = new Map<string, Lane>();
+  private closing: Promise<void> | undefined;
+
+  protected constructor(
+    private readonly backend: Backend,
+    settings: Settings,
+  ) {
+    const { ordered, durable, maxKeyBytes, maxValueBytes, retainedVersions = 10, inMemory = false } = backend.traits;
+    this.capabilities = Object.freeze({ ordered, durable, maxKeyBytes, maxValueBytes });
+    this.context = {
+      settings,
+      retained: settings.minBatchesToRetain ?? retainedVersions,
+      chunks: newChunkCache(),
+      budget: inMemory || settings.cacheBytes === 0 ? undefined : new CacheBudget(settings.cacheBytes),
+    };
+  }
+
+  getStore<K = Key, V = unknown>(
+    id: StoreId,
+    version?: number,
+    options: Options<K, V> & { rewind?: boolean } = {},
+  ): Promise<StateStore<K, V>> {
+    return this.use(id, (session) => {
+      checkVersion(version);
+      checkOptions(options);
+      return session.openWriter(version, options);
+    });
+  }
+
+  getReadStore<K = Key, V = unknown>(
+    id: StoreId,
+    version?: number,
+    options: Options<K, V> = {},
+  ): Promise<ReadStateStore<K, V>> {
+    return this.use(id, (session) => {
+      checkVersion(version);
+      checkOptions(options);
+      return session.openReader(version, options);
+    });
+  }
+
+  async transact<K = Key, V = unknown, T = unknown>(
+    id: StoreId,
+    work: (store: StateStore<K, V>) => T | Promise<T>,
+    options: Options<K, V> = {},
+  ): Promise<T> {
+    return this.lane(id).transactions.run(async () => {
+      await using store = await this.use(id, (session) => {
+        if (typeof work !== 'function') throw invalidArgument(`transact needs a function, not ${show(work)}.`);
+        checkOptions(options);
+        return session.openWriter(undefined, options);
+      });
+      const result = await work(store);
+      if (store.isOpen) await store.commit();
+      return result;
+    });
+  }
+
+  versions(id: StoreId): Promise<{ earliest: number; latest: number }> {
+    return this.use(id, async ({ channel }) => {
+      const { earliest, latest } = await channel.head();
+      return { earliest, latest: latest.version };
+    });
+  }
+
+  describe(id: StoreId, version?: number): Promise<VersionInfo> {
+    return this.use(id, async ({ channel }) => {
+      checkVersion(version);
+      const { record } = await findVersion(channel, await channel.head(), version);
+      const { commitId, numKeys, sizeBytes, keyCodec, valueCodec, policy } = record;
+      return {
+        version: record.version,
+        commitId,
+        metadata: metadataOf(record),
+        numKeys,
+        sizeBytes,
+        ...(keyCodec !== undefined && { keyCodec }),
+        ...(valueCodec !== undefined && { valueCodec }),
+        expiry: { stateExpirySecs: policy.secs, strictExpire: policy.strict, expireAfter: policy.after },
+      };
+    });
+  }
+
+  async *changes<K = Key, V = unknown>(
+    id: StoreId,
+    from: number,
+    to?: number,
+    options: Options<K, V> = {},
+  ): AsyncIterable<Change<K, V>> {
+    yield* await this.use(id, (session) => {
+      checkVersion(from, 0, true);
+      checkVersion(to);
+      checkOptions(options);
+      return changesOf(session, this.context.chunks, from, to, options);
+    });
+  }
+
+  restore<K = Key, V = unknown>(
+    id: StoreId,
+    version: number,
+    entries: AsyncIterable<Entry<K, V>> | Iterable<Entry<K, V>>,
+    options: Options<K, V> & { metadata?: unknown } = {},
+  ): Promise<void> {
+    return this.use(id, (session) => {
+      checkVersion(version, 1, true);
+      checkIterable('entries', entries, true);
+      checkOptions(options);
+      return session.restore(version, entries, options);
+    });
+  }
+
+  verify(id: StoreId): Promise<string[]> {
+    return this.use(id, async ({ channel }) => (await channel.call(() => this.backend.verify?.(channel.store))) ?? []);
+  }
+
+  async listStores(): Promise<Required<StoreId>[]> {
+    this.checkOpen();
+    const names = await callBackend(this.backend, this.context.settings.timeoutMs, () => this.backend.listStores());
+    const ids = [...new Set(names)].flatMap((name) => storeIdOf(name) ?? []);
+    const found: Required<StoreId>[] = [];
+    for (let from = 0; from < ids.length; from += HEADS_AT_ONCE) {
+      const some = ids.slice(from, from + HEADS_AT_ONCE);
+      const heads = await Promise.all(some.map((id) => this.lane(id).channel.head()));
+      found.push(...some.filter((_, i) => heads[i]?.latest.version !== 0));
+    }
+    return found.sort(
+      (a, b) => a.operatorId - b.operatorId || a.partitionId - b.partitionId || compareBytes(a.storeName, b.storeName),
+    );
+  }
+
+  async release(id: StoreId): Promise<void> {
+    if (this.closing !== undefined) return this.closing.catch(ignore);
+    const lane = this.lane(id);
+    const ending = lane.session?.end();
+    lane.session = undefined;
+    await Promise.all([
+      ending,
+      lane.lock.run(() => lane.channel.call(() => this.backend.release?.(lane.channel.store))),
+    ]);
+  }
+
+  drop(id: StoreId): Promise<void> {
+    return this.use(id, (session) => session.drop());
+  }
+
+  async doMaintenance(): Promise<void> {
+    this.checkOpen();
+    const failures: unknown[] = [];
+    for (const { session } of [...this.lanes.values()])
+      await session?.maintain().catch((error: unknown) => failures.push(error));
+    if (failures.length > 0) throw failures[0];
+  }
+
+  close(): Promise<void> {
+    this.closing ??= Promise.all(
+      [...this.lanes.values()].map(({ session, lock }) => session?.end() ?? lock.idle()),
+    ).then(() => {
+      this.context.chunks.clear();
+      return callBackend(this.backend, this.context.settings.timeoutMs, () => this.backend.close());
+    });
+    return this.closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Starts `work` at once, so that calls take effect in the order in which they were made. */
+  private async use<T>(id: StoreId, work: (session: Session) => T | Promise<T>): Promise<T> {
+    const lane = this.lane(id);
+    try {
+      return await work((lane.session ??= new Session(lane.channel, this.context, lane.lock)));
+    } catch (error) {
+      throw lane.channel.named(error);
+    }
+  }
+
+  private lane(id: StoreId): Lane {
+    this.checkOpen();
+    const name = storeNameOf(id);
+    let lane = this.lanes.get(name);
+    if (lane === undefined) {
+      const channel = new Channel(
+        this.backend,
+        name,
+        storeIdOf(name) as Required<StoreId>,
+        this.context.settings.timeoutMs,
+      );
+      this.lanes.set(name, (lane = { channel, lock: new Mutex(), transactions: new Mutex(), session: undefined }));
+    }
+    return lane;
+  }
+
+  private checkOpen(): void {
+    if (this.closing !== undefined)
+      throw new StateStoreError('STORE_CLOSED', 'This provider was closed. Create another.');
+  }
+}

@@ -1,0 +1,19 @@
+import type { Settings } from '../config/core-settings';
+import { checkTime } from '../store/arguments';
+import type { CacheBudget } from '../store/record-cache';
+import type { ChunkCache } from '../versions/history';
+
+/** What all the stores of one provider share. */
+export interface Context {
+  readonly settings: Settings;
+  readonly retained: number;
+  readonly chunks: ChunkCache;
+  /** Absent if records are not cached. */
+  readonly budget: CacheBudget | undefined;
+}
+
+/** The clock of a store that was opened with `now`, or without. */
+export function clockOf({ settings }: Context, now: number | undefined): () => number {
+  const { clock } = settings;
+  return now === undefined ? () => checkTime('What clock returns', clock()) : () => now;
+}

@@ -1,0 +1,164 @@
+import type { Channel } from '../backend/channel';
+import { storesIndex } from '../commit/batches';
+import { collectGarbage, prune, recover } from '../commit/cleanup';
+import { Owner } from '../commit/owner';
+import { writeRestored } from '../commit/restore';
+import { stepsBack } from '../commit/rewind';
+import { writeVersion } from '../commit/write-version';
+import type { Bytes } from '../encoding/bytes';
+import { hasCode } from '../errors';
+import { HeapIndex, StoredIndex } from '../expiry/expiry-index';
+import type { Policy } from '../expiry/policy';
+import { nextSweepAt } from '../expiry/sweep';
+import { ignore } from '../mutex';
+import type { Draft } from '../store/draft';
+import { ABSENT, RecordCache } from '../store/record-cache';
+import { planVersion, type Transaction } from '../store/transaction';
+import { EMPTY_VERSION, startOver, type Head, type VersionRecord } from '../versions/head';
+import type { Step } from '../versions/history';
+import { VersionView, type LiveRow } from '../versions/view';
+import type { Context } from './context';
+
+/** All that an owner does to a store, and what it keeps in memory because nobody else writes. Calls must not overlap. */
+export class Tenure {
+  readonly cache: RecordCache | undefined;
+  private readonly owner: Owner;
+  private heapIndex: HeapIndex | undefined;
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly context: Context,
+  ) {
+    this.owner = new Owner(channel);
+    this.cache = context.budget && new RecordCache(context.budget);
+  }
+
+  get latest(): VersionRecord {
+    return this.owner.head.latest;
+  }
+
+  get memoryUsedBytes(): number {
+    return (this.cache?.bytes ?? 0) + (this.heapIndex?.bytes ?? 0);
+  }
+
+  /** Takes the store over, unless `check` throws, and undoes what an earlier attempt left. */
+  async acquire<T>(check: (head: Head) => T | Promise<T>): Promise<T> {
+    const result = await this.owner.acquire(check);
+    await this.explaining(() => recover(this.owner, this.context.chunks));
+    return result;
+  }
+
+  view(record: VersionRecord): VersionView {
+    return new VersionView(this.channel, this.context.chunks, this.owner.head, record);
+  }
+
+  /** Where the index is in the heap, a store builds it when it opens, so that no commit pays for the scan. */
+  async prepareSweeps(base: VersionRecord, policy: Policy): Promise<void> {
+    if (storesIndex(this.channel.backend.traits) || (!policy.expires && nextSweepAt(base, policy) === undefined))
+      return;
+    this.heapIndex ??= await HeapIndex.build(this.view(this.latest));
+  }
+
+  commit(prepare: () => Promise<Transaction>): Promise<VersionRecord> {
+    return this.changing(async () => {
+      const transaction = await prepare();
+      await this.owner.settle();
+      this.owner.assertPossession();
+
+      const { base, draft } = transaction;
+      const atLatest = base.record.version === this.latest.version;
+      const rewind = atLatest || base.record.version === 0 ? undefined : await stepsBack(this.view(this.latest), base);
+      const index = this.heapIndex ?? new StoredIndex(this.channel, this.owner.head.generation);
+      const plan = await planVersion(transaction, index, rewind);
+      const record = await writeVersion(this.owner, { ...plan, retained: this.context.retained });
+
+      if (!atLatest) this.cache?.clear();
+      if (base.record.version === 0) this.heapIndex &&= new HeapIndex();
+      this.heapIndex?.update(rewind?.values() ?? []);
+      this.heapIndex?.update(plan.steps);
+      this.remember(draft, plan.steps);
+      return record;
+    });
+  }
+
+  restore(
+    blank: VersionRecord,
+    pages: AsyncIterable<readonly LiveRow[]>,
+    duplicate: (key: Bytes) => Error,
+  ): Promise<void> {
+    this.forget();
+    return this.changing(() => writeRestored(this.owner, blank, pages, duplicate));
+  }
+
+  /** Needs no recovery first, so it also clears a store whose journal is lost. */
+  async drop(): Promise<void> {
+    await this.owner.acquire(ignore);
+    this.forget();
+    await this.explaining(async () => {
+      const { head } = this.owner;
+      const abandoned = {
+        ...head.garbage,
+        generations: [...head.garbage.generations, ...(head.staging?.generations ?? [])],
+      };
+      await this.owner.advance(startOver({ ...head, garbage: abandoned }, '', EMPTY_VERSION));
+      await collectGarbage(this.owner);
+    });
+  }
+
+  /** A store that is open for a rewind may need a version that a lowered retention would prune. */
+  async maintain(storeIsOpen: boolean): Promise<void> {
+    if (!this.owner.owns) return;
+    try {
+      await this.acquire(ignore);
+      await this.explaining(() =>
+        storeIsOpen ? collectGarbage(this.owner) : prune(this.owner, this.context.retained),
+      );
+    } catch (error) {
+      // What is left to do is the new owner's business.
+      if (hasCode(error, 'FENCED')) return;
+      throw error;
+    }
+    await this.channel.call(() => this.channel.backend.maintain?.(this.channel.store));
+  }
+
+  /** Caches what a transaction on the latest version has read, and the steps that it has committed. */
+  remember(draft: Draft, steps: readonly Step[] = []): void {
+    const { cache } = this;
+    if (cache === undefined) return;
+    for (const { key, loaded, before, cause } of draft.slots.values())
+      if (loaded && cause === undefined) cache.set(key, before ?? ABSENT);
+    for (const { key, after } of steps) cache.set(key, after ?? ABSENT);
+  }
+
+  forget(): void {
+    this.cache?.clear();
+    this.heapIndex = undefined;
+  }
+
+  /** Runs a commit or a restore. Tidying up afterwards may fail, because the next opening does it again. */
+  private async changing<T>(change: () => Promise<T>): Promise<T> {
+    let result: T;
+    try {
+      result = await this.explaining(change);
+    } catch (error) {
+      this.forget();
+      if (this.owner.owns && this.owner.head.staging !== undefined && !hasCode(error, 'COMMIT_UNKNOWN'))
+        await this.acquire(ignore).catch(ignore);
+      throw error;
+    }
+    if (this.owner.owns && this.owner.head.garbage.generations.length > 0)
+      await collectGarbage(this.owner).catch(ignore);
+    return result;
+  }
+
+  private async explaining<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      if (hasCode(error, 'COMMIT_UNKNOWN')) throw error;
+      // A new owner may have pruned the version that this one was building on.
+      if (hasCode(error, 'VERSION_NOT_FOUND')) await this.owner.look().catch(ignore);
+      throw await this.owner.explain(error);
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import { expirySecs } from '../config/core-settings';
+import type { Codec, Options } from '../contract';
+import { invalidArgument, show } from '../errors';
+
+// Callers in plain JavaScript get no help from the types, so arguments are checked here.
+
+const OPTIONS = ['now', 'commitId', 'keyCodec', 'valueCodec', 'rewind', 'metadata'];
+
+/** Refuses a field that would otherwise be ignored, such as `lte` in a range. */
+export function checkFields(what: string, given: unknown, fields: readonly string[]): void {
+  if (typeof given !== 'object' || given === null || Array.isArray(given))
+    throw invalidArgument(`${what} must be an object, not ${show(given)}.`);
+  const unknown = Object.keys(given).find((field) => !fields.includes(field));
+  if (unknown !== undefined)
+    throw invalidArgument(`${what} cannot have the field ${show(unknown)}. The fields are ${fields.join(', ')}.`);
+}
+
+export function checkOptions<K, V>(options: Options<K, V>): void {
+  checkFields('The options', options, OPTIONS);
+  const { now, commitId, keyCodec, valueCodec } = options;
+  if (now !== undefined) checkTime('now', now);
+  if (commitId !== undefined && (typeof commitId !== 'string' || commitId === '')) {
+    throw invalidArgument(`commitId must be a string that is not empty, not ${show(commitId)}.`);
+  }
+  if (keyCodec !== undefined) checkCodec('keyCodec', keyCodec);
+  if (valueCodec !== undefined) checkCodec('valueCodec', valueCodec);
+}
+
+function checkCodec(which: string, codec: unknown): void {
+  const { name, encode, decode } = (codec ?? {}) as Partial<Codec<unknown>>;
+  if (typeof name !== 'string' || name === '' || typeof encode !== 'function' || typeof decode !== 'function') {
+    throw invalidArgument(`${which} must have a name, encode and decode, unlike ${show(codec)}.`);
+  }
+}
+
+export function checkVersion(version: number | undefined, min = 0, required = false): void {
+  if (version === undefined ? required : !(Number.isSafeInteger(version) && version >= min)) {
+    throw invalidArgument(`A version is a whole number from ${min} up, not ${show(version)}.`);
+  }
+}
+
+export function checkTime(what: string, time: number): number {
+  if (!Number.isFinite(time)) throw invalidArgument(`${what} must be a time in epoch milliseconds, not ${show(time)}.`);
+  return time;
+}
+
+export function checkExpirySecs(secs: number | undefined): number | undefined {
+  if (secs !== undefined && (typeof secs !== 'number' || expirySecs.parse(secs) === undefined)) {
+    throw invalidArgument(`expirySecs must be ${expirySecs.expected}, not ${show(secs)}.`);
+  }
+  return secs;
+}
+
+/** A string is iterable too, but nobody means its characters. */
+export function checkIterable(what: string, given: unknown, async = false): void {
+  const iterable =
+    typeof given === 'object' &&
+    given !== null &&
+    (Symbol.iterator in given || (async && Symbol.asyncIterator in given));
+  if (!iterable) throw invalidArgument(`${what} must be an array or another iterable, not ${show(given)}.`);
+}

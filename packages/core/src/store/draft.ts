@@ -1,0 +1,95 @@
+import BTree from 'sorted-btree';
+import { compareBytes, type Bytes } from '../encoding/bytes';
+import { Cause, type Step } from '../versions/history';
+
+/** What a transaction knows about one key. */
+export interface Slot {
+  readonly key: Bytes;
+  /** Whether `before` has been read. */
+  loaded: boolean;
+  before: Bytes | undefined;
+  after: Bytes | undefined;
+  /** Absent while the key has only been read. */
+  cause: Cause | undefined;
+}
+
+/** The changed keys in order, each with its record or `undefined` for a removal. */
+export type Overlay = BTree<Bytes, Bytes | undefined>;
+
+/** Reads are remembered, which spares the commit from reading again, up to this many bytes. */
+const MAX_READ_BYTES = 64 * 1024 * 1024;
+const SLOT_OVERHEAD = 128;
+
+/** A transaction's pending writes and refreshes, and the records that they replace. */
+export class Draft {
+  readonly slots = new Map<Bytes, Slot>();
+  /** The size of the pending puts and removals. */
+  writtenBytes = 0;
+  /** How many puts, removals and refreshes there have been. */
+  writes = 0;
+  private readBytes = 0;
+  /** Kept only from the first iteration on. `unsorted` has changed since it was last brought up to date. */
+  private sorted: Overlay | undefined;
+  private readonly unsorted = new Set<Slot>();
+
+  slot(key: Bytes): Slot {
+    let slot = this.slots.get(key);
+    if (slot === undefined)
+      this.slots.set(key, (slot = { key, loaded: false, before: undefined, after: undefined, cause: undefined }));
+    return slot;
+  }
+
+  load(slot: Slot, before: Bytes | undefined): void {
+    slot.loaded = true;
+    slot.before = before;
+    this.readBytes += SLOT_OVERHEAD + (before?.length ?? 0);
+  }
+
+  /** How much `writtenBytes` would grow. */
+  growth(slot: Slot, after: Bytes | undefined): number {
+    return (after?.length ?? 0) + (slot.cause === Cause.Write ? -(slot.after?.length ?? 0) : slot.key.length);
+  }
+
+  write(slot: Slot, after: Bytes | undefined): void {
+    this.writtenBytes += this.growth(slot, after);
+    this.change(slot, after, Cause.Write);
+  }
+
+  refresh(slot: Slot, after: Bytes): void {
+    this.change(slot, after, slot.cause ?? Cause.Refresh);
+  }
+
+  /** Forgets keys that were only read, if they have grown large. Nobody may be holding a slot. */
+  trim(): void {
+    if (this.readBytes < MAX_READ_BYTES) return;
+    for (const slot of this.slots.values()) if (slot.cause === undefined) this.slots.delete(slot.key);
+    this.readBytes = 0;
+  }
+
+  /** The changes as they are now. The copy is lazy, so it costs only what has changed since the last one. */
+  overlay(): Overlay {
+    const changed = this.sorted === undefined ? this.slots.values() : this.unsorted;
+    this.sorted ??= new BTree(undefined, compareBytes);
+    for (const { key, after, cause } of changed) if (cause !== undefined) this.sorted.set(key, after);
+    this.unsorted.clear();
+    return this.sorted.clone();
+  }
+
+  /** The net changes, once all their slots are loaded. */
+  steps(): Step[] {
+    const steps: Step[] = [];
+    for (const slot of this.slots.values()) {
+      const idle =
+        slot.cause === Cause.Write ? slot.before === undefined && slot.after === undefined : slot.before === slot.after;
+      if (slot.cause !== undefined && !idle) steps.push(slot as Step);
+    }
+    return steps;
+  }
+
+  private change(slot: Slot, after: Bytes | undefined, cause: Cause): void {
+    slot.after = after;
+    slot.cause = cause;
+    this.writes++;
+    if (this.sorted !== undefined) this.unsorted.add(slot);
+  }
+}

@@ -1,0 +1,170 @@
+import { types } from 'node:util';
+import type { Channel } from '../backend/channel';
+import type { Codec, Options, Range } from '../contract';
+import { prefixEnd, toBuffer, toBytes, toUint8Array, type Bytes } from '../encoding/bytes';
+import { BYTES, decodeKey, encodeKey } from '../encoding/keys';
+import { decodeValue, encodeValue } from '../encoding/values';
+import { invalidArgument, messageOf, show, StateStoreError } from '../errors';
+import { valueStart } from '../expiry/record';
+import type { VersionRecord } from '../versions/head';
+import { ALL_KEYS, type KeyRange } from '../versions/view';
+import { checkFields } from './arguments';
+
+// The limits are on a string's or an array's own bytes, so the encodings' headers come on top.
+const KEY_HEADER = 1;
+const VALUE_HEADER = 5;
+
+export type CodecNames = Pick<VersionRecord, 'keyCodec' | 'valueCodec'>;
+
+/** Turns one store's keys, values, ranges and metadata into bytes and back, within the backend's limits. */
+export class Encoding<K, V> {
+  readonly names: CodecNames;
+  private readonly keyCodec: Codec<K> | undefined;
+  private readonly valueCodec: Codec<V> | undefined;
+  private readonly maxKeyBytes: number;
+  private readonly maxValueBytes: number;
+
+  constructor(
+    private readonly channel: Channel,
+    { keyCodec, valueCodec }: Options<K, V>,
+  ) {
+    this.keyCodec = keyCodec;
+    this.valueCodec = valueCodec;
+    this.names = { ...(keyCodec && { keyCodec: keyCodec.name }), ...(valueCodec && { valueCodec: valueCodec.name }) };
+    ({ maxKeyBytes: this.maxKeyBytes, maxValueBytes: this.maxValueBytes } = channel.backend.traits);
+  }
+
+  checkAgainst(record: VersionRecord): void {
+    if (record.version === 0) return;
+    for (const which of ['keyCodec', 'valueCodec'] as const) {
+      const [stored, given] = [record[which], this.names[which]];
+      if (stored === given) continue;
+      const describe = (name: string | undefined) =>
+        name === undefined ? `no ${which}` : `the ${which} ${show(name)}`;
+      throw this.channel.error(
+        'INVALID_ARGUMENT',
+        `It was written with ${describe(stored)} and cannot be opened with ${describe(given)}. Pass the same one.`,
+      );
+    }
+  }
+
+  key(key: K): Bytes {
+    const bytes = this.unlimitedKey(key);
+    if (bytes.length - KEY_HEADER > this.maxKeyBytes)
+      throw this.tooLarge('key', bytes.length - KEY_HEADER, this.maxKeyBytes);
+    return bytes;
+  }
+
+  value(value: V): Bytes {
+    try {
+      const bytes =
+        this.valueCodec === undefined || value === undefined ? encodeValue(value) : encodeWith(this.valueCodec, value);
+      if (bytes.length <= this.maxValueBytes + (this.valueCodec === undefined ? VALUE_HEADER : 0)) return bytes;
+      throw this.tooLarge('value', bytes.length, this.maxValueBytes);
+    } catch (error) {
+      throw this.channel.named(error);
+    }
+  }
+
+  keyOf(bytes: Bytes): K {
+    try {
+      return this.keyCodec === undefined ? (decodeKey(bytes) as K) : decodeWith(this.keyCodec, bytes.slice(KEY_HEADER));
+    } catch (error) {
+      throw this.channel.named(error);
+    }
+  }
+
+  valueIn(record: Bytes): V {
+    try {
+      const start = valueStart(record);
+      return this.valueCodec === undefined
+        ? (decodeValue(record, start) as V)
+        : decodeWith(this.valueCodec, record.slice(start));
+    } catch (error) {
+      throw this.channel.named(error);
+    }
+  }
+
+  /** Metadata lives in the head, in base64, so it gets half of a value's room. */
+  metadata(metadata: unknown): Pick<VersionRecord, 'metadata'> {
+    if (metadata === undefined) return {};
+    const bytes = encodeValue(metadata);
+    const limit = Math.floor(this.maxValueBytes / 2);
+    if (bytes.length > limit) throw this.tooLarge('metadata value', bytes.length, limit);
+    return { metadata: toBuffer(bytes).toString('base64') };
+  }
+
+  range(range: Range<K>): KeyRange & { limit: number } {
+    checkFields('A range', range, ['prefix', 'gte', 'lt', 'reverse', 'limit']);
+    const { prefix, reverse = false, limit = Infinity } = range;
+    if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0))
+      throw invalidArgument(`limit must be a whole number from 0 up, not ${show(limit)}.`);
+    if (typeof reverse !== 'boolean') throw invalidArgument(`reverse must be true or false, not ${show(reverse)}.`);
+    if (reverse && !this.channel.backend.traits.ordered)
+      throw invalidArgument('This backend keeps no key order, so it cannot iterate in reverse.');
+
+    let gte = range.gte === undefined ? ALL_KEYS.gte : this.bound(range.gte);
+    let lt = range.lt === undefined ? ALL_KEYS.lt : this.bound(range.lt);
+    if (prefix !== undefined) {
+      const elements = this.keyCodec === undefined && Array.isArray(prefix);
+      if (this.keyCodec === undefined && !elements && typeof prefix !== 'string' && !types.isUint8Array(prefix)) {
+        throw invalidArgument(`prefix must be a string, bytes or an array, not ${show(prefix)}.`);
+      }
+      const start = this.bound(prefix);
+      // After a whole element comes a tag. An ff there would be the rest of an escape, inside a longer element.
+      const end = elements ? `${start}\xff` : prefixEnd(start);
+      if (start > gte) gte = start;
+      if (end < lt) lt = end;
+    }
+    return { gte, lt, reverse, limit };
+  }
+
+  /** Cutting a bound just past the longest key changes no comparison, and spares the backend an oversized one. */
+  private bound(bound: unknown): Bytes {
+    const bytes = types.isUint8Array(bound) ? encodeKey(bound) : this.unlimitedKey(bound as K);
+    return bytes.slice(0, KEY_HEADER + this.maxKeyBytes + 1);
+  }
+
+  private unlimitedKey(key: K): Bytes {
+    try {
+      return this.keyCodec === undefined ? encodeKey(key) : BYTES + encodeWith(this.keyCodec, key);
+    } catch (error) {
+      throw this.channel.named(error);
+    }
+  }
+
+  private tooLarge(what: string, size: number, limit: number): StateStoreError {
+    return this.channel.error(
+      'LIMIT_EXCEEDED',
+      `A ${what} of ${size} bytes is over this backend's limit of ${limit}. Make it smaller.`,
+    );
+  }
+}
+
+export function metadataOf({ metadata }: VersionRecord): unknown {
+  return metadata === undefined ? undefined : decodeValue(toBytes(Buffer.from(metadata, 'base64')));
+}
+
+function encodeWith<T>(codec: Codec<T>, item: T): Bytes {
+  let bytes: unknown;
+  try {
+    bytes = codec.encode(item);
+  } catch (cause) {
+    throw invalidArgument(`The codec ${show(codec.name)} cannot encode ${show(item)}: ${messageOf(cause)}`, cause);
+  }
+  if (!types.isUint8Array(bytes))
+    throw invalidArgument(`The codec ${show(codec.name)} must encode to a Uint8Array, not to ${show(bytes)}.`);
+  return toBytes(bytes);
+}
+
+function decodeWith<T>(codec: Codec<T>, bytes: Bytes): T {
+  try {
+    return codec.decode(toUint8Array(bytes));
+  } catch (cause) {
+    throw new StateStoreError(
+      'CORRUPT',
+      `The codec ${show(codec.name)} cannot decode what is stored: ${messageOf(cause)}. Use the codec that wrote it.`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,39 @@
+import type { Entry } from '../contract';
+import { invalidArgument, show } from '../errors';
+import type { Policy } from '../expiry/policy';
+import { UNTIMED_HEADER } from '../expiry/record';
+import type { LiveRow } from '../versions/view';
+import { checkExpirySecs, checkTime } from './arguments';
+import type { Encoding } from './encoding';
+
+const PAGE_ROWS = 20_000;
+const PAGE_BYTES = 4 * 1024 * 1024;
+
+/** Encodes a user's entries into pages. An entry keeps its touch time; one that needs it and has none is touched `now`. */
+export async function* restorePages<K, V>(
+  entries: AsyncIterable<Entry<K, V>> | Iterable<Entry<K, V>>,
+  encoding: Encoding<K, V>,
+  policy: Policy,
+  now: number,
+): AsyncGenerator<LiveRow[], void> {
+  let page: LiveRow[] = [];
+  let bytes = 0;
+  for await (const entry of entries) {
+    const given: unknown = entry;
+    if (typeof given !== 'object' || given === null || !('key' in given))
+      throw invalidArgument(`An entry must be { key, value }, not ${show(given)}.`);
+    const { touchedAt, expirySecs } = entry;
+    const timed = touchedAt !== undefined || expirySecs !== undefined || policy.expires;
+    const header = timed
+      ? policy.header(checkTime('touchedAt', touchedAt ?? now), checkExpirySecs(expirySecs))
+      : UNTIMED_HEADER;
+    const row: LiveRow = [encoding.key(entry.key), header + encoding.value(entry.value)];
+    page.push(row);
+    bytes += row[0].length + row[1].length;
+    if (page.length >= PAGE_ROWS || bytes >= PAGE_BYTES) {
+      yield page;
+      [page, bytes] = [[], 0];
+    }
+  }
+  if (page.length > 0) yield page;
+}

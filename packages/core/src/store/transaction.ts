@@ -1,0 +1,56 @@
+import { tally } from '../commit/tally';
+import type { NewVersion } from '../commit/write-version';
+import { compareBytes, type Bytes } from '../encoding/bytes';
+import { rewoundIndex, type ExpiryIndex } from '../expiry/expiry-index';
+import type { Policy } from '../expiry/policy';
+import { sweep } from '../expiry/sweep';
+import type { VersionRecord } from '../versions/head';
+import { Cause } from '../versions/history';
+import type { VersionView } from '../versions/view';
+import type { Draft } from './draft';
+
+/** A writable store's work, ready to commit. */
+export interface Transaction {
+  readonly base: VersionView;
+  /** Every changed slot is loaded. */
+  readonly draft: Draft;
+  readonly policy: Policy;
+  readonly now: number;
+  readonly labels: Pick<VersionRecord, 'commitId' | 'metadata' | 'keyCodec' | 'valueCodec'>;
+  readonly onExpire: ((key: Bytes, record: Bytes) => void) | undefined;
+}
+
+/** Sweeps, and works out the version that the transaction makes. It writes nothing. */
+export async function planVersion(
+  { base, draft, policy, now, labels, onExpire }: Transaction,
+  index: ExpiryIndex,
+  rewind: NewVersion['rewind'],
+): Promise<Omit<NewVersion, 'retained'>> {
+  const swept = await sweep({
+    base,
+    index: rewind === undefined ? index : rewoundIndex(index, rewind.values()),
+    policy,
+    now,
+    writes: draft.writes,
+    touched: (key) => draft.slots.get(key)?.cause !== undefined,
+  });
+  for (const { key, before, cause } of swept.steps) if (cause === Cause.Expiry) onExpire?.(key, before as Bytes);
+
+  const steps = draft
+    .steps()
+    .concat(swept.steps)
+    .sort((a, b) => compareBytes(a.key, b.key));
+  const { record } = base;
+  return {
+    base: record,
+    record: {
+      version: record.version + 1,
+      parentId: record.commitId,
+      ...labels,
+      policy: policy.record,
+      ...tally({ ...record, floors: swept.floors }, steps),
+    },
+    steps,
+    rewind,
+  };
+}

@@ -1,0 +1,257 @@
+import { randomUUID } from 'node:crypto';
+import type { Row } from '../backend/backend';
+import type { StateStore } from '../contract';
+import type { Bytes } from '../encoding/bytes';
+import { invalidArgument, show } from '../errors';
+import { ignore } from '../mutex';
+import type { VersionRecord } from '../versions/head';
+import { Cause } from '../versions/history';
+import type { KeyRange } from '../versions/view';
+import { checkExpirySecs, checkFields, checkIterable } from './arguments';
+import { Coalescer } from './coalescer';
+import { Draft, type Slot } from './draft';
+import { mergeOverlay } from './merge-overlay';
+import { ReadStore, type Host, type Opening } from './read-store';
+import { ABSENT, type RecordCache } from './record-cache';
+import type { Transaction } from './transaction';
+
+/** What a writable store needs of its provider. It calls `commit` or `abandon`, once. */
+export interface WriteHost extends Host {
+  readonly maxUncommittedBytes: number;
+  commit(prepare: () => Promise<Transaction>): Promise<VersionRecord>;
+  abandon(draft: Draft | undefined): void;
+}
+
+export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V> {
+  readonly nextCommitId = randomUUID();
+  hasCommitted = false;
+  private draft = new Draft();
+  private readonly loads = new Coalescer((slots: readonly Slot[]) => this.load(slots));
+  /** The calls of `get` and `getMany` that wait for the backend. They may still refresh, so a commit waits for them. */
+  private waiting = 0;
+  private onQuiet: (() => void) | undefined;
+  private ending: Promise<unknown> | undefined;
+
+  constructor(
+    protected override readonly host: WriteHost,
+    opening: Opening<K, V>,
+    /** Absent unless the store is at the latest version. */
+    private readonly cache: RecordCache | undefined,
+  ) {
+    super(host, opening);
+  }
+
+  get isOpen(): boolean {
+    return !this.closed;
+  }
+
+  override async get(key: K): Promise<V | undefined> {
+    const now = this.beginRead();
+    const slot = this.draft.slot(this.encoding.key(key));
+    if (this.isKnown(slot)) return this.access(slot, now);
+    this.waiting++;
+    try {
+      await this.loads.add(slot).result;
+      return this.accessLoaded(slot, now);
+    } finally {
+      this.stopWaiting();
+    }
+  }
+
+  override async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
+    const now = this.beginRead();
+    const slots = this.encodeKeys(keys).map((key) => this.draft.slot(key));
+    const missing: Slot[] = [];
+    const places: number[] = [];
+    const values = slots.map((slot, i) => {
+      if (this.isKnown(slot)) return this.access(slot, now);
+      missing.push(slot);
+      places.push(i);
+      return undefined;
+    });
+    if (missing.length === 0) return values;
+    this.waiting++;
+    try {
+      await this.load(missing);
+      missing.forEach((slot, i) => (values[places[i] as number] = this.accessLoaded(slot, now)));
+      return values;
+    } finally {
+      this.stopWaiting();
+    }
+  }
+
+  // The writes are async only so that a refusal is a rejection, like every other failure.
+  /* eslint-disable @typescript-eslint/require-await */
+
+  async put(key: K, value: V, options?: { expirySecs?: number }): Promise<void> {
+    const now = this.begin();
+    const expirySecs = options === undefined ? undefined : this.checked(() => ownExpiry(options));
+    const record = this.policy.stamp(this.encoding.value(value), now, expirySecs);
+    const slot = this.draft.slot(this.encoding.key(key));
+    this.checkRoom(this.draft.growth(slot, record));
+    this.draft.write(slot, record);
+  }
+
+  async putMany(entries: Iterable<readonly [K, V]>): Promise<void> {
+    const now = this.begin();
+    this.checked(() => {
+      checkIterable('entries', entries);
+    });
+    const keys: Bytes[] = [];
+    const records: (Bytes | undefined)[] = [];
+    for (const entry of entries) {
+      if (!Array.isArray(entry))
+        throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
+      keys.push(this.encoding.key(entry[0]));
+      records.push(this.policy.stamp(this.encoding.value(entry[1]), now));
+    }
+    this.writeAll(keys, records);
+  }
+
+  async remove(key: K): Promise<void> {
+    this.checkOpen();
+    this.writeAll([this.encoding.key(key)], []);
+  }
+
+  async removeMany(keys: Iterable<K>): Promise<void> {
+    this.checkOpen();
+    this.writeAll(this.encodeKeys(keys), []);
+  }
+
+  /* eslint-enable @typescript-eslint/require-await */
+
+  async commit(options: { metadata?: unknown; onExpire?: (key: K, value: V) => void } = {}): Promise<number> {
+    this.checkOpen();
+    this.closed = true;
+    // Started at once, so that the time and the metadata are those of the call.
+    const transaction = this.prepare(options);
+    transaction.catch(ignore);
+    const committing = this.host
+      .commit(() => transaction)
+      .then((record) => {
+        this.measured = record;
+        this.hasCommitted = true;
+        return record.version;
+      });
+    this.ending = committing.catch(ignore).then(() => (this.draft = new Draft()));
+    return committing;
+  }
+
+  override async abort(): Promise<void> {
+    if (!this.closed) {
+      this.closed = true;
+      this.host.abandon(this.cache && this.draft);
+      this.draft = new Draft();
+    }
+    await this.ending;
+  }
+
+  protected override pages(range: KeyRange, wanted: number): AsyncIterable<Iterable<Row>> {
+    const overlay = this.draft.overlay();
+    const pages = this.view.scan(range, wanted);
+    return overlay.size === 0 ? pages : mergeOverlay(pages, overlay, range, this.host.channel.backend.traits.ordered);
+  }
+
+  private async prepare(options: { metadata?: unknown; onExpire?: (key: K, value: V) => void }): Promise<Transaction> {
+    const { draft, encoding } = this;
+    const now = this.clock();
+    const metadata = this.checked(() => {
+      checkFields('The options of commit', options, ['metadata', 'onExpire']);
+      if (!['function', 'undefined'].includes(typeof options.onExpire))
+        throw invalidArgument(`onExpire must be a function, not ${show(options.onExpire)}.`);
+      return encoding.metadata(options.metadata);
+    });
+    if (this.waiting > 0) await new Promise<void>((resolve) => (this.onQuiet = resolve));
+
+    const blind: Slot[] = [];
+    for (const slot of draft.slots.values()) if (slot.cause !== undefined && !this.isLoaded(slot)) blind.push(slot);
+    await this.load(blind);
+
+    const { onExpire } = options;
+    return {
+      base: this.view,
+      draft,
+      policy: this.policy,
+      now,
+      labels: { commitId: this.nextCommitId, ...encoding.names, ...metadata },
+      onExpire:
+        onExpire &&
+        ((key, record) => {
+          onExpire(encoding.keyOf(key), encoding.valueIn(record));
+        }),
+    };
+  }
+
+  private beginRead(): number {
+    const now = this.begin();
+    if (this.waiting === 0) this.draft.trim();
+    return now;
+  }
+
+  private stopWaiting(): void {
+    if (--this.waiting === 0) this.onQuiet?.();
+  }
+
+  private isKnown(slot: Slot): boolean {
+    return slot.cause !== undefined || this.isLoaded(slot);
+  }
+
+  private isLoaded(slot: Slot): boolean {
+    if (slot.loaded) return true;
+    const cached = this.version === 0 ? ABSENT : this.cache?.get(slot.key);
+    if (cached !== undefined) this.draft.load(slot, cached === ABSENT ? undefined : cached);
+    return cached !== undefined;
+  }
+
+  private async load(slots: readonly Slot[]): Promise<void> {
+    const { draft } = this;
+    const records = await this.view.get(slots.map((slot) => slot.key));
+    slots.forEach((slot, i) => {
+      draft.load(slot, records[i]);
+    });
+  }
+
+  private access(slot: Slot, now: number): V | undefined {
+    const record = slot.cause === undefined ? slot.before : slot.after;
+    if (record === undefined || this.policy.hides(record, now)) return undefined;
+    const value = this.encoding.valueIn(record);
+    if (this.policy.refreshes(record)) this.draft.refresh(slot, this.policy.touch(record, now));
+    return value;
+  }
+
+  /** A write made while the read was waiting came after it, so the read neither sees nor overwrites it. */
+  private accessLoaded(slot: Slot, now: number): V | undefined {
+    if (slot.cause !== Cause.Write) return this.access(slot, now);
+    return slot.before === undefined || this.policy.hides(slot.before, now)
+      ? undefined
+      : this.encoding.valueIn(slot.before);
+  }
+
+  private writeAll(keys: readonly Bytes[], records: readonly (Bytes | undefined)[]): void {
+    // The user's iterable may have closed the store.
+    this.checkOpen();
+    const slots = keys.map((key) => this.draft.slot(key));
+    const growth = (changes: Iterable<[Slot, Bytes | undefined]>) =>
+      [...changes].reduce((sum, [slot, after]) => sum + this.draft.growth(slot, after), 0);
+    const atMost = keys.reduce((sum, key, i) => sum + key.length + (records[i]?.length ?? 0), 0);
+    if (!this.hasRoom(atMost)) this.checkRoom(growth(new Map(slots.map((slot, i) => [slot, records[i]]))));
+    slots.forEach((slot, i) => {
+      this.draft.write(slot, records[i]);
+    });
+  }
+
+  private hasRoom(growth: number): boolean {
+    return this.draft.writtenBytes + growth <= this.host.maxUncommittedBytes;
+  }
+
+  private checkRoom(growth: number): void {
+    if (this.hasRoom(growth)) return;
+    const message = `This write would take its uncommitted writes past ${this.host.maxUncommittedBytes} bytes. Commit more often, or raise maxUncommittedBytes.`;
+    throw this.host.channel.error('LIMIT_EXCEEDED', message);
+  }
+}
+
+function ownExpiry(options: { expirySecs?: number }): number | undefined {
+  checkFields('The options of put', options, ['expirySecs']);
+  return checkExpirySecs(options.expirySecs);
+}
