@@ -1,0 +1,63 @@
+import {
+  HeapTables,
+  type Backend,
+  type BackendTraits,
+  type Bytes,
+  type Page,
+  type Scan,
+  type TableId,
+  type Values,
+  type Write,
+} from '@statekeep/core';
+
+/** State that lives and dies with its provider. */
+export class VolatileBackend implements Backend {
+  readonly traits: BackendTraits = {
+    ordered: true,
+    durable: false,
+    maxKeyBytes: 64 * 1024,
+    maxValueBytes: 64 * 1024 * 1024,
+    maxWriteRows: Infinity,
+    maxWriteBytes: Infinity,
+    retainedVersions: 100,
+    inMemory: true,
+    selfTimed: true,
+  };
+
+  private readonly heads = new Map<string, Bytes>();
+  private readonly tables = new HeapTables();
+
+  listStores(): Promise<string[]> {
+    return Promise.resolve([...this.heads.keys()]);
+  }
+
+  head(store: string): Promise<Bytes | undefined> {
+    return Promise.resolve(this.heads.get(store));
+  }
+
+  get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
+    return Promise.resolve({ values: this.tables.get(table, keys), head: this.heads.get(table.store) });
+  }
+
+  scan(table: TableId, scan: Scan): Promise<Page> {
+    const rows = this.tables.scan(table, scan);
+    return Promise.resolve({ rows, more: rows.length === scan.limit, head: this.heads.get(table.store) });
+  }
+
+  write(store: string, write: Write): Promise<boolean> {
+    if (this.heads.get(store) !== write.expected) return Promise.resolve(false);
+    this.tables.apply(store, write);
+    this.heads.set(store, write.head);
+    return Promise.resolve(true);
+  }
+
+  memoryUsedBytes(store: string): number {
+    return this.tables.memoryUsedBytes(store);
+  }
+
+  close(): Promise<void> {
+    for (const store of this.heads.keys()) this.tables.clear(store);
+    this.heads.clear();
+    return Promise.resolve();
+  }
+}
