@@ -1,1 +1,1 @@
-export {};
+export type { Source, SourceBatch, SourceReader, SourceStart } from './source';

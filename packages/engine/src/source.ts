@@ -1,0 +1,49 @@
+/**
+ * Where a query's rows come from. `O` is an offset: JSON data that says what one batch read.
+ * The engine logs a batch's offset before it runs the batch, and hands the offsets back after a restart.
+ */
+export interface Source<T, O = unknown> {
+  /** The kind of source, such as `'files'`. A checkpoint refuses another kind, whose offsets would mean something else. */
+  readonly name: string;
+
+  /** Called once for each start of a query. */
+  open(start: SourceStart<O>): Promise<SourceReader<T, O>>;
+
+  /**
+   * For a source whose position keeps growing, like the set of files that it has read. With this method an offset
+   * holds only what its own batch adds, and now and then the engine replaces the past ones with their merger.
+   * Without it an offset is the whole position, and only the last one is kept.
+   */
+  merge?(offsets: readonly O[]): O;
+}
+
+export interface SourceStart<O> {
+  /** What the committed batches read, oldest first. None for a new query, and at most one without `merge`. */
+  readonly offsets: readonly O[];
+  /** The query takes the input that exists now, and stops the first time that `next` finds nothing. */
+  readonly availableNow: boolean;
+  /** Aborted when the query is asked to stop. A call of `next` that is waiting for input then returns what it has. */
+  readonly signal: AbortSignal;
+}
+
+/** A cursor that starts after the committed batches. Its calls never overlap, and none but `close` follows a failure. */
+export interface SourceReader<T, O = unknown> {
+  /**
+   * Reads a bounded batch and moves past it, or returns `undefined` if there is nothing new.
+   * A batch may have no rows. The engine may read one batch ahead of the one that it is committing.
+   */
+  next(): Promise<SourceBatch<T, O> | undefined>;
+
+  /**
+   * Reads again the very rows of a batch that was logged but not committed, and moves past them.
+   * It is called at most once, before any `next`. Without this method those rows are lost, and nothing is read ahead.
+   */
+  replay?(offset: O): Promise<readonly T[]>;
+
+  close?(): Promise<void>;
+}
+
+export interface SourceBatch<T, O = unknown> {
+  readonly rows: readonly T[];
+  readonly offset: O;
+}
