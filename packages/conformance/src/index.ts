@@ -1,1 +1,2 @@
-export {};
+export { describeStateStoreProvider } from './describe';
+export type { ConformanceOptions } from './options';
