@@ -43,9 +43,16 @@ export interface Entry<K, V> {
   key: K;
   value: V;
   /** The time from which the entry's expiry counts. Absent when none is kept. */
-  touchedAt?: number;
+  touchedAt?: number | undefined;
   /** The entry's own expiry, when it was put with one. */
-  expirySecs?: number;
+  expirySecs?: number | undefined;
+}
+
+export interface PutOptions {
+  /** Replaces `stateExpirySecs` for the entry, until it is put again. */
+  expirySecs?: number | undefined;
+  /** The time from which its expiry counts, if not now. With an entry's present one, a put refreshes nothing. */
+  touchedAt?: number | undefined;
 }
 
 export interface Change<K, V> {
@@ -114,9 +121,9 @@ export interface StateStore<K = Key, V = unknown> extends ReadStateStore<K, V> {
   /** The id that `commit` gives the new version. */
   readonly nextCommitId: string;
   /** Captures the value as it is now. */
-  put(key: K, value: V, options?: { expirySecs?: number }): Promise<void>;
+  put(key: K, value: V, options?: PutOptions): Promise<void>;
   /** Takes all of the entries or, if one is refused, none. */
-  putMany(entries: Iterable<readonly [K, V]>): Promise<void>;
+  putMany(entries: Iterable<readonly [K, V]>, options?: PutOptions): Promise<void>;
   remove(key: K): Promise<void>;
   removeMany(keys: Iterable<K>): Promise<void>;
   /**

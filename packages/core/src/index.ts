@@ -29,7 +29,7 @@ export type {
 } from './backend/backend';
 export { serverStateName } from './backend/names';
 export { toBuffer, toBytes, type Bytes } from './encoding/bytes';
-export { NotWrittenError } from './errors';
+export { messageOf, NotWrittenError, show } from './errors';
 export { BackendProvider } from './provider/backend-provider';
 export { withTimeout } from './timeout';
 

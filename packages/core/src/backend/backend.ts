@@ -6,7 +6,10 @@ import type { Bytes } from '../encoding/bytes';
 
 export const TABLES = ['entries', 'expiry', 'history'] as const;
 
-/** `entries` is read by key and scanned, `expiry` is only scanned, and `history` is only read by key. */
+/**
+ * `entries` is read by key and scanned, and `history` is only read by key.
+ * `expiry` is only scanned, and its values need not be stored: each is the one byte 01.
+ */
 export type Table = (typeof TABLES)[number];
 
 export interface TableId {

@@ -1,11 +1,18 @@
-import { ignore } from '../mutex';
+import type { Row } from '../backend/backend';
+import type { Bytes } from '../encoding/bytes';
 import { DamagedFile, MissingFile, orDamage } from './frames';
-import { START, type LogFolder, type Position } from './log-folder';
+import { deltaBehind, START, type LogFolder, type Position } from './log-folder';
 
 export interface Audit {
   readonly damage: DamagedFile[];
   /** The last position whose rows the files can still give. */
   readonly lastWhole: Position;
+}
+
+/** A place to start a replay from: a sound snapshot, or the empty log. */
+interface Start {
+  readonly position: Position;
+  readonly through: number;
 }
 
 /** Reads every file of a log. It is safe beside a writer: a file that is pruned meanwhile is no damage. */
@@ -19,38 +26,68 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
     return undefined;
   }
 
-  const starts = [{ position: START, through: 0 }];
+  const starts: Start[] = [{ position: START, through: 0 }];
+  let pointers = new Pointers();
   for (const number of listing.snapshots) {
-    const start = await check(() => folder.readSnapshot(number, ignore));
-    if (start !== undefined) starts.push(start);
+    const own = new Pointers();
+    const start = await check(() =>
+      folder.readSnapshot(number, (page) => own.apply(page.generation, page.table === 'history' ? page.rows : [])),
+    );
+    if (start === undefined) continue;
+    starts.push(start);
+    pointers = own;
   }
 
-  // Below the oldest snapshot a gap is only pruning, or a stale owner's stray file.
+  // From the oldest snapshot on, every delta is needed. Before it, only those that hold history.
   const last = Math.max(listing.deltas.at(-1) ?? 0, listing.snapshots.at(-1) ?? 0);
-  const needed = listing.snapshots[0] ?? 1;
-  const numbers = [
-    ...listing.deltas.filter((number) => number < needed),
-    ...Array.from({ length: last - needed + 1 }, (_, i) => needed + i),
-  ];
+  const first = listing.snapshots[0] ?? 1;
   const deltas = new Map<number, Position>();
-  for (const number of numbers) {
-    const position = (await check(() => folder.readDelta(number)))?.position;
-    const parent = deltas.get(number - 1);
-    if (position !== undefined && parent !== undefined && number > needed && position.parent !== parent.id) {
-      damage.push(new DamagedFile(folder.files, folder.deltaPath(number), 'does not follow the delta before it'));
-    } else if (position !== undefined) deltas.set(number, position);
+  for (let number = first; number <= last; number++) {
+    const delta = await check(() => folder.readDelta(number));
+    if (delta === undefined) continue;
+    const { position, changes } = delta;
+    if (position.parent === (deltas.get(number - 1)?.id ?? position.parent)) deltas.set(number, position);
+    else damage.push(new DamagedFile(folder.files, folder.deltaPath(number), 'does not follow the delta before it'));
+    if (number > (starts.at(-1)?.position.number ?? 0))
+      pointers.apply(changes.generation, changes.rows.history, changes.discard);
   }
+  for (const number of new Set([...listing.deltas, ...pointers.deltas()]))
+    if (number < first) await check(() => folder.readDelta(number));
 
-  let lastWhole = START;
-  for (const start of starts) {
-    let { position } = start;
-    for (let next = deltas.get(position.number + 1); next?.parent === position.id; next = deltas.get(next.number + 1))
-      position = next;
-    if (position.number >= start.through && position.number > lastWhole.number) lastWhole = position;
-  }
-
-  const [oldestNow = 0] = (await folder.list()).snapshots;
+  const now = await folder.list();
+  const prunedBelow =
+    now.deltas.at(-1) === listing.deltas.at(-1) && now.snapshots[0] === listing.snapshots[0]
+      ? 0
+      : (now.snapshots[0] ?? 0);
   const pruned = (file: DamagedFile) =>
-    file instanceof MissingFile && parseInt(file.path.slice(folder.path.length + 1), 10) < oldestNow;
-  return { damage: damage.filter((file) => !pruned(file)), lastWhole };
+    file instanceof MissingFile && parseInt(file.path.slice(folder.path.length + 1), 10) < prunedBelow;
+  return { damage: damage.filter((file) => !pruned(file)), lastWhole: furthest(starts, deltas) };
+}
+
+function furthest(starts: readonly Start[], deltas: ReadonlyMap<number, Position>): Position {
+  let best = START;
+  for (const { position, through } of starts) {
+    let end = position;
+    while (deltas.get(end.number + 1)?.parent === end.id) end = deltas.get(end.number + 1) as Position;
+    if (end.number >= through && end.number > best.number) best = end;
+  }
+  return best;
+}
+
+/** Follows which deltas the `history` rows point into. */
+class Pointers {
+  private readonly generations = new Map<string, Map<Bytes, number | undefined>>();
+
+  apply(generation: string, history: readonly Row[], discard: readonly string[] = []): void {
+    const rows = this.generations.get(generation) ?? new Map<Bytes, number | undefined>();
+    this.generations.set(generation, rows);
+    for (const [key, value] of history) rows.set(key, deltaBehind(value));
+    for (const dead of discard) this.generations.delete(dead);
+  }
+
+  deltas(): number[] {
+    return [...this.generations.values()].flatMap((rows) =>
+      [...rows.values()].filter((number) => number !== undefined),
+    );
+  }
 }

@@ -11,7 +11,7 @@ export interface CheckpointFiles {
 
   size(path: string): Promise<number | undefined>;
 
-  /** The names of the files and folders directly in a folder, in any order. None if it does not exist. */
+  /** The names of the files and folders directly in a folder, in any order. None if it does not exist, or is a file. */
   list(folder: string): Promise<string[]>;
 
   /**

@@ -83,7 +83,13 @@ export class LocalFiles implements CheckpointFiles {
   }
 
   private async names(folder: string): Promise<string[]> {
-    return (await this.ifPresent('list', folder, (file) => fs.readdir(file))) ?? [];
+    const read = (file: string) =>
+      fs.readdir(file).catch(async (error: unknown) => {
+        // If a parent is what is not a folder, stat fails too.
+        if (hasCode(error, 'ENOTDIR') && file !== this.root && (await fs.stat(file)).isFile()) return [];
+        throw error;
+      });
+    return (await this.ifPresent('list', folder, read)) ?? [];
   }
 
   private async writeSynced(file: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<void> {

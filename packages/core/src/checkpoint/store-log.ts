@@ -67,7 +67,7 @@ export class StoreLog {
     if (position === undefined) return undefined;
     const earlier = this.rows.idle();
     // If this fails, the next read catches up from the file and reports what is wrong.
-    this.read(ignore).catch(ignore);
+    this.read(ignore).catch(() => this.tip.unapplied.splice(0));
     await earlier;
     return position;
   }

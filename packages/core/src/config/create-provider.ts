@@ -19,21 +19,24 @@ export async function createProvider(config: Config = {}): Promise<StateStorePro
  * `providerClass` is a short name for our backends, as given for other modules, and absent for another's class.
  */
 export async function recordableConfig(config: Config): Promise<Record<string, string | number | boolean>> {
-  const { configNamespace, configKeys = {} } = await checkConfig(config);
-  const own = Object.entries(configKeys).flatMap(([name, type]) =>
-    type.secret === true ? [] : `${configNamespace}.${name}`,
-  );
-  const flat = flatten(config, (path) => own.some((key) => key.startsWith(`${path}.`)));
+  const { configNamespace, configKeys } = await checkConfig(config);
+  const flat = flatten(config);
   const given = flat.get('providerClass') ?? 'memory';
   const ours = typeof given === 'function' && shortNameOf(given.name) === configNamespace ? configNamespace : undefined;
   flat.set('providerClass', typeof given === 'string' ? (shortNameOf(given.trim()) ?? given) : ours);
-  const recorded: Record<string, string | number | boolean> = {};
-  for (const [key, value] of flat) {
-    const wanted = (isCoreKey(key) && !UNRECORDED.includes(key)) || own.includes(key);
-    if (wanted && (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean'))
-      recorded[key] = value;
-  }
-  return recorded;
+  const shared = [...flat].filter(([key]) => isCoreKey(key) && !UNRECORDED.includes(key));
+
+  const values = configKeys === undefined ? {} : readSettings(config, configNamespace, configKeys);
+  const own = Object.entries(configKeys ?? {}).map(([name, type]): [string, unknown] => {
+    const [key, value] = [`${configNamespace}.${name}`, values[name]];
+    if (value !== undefined && type.recorded !== undefined) return [key, type.recorded(value)];
+    return [key, type.secret === true ? undefined : (flat.get(key) ?? value)];
+  });
+  return Object.fromEntries([...shared, ...own].filter(isScalar));
+}
+
+function isScalar(entry: [string, unknown]): entry is [string, string | number | boolean] {
+  return ['string', 'number', 'boolean'].includes(typeof entry[1]);
 }
 
 function isCoreKey(key: string): boolean {

@@ -9,32 +9,31 @@ export type Module = Readonly<Record<string, unknown>>;
 export async function loadModule(specifier: string, purpose: string): Promise<Module> {
   const request = specifier.startsWith('file:') ? fileURLToPath(specifier) : specifier;
   const isPath = request.startsWith('.') || path.isAbsolute(request);
-  const file = resolve(request, isPath);
+  const fail = (problem: string, cause?: unknown) =>
+    new StateStoreError('PROVIDER_NOT_FOUND', `${show(specifier)}, needed for ${purpose}, ${problem}`, { cause });
   try {
-    // A package that only `import` may load does not resolve above.
-    return (await (file === undefined ? import(isPath ? pathToFileURL(request).href : request) : load(file))) as Module;
+    const file = await resolve(request, isPath);
+    if (file !== undefined) return (await load(file)) as Module;
   } catch (cause) {
-    const remedy = isPath
-      ? `There is no such file in ${process.cwd()}.`
-      : `Install it with: npm install ${packageOf(request)}`;
-    const missing =
-      file === undefined && !hasCode(cause, 'ERR_PACKAGE_PATH_NOT_EXPORTED') && !(cause instanceof SyntaxError);
-    const message = missing
-      ? `was not found. ${remedy}`
-      : `failed to load: ${messageOf(cause).split('\n', 1).join('')}`;
-    throw new StateStoreError('PROVIDER_NOT_FOUND', `${show(specifier)}, needed for ${purpose}, ${message}`, { cause });
+    throw fail(`failed to load: ${messageOf(cause).split('\n', 1).join('')}`, cause);
   }
+  throw fail(
+    `was not found. ${isPath ? `There is no such file in ${process.cwd()}.` : `Install it with: npm install ${packageOf(request)}`}`,
+  );
 }
 
-function resolve(request: string, isPath: boolean): string | undefined {
+async function resolve(request: string, isPath: boolean): Promise<string | undefined> {
   const project = path.join(process.cwd(), 'package.json');
   const main = process.argv[1];
   const origins = isPath ? [project] : [project, ...(main === undefined ? [] : [path.resolve(main)]), __filename];
   for (const origin of origins) {
     try {
       return createRequire(origin).resolve(request);
-    } catch {
-      // Try the next origin; the caller reports a module that none has.
+    } catch (error) {
+      if (!hasCode(error, 'ERR_PACKAGE_PATH_NOT_EXPORTED')) continue;
+      // The package is there, but only for `import`.
+      const esm = await import('import-meta-resolve');
+      return fileURLToPath(esm.resolve(request, pathToFileURL(origin).href));
     }
   }
   return undefined;

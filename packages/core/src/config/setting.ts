@@ -6,6 +6,8 @@ export interface Setting<T> {
   parse(raw: unknown): T | undefined;
   /** A secret is never shown in an error or written to a checkpoint. */
   readonly secret?: boolean;
+  /** What a checkpoint records in place of the value, even a secret one: a URL less its password, say. */
+  recorded?(value: T): string | number | boolean | undefined;
 }
 
 /** The keys of one namespace, without its name. */

@@ -1,5 +1,5 @@
 import { expirySecs } from '../config/core-settings';
-import type { Codec, Options } from '../contract';
+import type { Codec, Options, PutOptions } from '../contract';
 import { invalidArgument, show } from '../errors';
 
 // Callers in plain JavaScript get no help from the types, so arguments are checked here.
@@ -42,6 +42,12 @@ export function checkVersion(version: number | undefined, min = 0, required = fa
 export function checkTime(what: string, time: number): number {
   if (!Number.isFinite(time)) throw invalidArgument(`${what} must be a time in epoch milliseconds, not ${show(time)}.`);
   return time;
+}
+
+export function checkPutOptions(options: PutOptions): void {
+  checkFields('The options of put', options, ['expirySecs', 'touchedAt']);
+  checkExpirySecs(options.expirySecs);
+  if (options.touchedAt !== undefined) checkTime('touchedAt', options.touchedAt);
 }
 
 export function checkExpirySecs(secs: number | undefined): number | undefined {

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { Row } from '../backend/backend';
-import type { StateStore } from '../contract';
+import type { PutOptions, StateStore } from '../contract';
 import type { Bytes } from '../encoding/bytes';
 import { invalidArgument, show } from '../errors';
 import { ignore } from '../mutex';
 import type { VersionRecord } from '../versions/head';
 import { Cause } from '../versions/history';
 import type { KeyRange } from '../versions/view';
-import { checkExpirySecs, checkFields, checkIterable } from './arguments';
+import { checkFields, checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
 import { Draft, type Slot } from './draft';
 import { mergeOverlay } from './merge-overlay';
@@ -83,27 +83,29 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   // The writes are async only so that a refusal is a rejection, like every other failure.
   /* eslint-disable @typescript-eslint/require-await */
 
-  async put(key: K, value: V, options?: { expirySecs?: number }): Promise<void> {
+  async put(key: K, value: V, options?: PutOptions): Promise<void> {
     const now = this.begin();
-    const expirySecs = options === undefined ? undefined : this.checked(() => ownExpiry(options));
-    const record = this.policy.stamp(this.encoding.value(value), now, expirySecs);
+    if (options !== undefined) this.checked(() => checkPutOptions(options));
+    const record = this.policy.stamp(this.encoding.value(value), options?.touchedAt ?? now, options?.expirySecs);
     const slot = this.draft.slot(this.encoding.key(key));
     this.checkRoom(this.draft.growth(slot, record));
     this.draft.write(slot, record);
   }
 
-  async putMany(entries: Iterable<readonly [K, V]>): Promise<void> {
+  async putMany(entries: Iterable<readonly [K, V]>, options: PutOptions = {}): Promise<void> {
     const now = this.begin();
     this.checked(() => {
       checkIterable('entries', entries);
+      checkPutOptions(options);
     });
+    const { touchedAt = now, expirySecs } = options;
     const keys: Bytes[] = [];
     const records: (Bytes | undefined)[] = [];
     for (const entry of entries) {
       if (!Array.isArray(entry))
         throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
       keys.push(this.encoding.key(entry[0]));
-      records.push(this.policy.stamp(this.encoding.value(entry[1]), now));
+      records.push(this.policy.stamp(this.encoding.value(entry[1]), touchedAt, expirySecs));
     }
     this.writeAll(keys, records);
   }
@@ -249,9 +251,4 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const message = `This write would take its uncommitted writes past ${this.host.maxUncommittedBytes} bytes. Commit more often, or raise maxUncommittedBytes.`;
     throw this.host.channel.error('LIMIT_EXCEEDED', message);
   }
-}
-
-function ownExpiry(options: { expirySecs?: number }): number | undefined {
-  checkFields('The options of put', options, ['expirySecs']);
-  return checkExpirySecs(options.expirySecs);
 }
