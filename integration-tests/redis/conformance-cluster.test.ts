@@ -1,0 +1,4 @@
+import { describeWithRedisCluster, startRedisCluster } from '../servers/redis';
+import { describeConformance } from './conformance';
+
+describeWithRedisCluster('Redis', () => describeConformance('a three-node Cluster', startRedisCluster));
