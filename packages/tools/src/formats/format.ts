@@ -1,0 +1,175 @@
+import type { CheckpointFiles, Config, VersionInfo } from '@statekeep/core';
+
+/**
+ * All that the tools know of a kind of checkpoint. It resolves to `undefined` for a folder of another kind.
+ * The tools check batches, operators, stores and partitions against what it describes before they ask for them.
+ */
+export type Format = (source: Source) => Promise<Checkpoint | undefined>;
+
+export interface Source {
+  readonly files: CheckpointFiles;
+  /** The user's config, flat, with `checkpointLocation`. */
+  readonly config: Config;
+  /** Spark DDL, for a checkpoint that holds no schema. */
+  readonly keySchema: string | undefined;
+  readonly valueSchema: string | undefined;
+  /** Set by `verify` and `savepoint`, which must get as far into a damaged checkpoint as they can. */
+  readonly salvage: boolean;
+  /** For what the user should know although the tool succeeds. */
+  readonly warn: (message: string) => void;
+}
+
+/** Nothing here changes the checkpoint. Rows move in arrays of about a thousand. */
+export interface Checkpoint extends AsyncDisposable {
+  readonly format: string;
+  /** The committed batches that can still be read, oldest first. */
+  readonly batches: readonly number[];
+  /** As of a batch, or with `undefined` as far as is known before any. */
+  describe(batch: number | undefined): Promise<Layout>;
+  measure(batch: number, part: Part): Promise<Measure>;
+  /** The state after a batch. It may use `keys` to skip rows; the tools filter what it gives in any case. */
+  read(batch: number, part: Part, keys?: KeyFilter): AsyncIterable<readonly StateRow[]>;
+  /** The net puts and removals of one batch. */
+  changes(batch: number, part: Part): AsyncIterable<readonly StateChange[]>;
+  /** It reports damage, and throws only if it cannot look. */
+  verify(progress: Progress): Promise<Verdict>;
+  /** Writes a checkpoint that resumes after `batch`. The last file that it creates is the one that makes the target usable. */
+  copy(batch: number, target: Target, edits: Edits, progress: Progress): Promise<void>;
+}
+
+export interface Layout {
+  /** The backend or provider that holds the state, as its users name it. */
+  readonly backend: string;
+  /** Absent if the partitions have no version in common. */
+  readonly stateVersion: number | undefined;
+  readonly operators: readonly OperatorLayout[];
+  /** More for `inspect` to show, such as the watermark. */
+  readonly details: Details;
+}
+
+export type Details = Readonly<Record<string, string | number | boolean>>;
+
+export interface OperatorLayout {
+  readonly id: number;
+  readonly name: string;
+  readonly partitions: number;
+  /** The tools take the store named `default` unless told otherwise, or else the only one. */
+  readonly stores: readonly StoreLayout[];
+  readonly details: Details;
+}
+
+export interface StoreLayout {
+  readonly name: string;
+  /** For people, in the format's own notation. */
+  readonly keySchema: string | undefined;
+  readonly valueSchema: string | undefined;
+  /** For reading text, from CSV or `--key`. */
+  readonly keyShape: Shape | undefined;
+  readonly valueShape: Shape | undefined;
+}
+
+/** A type's name, or an object's fields. Text stays text where it says `string`; where it says `any`, JSON is parsed. */
+export type Shape = string | { readonly [field: string]: Shape };
+
+export interface StoreRef {
+  readonly operatorId: number;
+  readonly storeName: string;
+}
+
+/** One partition of one store. */
+export interface Part extends StoreRef {
+  readonly partitionId: number;
+}
+
+export interface Measure {
+  readonly numKeys: number;
+  readonly sizeBytes: number;
+  readonly expiry?: VersionInfo['expiry'] | undefined;
+}
+
+/** A part that is `undefined` does not filter. */
+export interface KeyFilter {
+  readonly key?: unknown;
+  readonly prefix?: unknown;
+}
+
+export interface StateRow {
+  key: unknown;
+  value: unknown;
+  touchedAt?: number | undefined;
+  expirySecs?: number | undefined;
+}
+
+export interface StateChange {
+  key: unknown;
+  /** `undefined` for a removal. */
+  value: unknown;
+  expired?: true;
+}
+
+export interface Verdict {
+  /** One line each, which names the file or the store. */
+  readonly problems: readonly string[];
+  /** The newest batch whose logs and state can be read in full. */
+  readonly lastWholeBatchId: number | undefined;
+}
+
+export interface Progress {
+  /** Begins a stage. With no total, it shows a count and no bar. */
+  start(stage: string, total?: number): void;
+  /** It throws once the tool is cancelled, so call it for each array of rows. */
+  advance(count: number): void;
+}
+
+/** An empty place. The tools delete what is in it if `copy` throws. */
+export interface Target {
+  readonly files: CheckpointFiles;
+  /** The config that opens `files`. A local target is written under another name, and renamed when it is whole. */
+  readonly config: Config;
+  /** The absolute path or URL that it will have in the end. */
+  readonly location: string;
+  /** A local folder for temporary files, which the tools delete. */
+  readonly scratch: string;
+}
+
+/** How a copy differs from its source. A format refuses what it cannot do, with `INVALID_ARGUMENT`. */
+export interface Edits {
+  /** `savepoint --set`: recorded settings to override. */
+  readonly settings?: Config | undefined;
+  /** `savepoint --exclude-state`. */
+  readonly excludeState?: boolean | undefined;
+  /** `rescale`, and `write --partitions`. */
+  readonly partitions?: number | undefined;
+  /** `--partition-columns`: the key's fields that Spark hashes. */
+  readonly partitionColumns?: readonly string[] | undefined;
+  /** `migrate --state-format`. */
+  readonly stateFormat?: number | undefined;
+  /** `migrate --to`: the config of the backend that takes the state. */
+  readonly backend?: Config | undefined;
+  readonly replacement?: Replacement | undefined;
+  readonly transform?: Transform | undefined;
+}
+
+/** `write`: all the rows of one store, in any order. The store may be one that the checkpoint does not have yet. */
+export interface Replacement extends StoreRef {
+  /** It can be iterated once. */
+  readonly rows: AsyncIterable<readonly InputRow[]>;
+  /** The error for a row that does not fit or repeats a key, such as `refuse(7, 'its key is also on line 3')`. */
+  refuse(line: number, problem: string): Error;
+}
+
+export interface InputRow extends StateRow {
+  line: number;
+}
+
+/** `migrate --transform`: the user's function over one store. */
+export interface Transform extends StoreRef {
+  /** What becomes of each row, in the same places, with `undefined` for one that is dropped. Keys may change. */
+  apply(rows: readonly StateRow[], partition: number): Promise<(StateRow | undefined)[]>;
+  /** The module's exports of these names: the schemas of what it returns, in the format's own notation. */
+  readonly keySchema: unknown;
+  readonly valueSchema: unknown;
+  /** Its exports of these names, for a Statekeep store with a codec: the one it has, and the one it is to have. */
+  readonly sourceCodec: unknown;
+  readonly valueCodec: unknown;
+}
