@@ -58,12 +58,12 @@ export class LogTip {
     });
   }
 
-  /** Checking first makes a long-fenced owner's refusal certain. A next record needs no check: it makes the create fail. */
+  /** Checking first makes a fenced owner's refusal certain. After the create it could only be told that it may have failed. */
   private async beforeWriting(write: Write): Promise<Position> {
-    const { position, folder } = this;
+    const { position } = this;
     try {
       const current = position !== undefined && position.number > 0 && position.head === write.expected;
-      return current && (await folder.files.size(folder.deltaPath(position.number))) !== undefined
+      return current && !(await this.has(position.number + 1)) && (await this.has(position.number))
         ? position
         : await this.findEnd();
     } catch (cause) {
@@ -75,10 +75,13 @@ export class LogTip {
 
   private async findEnd(): Promise<Position> {
     const { position, folder } = this;
-    if (position !== undefined && position.number > 0) {
-      const followed = (await folder.files.size(folder.deltaPath(position.number + 1))) !== undefined;
-      if (!followed && (await this.exists(position))) return position;
-    }
+    if (
+      position !== undefined &&
+      position.number > 0 &&
+      !(await this.has(position.number + 1)) &&
+      (await this.exists(position))
+    )
+      return position;
     for (let listings = 1; ; listings++) {
       const { deltas, snapshots } = await folder.list();
       const last = Math.max(deltas.at(-1) ?? 0, snapshots.at(-1) ?? 0);
@@ -86,6 +89,10 @@ export class LogTip {
       if (found !== undefined) return (this.position = found);
       if (listings === MAX_LISTINGS) throw new MissingFile(folder.files, folder.deltaPath(last));
     }
+  }
+
+  private async has(number: number): Promise<boolean> {
+    return (await this.folder.files.size(this.folder.deltaPath(number))) !== undefined;
   }
 
   private async exists({ number, id }: Position): Promise<boolean> {
