@@ -36,6 +36,10 @@ export class Wire {
       },
       { step: 'deserialize', priority: 'low' },
     );
+    command.middlewareStack.add((next) => (args) => next(args).catch(throwAsError), {
+      step: 'deserialize',
+      priority: 'high',
+    });
   }
 
   /** Servers quote a request's credentials back in their errors. The secret key is never sent, so they cannot quote that. */
@@ -53,4 +57,9 @@ export class Wire {
 /** A 5xx promises nothing, not even a 503, and 408 and 499 come from a proxy that has stopped waiting. */
 function isRefusal(status: number): boolean {
   return status === NOT_IMPLEMENTED || (status >= 300 && status < 499 && status !== 408);
+}
+
+/** In a test runner's sandbox Node's own errors are no `instanceof Error`, and the SDK would drop their codes. */
+function throwAsError(error: unknown): never {
+  throw error instanceof Error ? error : Object.assign(new Error(faultOf(error).message), error);
 }
