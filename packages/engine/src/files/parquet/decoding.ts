@@ -1,0 +1,73 @@
+import { TextDecoder } from 'node:util';
+import type { ParquetParsers, SchemaElement } from 'hyparquet';
+import type { ReadSettings } from '../options';
+import { parseJson } from '../values/json';
+import type { Column } from '../values/schema';
+import { fromLocalTime } from '../values/time-zone';
+import { parquetLibrary } from './library';
+
+/** How to decode one column, where the library's own way would round or repair values. */
+export interface Decoding {
+  element: SchemaElement;
+  parsers: ParquetParsers;
+  /** Applied to each value that is not null, as its row is made. */
+  finish?: (value: unknown) => unknown;
+}
+
+const DAY_MS = 86_400_000;
+const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+export function exactParsers(): ParquetParsers {
+  const textOf = (bytes: Uint8Array | undefined): string | undefined => bytes && utf8.decode(bytes);
+  return {
+    ...parquetLibrary().DEFAULT_PARSERS,
+    stringFromBytes: textOf,
+    jsonFromBytes: (bytes: Uint8Array) => parseJson(utf8.decode(bytes), 'Write the file again.'),
+  };
+}
+
+export function decodingOf(element: SchemaElement, column: Column, { timeZone }: ReadSettings): Decoding {
+  const { type, converted_type: converted, logical_type: logical } = element;
+  const parsers = exactParsers();
+  if (converted === 'DECIMAL' || logical?.type === 'DECIMAL') {
+    const scale = logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0);
+    const exact = column.type === 'string' || column.type === 'bigint' || column.origin === 'untyped';
+    const finish = (value: unknown): unknown => decimalOf(value as Uint8Array | number | bigint, scale, exact);
+    const unscaled = { ...element };
+    delete unscaled.converted_type;
+    return { element: unscaled, parsers, finish };
+  }
+  const isDate = converted === 'DATE';
+  if (!isDate && type !== 'INT96' && logical?.type !== 'TIMESTAMP' && converted?.startsWith('TIMESTAMP') !== true) {
+    return { element, parsers };
+  }
+  // Times wait as numbers. A page of them is small, and rows do not share the one Date of a dictionary.
+  const zone = isDate || (logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC) ? timeZone : undefined;
+  return {
+    element,
+    parsers: {
+      ...parsers,
+      dateFromDays: (days) => days * DAY_MS,
+      timestampFromMilliseconds: Number,
+      timestampFromMicroseconds: (micros) => floorDivide(micros, 1000n),
+      timestampFromNanoseconds: (nanos) => floorDivide(nanos, 1_000_000n),
+    },
+    finish: (time) => new Date(fromLocalTime(time as number, zone)),
+  };
+}
+
+function floorDivide(dividend: bigint, divisor: bigint): number {
+  return Number((dividend < 0n ? dividend - divisor + 1n : dividend) / divisor);
+}
+
+/** An integer if it has no scale. Otherwise its digits as text if `exact`, or else the nearest number. */
+function decimalOf(stored: Uint8Array | number | bigint, scale: number, exact: boolean): unknown {
+  const unscaled =
+    typeof stored === 'object'
+      ? BigInt.asIntN(stored.length * 8, BigInt(`0x0${Buffer.from(stored).toString('hex')}`))
+      : BigInt(stored);
+  if (scale === 0) return unscaled;
+  const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, '0');
+  const text = `${unscaled < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+  return exact ? text : Number(text);
+}

@@ -1,0 +1,155 @@
+import { crc32 } from 'node:zlib';
+import { BLOCK_BYTES, Content } from '../content';
+import { locate, placeOf, Refusal } from '../refusal';
+import type { Position, Reading, RowReader, Rows, Unfinished } from '../row-reader';
+import type { Encoding } from './encoding';
+import { isLineEnd, type Frame } from './framing';
+import type { Syntax } from './syntax';
+
+/** Reads CSV or JSON a block at a time. A fault waits its turn: the rows before it are given first. */
+export class TextReader<P> implements RowReader {
+  unfinished: Unfinished | undefined;
+  private readonly content: Content;
+  private bytes: Buffer = Buffer.alloc(0);
+  /** How much of `bytes` is before `position`. */
+  private used = 0;
+  private frames: Frame[] = [];
+  private parsed: (P | undefined)[] = [];
+  private next = 0;
+  private fault: { error: unknown } | undefined;
+  private lastBlock = false;
+
+  constructor(
+    private readonly reading: Reading,
+    private readonly encoding: Encoding,
+    private readonly syntax: Syntax<P>,
+    public position: Position,
+  ) {
+    this.content = new Content(reading.file, position.bytes, reading.to?.bytes);
+  }
+
+  get ended(): boolean {
+    return this.lastBlock && this.next === this.parsed.length && this.fault === undefined;
+  }
+
+  async read(max: number): Promise<Rows> {
+    await this.findRow();
+    if (this.fault && this.next === this.parsed.length) throw this.fault.error;
+    const result: Rows = { rows: [], lines: [] };
+    for (; this.next < this.parsed.length && result.rows.length < max; this.next++) {
+      const parsed = this.parsed[this.next];
+      if (parsed === undefined) continue;
+      const { line } = this.frames[this.next] as Frame;
+      try {
+        const row = this.syntax.toRow(parsed, this.parsed);
+        if (row === undefined) continue;
+        result.rows.push(row);
+        result.lines.push(line);
+      } catch (error) {
+        throw locate(error, this.place(line));
+      }
+    }
+    await this.findRow();
+    return result;
+  }
+
+  /** Moves past what has been read and past empty rows, until a row, a fault or the end is next. */
+  private async findRow(): Promise<void> {
+    for (;;) {
+      while (this.next < this.parsed.length && this.parsed[this.next] === undefined) this.next++;
+      const last = this.frames[this.next - 1];
+      if (last) this.advance(last);
+      if (this.next < this.parsed.length || this.fault || this.lastBlock) return;
+      await this.loadBlock();
+    }
+  }
+
+  private advance({ end, endLine }: Frame): void {
+    const passed = this.bytes.subarray(this.used, end * this.encoding.unitBytes);
+    if (passed.length === 0) return;
+    const { layout, bytes, checksum } = this.position;
+    this.position = { layout, bytes: bytes + passed.length, checksum: crc32(passed, checksum), line: endLine };
+    this.used += passed.length;
+  }
+
+  private async loadBlock(): Promise<void> {
+    const carried = this.bytes.subarray(this.used);
+    // Doubling keeps the cost of a very long row linear.
+    const wanted = Math.max(BLOCK_BYTES, carried.length);
+    const fresh = await this.content.read(wanted).catch((error: unknown) => {
+      throw locate(error, this.place(this.position.line));
+    });
+    this.lastBlock = fresh.length < wanted;
+    this.bytes = Buffer.concat([carried, fresh]);
+    this.used = this.next = 0;
+    this.frames = this.frameBlock();
+    this.parseBlock();
+  }
+
+  private frameBlock(): Frame[] {
+    const units = this.encoding.unitsOf(this.bytes);
+    const { line, bytes, layout } = this.position;
+    const first = bytes === this.encoding.markBytes;
+    const inLines = layout.format !== 'json-array';
+    if (inLines && !first && units.length > 0 && !isLineEnd(units[0])) {
+      const fault = 'the line was read when it had no line end, and has grown since. Put a line end where it ended.';
+      return [{ start: 0, end: 0, line, endLine: line, fault }];
+    }
+    const { frames, rest, lacks } = this.syntax.frame(units, line, first);
+    // Between the objects of an array, white space is carried along, so it has to count.
+    const pending = inLines ? rest : { ...rest, start: frames.at(-1)?.end ?? 0 };
+    if (this.isOversized(pending)) return [...frames, pending];
+    if (!this.lastBlock) return frames;
+
+    const { ending } = this.content;
+    const complete = this.reading.to !== undefined || (ending ? ending === 'whole' : this.reading.complete);
+    const endsEarly = (missing: string, lastLine: boolean): void => {
+      this.unfinished = { problem: `${this.place(rest.line)}: the file ends without ${missing}`, lastLine };
+    };
+    if (lacks !== undefined) {
+      endsEarly(lacks, inLines && !units.subarray(rest.start).some(isLineEnd));
+    } else if (inLines && rest.start < rest.end) {
+      if (this.syntax.isWhole(units, rest, complete)) frames.push(rest);
+      else endsEarly('the end of this line', ending === undefined);
+    }
+    if (ending === 'cut') endsEarly('the rest of its gzip data', false);
+    return frames;
+  }
+
+  private parseBlock(): void {
+    const decode = this.encoding.decoderOf(this.bytes);
+    const texts: string[] = [];
+    this.parsed = [];
+    const noteFault = (error: unknown, index: number): void => {
+      this.fault = { error: locate(error, this.place(this.frames[index]?.line)) };
+    };
+    try {
+      for (const frame of this.frames) {
+        if (this.isOversized(frame)) throw this.oversized();
+        if (frame.fault !== undefined) throw new Refusal(frame.fault);
+        texts.push(decode(frame.start, frame.end));
+      }
+    } catch (error) {
+      noteFault(error, texts.length);
+    }
+    try {
+      this.syntax.parse(texts, this.parsed);
+    } catch (error) {
+      noteFault(error, this.parsed.length);
+    }
+  }
+
+  private isOversized({ start, end }: Frame): boolean {
+    return (end - start) * this.encoding.unitBytes > this.reading.settings.maxRowBytes;
+  }
+
+  private oversized(): Refusal {
+    const limit = this.reading.settings.maxRowBytes;
+    const remedy = `Raise maxRowBytes, or look for ${this.syntax.runawayHint}.`;
+    return new Refusal(`the row is longer than the limit of ${limit} bytes. ${remedy}`, 'LIMIT_EXCEEDED');
+  }
+
+  private place(line: number | undefined): string {
+    return placeOf(this.reading.file.path, line);
+  }
+}
