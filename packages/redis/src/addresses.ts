@@ -37,7 +37,7 @@ function parseAddress(item: unknown, defaultPort: number): Address | undefined {
   return host !== undefined && Number.isInteger(port) && port >= 1 && port <= 65_535 ? { host, port } : undefined;
 }
 
-export function formatAddresses(addresses: readonly Address[]): string {
+export function formatAddresses(addresses: Address[]): string {
   return addresses.map(({ host, port }) => `${bracketed(host)}:${port}`).join(',');
 }
 
