@@ -1,1 +1,31 @@
+// Building and running a query.
+export { describeState, stream } from './stream';
+export type { KeyedStream, MapWithStateStream, Stream, WindowedStream } from './stream';
+export { QueryError } from './errors';
+export type { StartOptions } from './query/options';
+export type { Durations, Progress } from './query/progress';
+export type { Query } from './query/query';
+export type { OperatorProgress } from './runtime/plan-runner';
+export type { Duration, Time } from './time';
+
+// Stateful operators.
+export type { Aggregated, AggregateOptions, Aggregators } from './operators/aggregate';
+export { aggregator, count, max, mean, min, stdev, sum, type Aggregator } from './operators/aggregators';
+export type { OperatorOptions, State, StateOptions } from './operators/custom-state';
+export type { GroupState, GroupsWithStateOptions } from './operators/groups-with-state';
+export type { MapState, MapWithStateOptions } from './operators/map-with-state';
+export type { UpdateStateByKeyOptions } from './operators/update-state-by-key';
+export type { Window, WindowOptions } from './operators/windows';
+export type { OperatorDescription, StateSchema, StoreDescription } from './plan/description';
+export type { Schema } from './plan/schema';
+
+// Sources.
 export type { Source, SourceBatch, SourceReader, SourceStart } from './source';
+export { iterableSource, type IterableSourceOptions } from './sources/iterable-source';
+export { queueSource } from './sources/queue-source';
+
+// Sinks.
+export type { Sink, SinkStart, SinkWriter } from './sink';
+export { consoleSink } from './sinks/console-sink';
+export { fileSink } from './sinks/file-sink';
+export { foreachBatchSink } from './sinks/foreach-batch-sink';

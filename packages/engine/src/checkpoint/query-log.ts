@@ -1,0 +1,108 @@
+import { randomUUID } from 'node:crypto';
+import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
+import { hasCode, invalidArgument } from '../errors';
+import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, removeEntry } from './log-files';
+import { readLastEntry } from './read-log';
+import type { BatchRecord, Checkpoint, LogEntry, NumberedEntry, QueryRecord } from './records';
+
+export type Standing = Omit<LogEntry, 'token' | 'first'>;
+
+/** Makes a folder that has no log into a checkpoint, as of `batch`. It is one atomic write, so do it last. */
+export async function writeCheckpoint(files: CheckpointFiles, query: QueryRecord, batch?: BatchRecord): Promise<void> {
+  if ((await listEntries(files)).length > 0 || (await append(files, undefined, { query, batch }, 0)) === undefined)
+    throw invalidArgument(`${files.locate('')} already has a checkpoint. Choose a new location.`);
+}
+
+/**
+ * The owner's end of a checkpoint's log, which is both its offset log and its commit log. Entries are numbered and
+ * created only if absent, so a new owner fences the old one just by taking the number that it would use next.
+ */
+export class QueryLog {
+  private first: number;
+  /** Where `prune` goes on reading. */
+  private examined: number;
+
+  private constructor(
+    private readonly files: CheckpointFiles,
+    private last: NumberedEntry,
+  ) {
+    this.first = this.examined = last.first;
+  }
+
+  /** Takes the log over. `adopt` sees its last entry, perhaps several times, and says what to record or throws. */
+  static async claim(files: CheckpointFiles, adopt: (last: Checkpoint | undefined) => QueryRecord): Promise<QueryLog> {
+    for (;;) {
+      const last = await readLastEntry(files);
+      const entry = await append(files, last, { ...last, query: adopt(last) }, last?.first ?? 0);
+      if (entry === undefined) continue;
+      await files.removeUnfinished(LOG_FOLDER);
+      return new QueryLog(files, entry);
+    }
+  }
+
+  get entry(): NumberedEntry {
+    return this.last;
+  }
+
+  /** Records the last entry again, with some parts changed. */
+  async append(changes: Partial<Standing>): Promise<void> {
+    const entry = await append(this.files, this.last, { ...this.last, ...changes }, this.first);
+    if (entry === undefined) throw this.fenced();
+    this.last = entry;
+  }
+
+  /** Throws `FENCED` if another process has taken over. In this order, no pruning in between can hide that. */
+  async confirm(): Promise<void> {
+    if ((await hasEntry(this.files, this.last.number + 1)) || !(await isIntact(this.files, this.last)))
+      throw this.fenced();
+  }
+
+  /** Deletes what the log has disowned, and has the next entry disown what batches from `batchId` on do not need. */
+  async prune(batchId: number): Promise<void> {
+    // Oldest first, which `append` relies on.
+    for (const number of await listEntries(this.files))
+      if (number < this.last.first) await removeEntry(this.files, number);
+
+    for (; this.examined < this.last.number; this.examined++) {
+      const entry = await readUnlessDamaged(this.files, this.examined);
+      if (entry?.batch === undefined) continue;
+      if (entry.batch.batchId > batchId) break;
+      if (entry.partialOffsets !== true) this.first = entry.number;
+    }
+  }
+
+  private fenced(): StateStoreError {
+    const message = `Another process has taken over the checkpoint ${this.files.locate('')}, so this query has stopped. Run one query on each checkpoint.`;
+    return new StateStoreError('FENCED', message);
+  }
+}
+
+/** Returns `undefined` if someone else has written after `previous`. */
+async function append(
+  files: CheckpointFiles,
+  previous: NumberedEntry | undefined,
+  { query, batch, partialOffsets, open }: Standing,
+  first: number,
+): Promise<NumberedEntry | undefined> {
+  const content = { token: randomUUID(), first, query, batch, partialOffsets, open };
+  const entry = { ...content, number: (previous?.number ?? -1) + 1 };
+  // A retried request may find its own first attempt.
+  if (!(await createEntry(files, entry.number, content)) && !(await isIntact(files, entry))) return undefined;
+  // The number may have been free only because it was pruned while this process stalled. Then the one before it went first.
+  const follows = previous === undefined ? (await listEntries(files)).at(-1) === 0 : await isIntact(files, previous);
+  return follows ? entry : undefined;
+}
+
+async function isIntact(files: CheckpointFiles, { number, token }: NumberedEntry): Promise<boolean> {
+  return (await readEntry(files, number))?.token === token;
+}
+
+/** Damage to an old entry must not stop the query, which only wants to delete it. */
+async function readUnlessDamaged(files: CheckpointFiles, number: number): Promise<NumberedEntry | undefined> {
+  try {
+    return await readEntry(files, number);
+  } catch (error) {
+    if (hasCode(error, 'CORRUPT')) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,32 @@
+import { messageOf, show, StateStoreError, type Key } from '@statekeep/core';
+
+/** One of the query's functions, or its sink, failed. The batches before it are intact, and a restart runs it again. */
+export class QueryError extends Error {
+  override readonly name = 'QueryError';
+  readonly batchId: number;
+  /** The key that was being processed, if the function had one. */
+  readonly key: Key | undefined;
+
+  constructor(
+    readonly code: 'FUNCTION_FAILED' | 'SINK_FAILED',
+    where: { batchId: number; step: string; key?: Key },
+    cause: unknown,
+  ) {
+    const key = where.key === undefined ? '' : ` for the key ${show(where.key)}`;
+    super(`Batch ${where.batchId} failed in ${where.step}${key}: ${messageOf(cause)}`, { cause });
+    this.batchId = where.batchId;
+    this.key = where.key;
+  }
+}
+
+export function invalidArgument(message: string): StateStoreError {
+  return new StateStoreError('INVALID_ARGUMENT', message);
+}
+
+export function invalidConfig(message: string): StateStoreError {
+  return new StateStoreError('INVALID_CONFIG', message);
+}
+
+export function hasCode(error: unknown, code: StateStoreError['code']): error is StateStoreError {
+  return error instanceof StateStoreError && error.code === code;
+}

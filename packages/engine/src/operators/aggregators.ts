@@ -1,0 +1,132 @@
+import { types } from 'node:util';
+import { show } from '@statekeep/core';
+import { checkFunction, checkOptions } from '../arguments';
+import { invalidArgument } from '../errors';
+import type { Schema } from '../plan/schema';
+
+/** Folds rows of type `T` into a buffer `B`, which is the stored state and must be plain data, and reports an `R`. */
+export interface Aggregator<T, B = unknown, R = unknown> {
+  /** Recorded, so that a restart with another function under the same output is refused. */
+  readonly name: string;
+  /** Of the buffer. */
+  readonly schema?: Schema;
+  initial(): B;
+  /** Returns the new buffer, which may be the old one, changed. */
+  add(buffer: B, row: T): B;
+  result(buffer: B): R;
+}
+
+/** As in SQL, the built-in aggregators skip null and undefined, and all but `count` give null if there was nothing else. */
+type Field<T, V> = (row: T) => V | null | undefined;
+type Comparable = number | bigint | string | Date;
+
+/** Defines a custom aggregator. It only helps TypeScript to infer the types. */
+export function aggregator<T, B, R>(definition: Aggregator<T, B, R>): Aggregator<T, B, R> {
+  return definition;
+}
+
+/** Counts rows, or those in which `field` has a value. */
+export function count<T>(field?: Field<T, unknown>): Aggregator<T, number, number> {
+  const base = { name: 'count', schema: 'number', initial: () => 0, result: (n: number) => n } as const;
+  if (field === undefined) return { ...base, add: (n) => n + 1 };
+  return { ...base, add: skippingNulls('count', field, (n: number) => n + 1) };
+}
+
+export function sum<T>(field: Field<T, number>): Aggregator<T, number | null, number | null> {
+  return {
+    name: 'sum',
+    schema: 'number',
+    initial: () => null,
+    add: skippingNulls('sum', field, (total: number | null, value) => (total ?? 0) + numeric('sum', value)),
+    result: (total) => total,
+  };
+}
+
+export function min<T, V extends Comparable>(field: Field<T, V>): Aggregator<T, V | null, V | null> {
+  return extreme('min', field, (a, b) => a < b);
+}
+
+export function max<T, V extends Comparable>(field: Field<T, V>): Aggregator<T, V | null, V | null> {
+  return extreme('max', field, (a, b) => a > b);
+}
+
+export function mean<T>(field: Field<T, number>): Aggregator<T, { count: number; sum: number }, number | null> {
+  return {
+    name: 'mean',
+    schema: { count: 'number', sum: 'number' },
+    initial: () => ({ count: 0, sum: 0 }),
+    add: skippingNulls('mean', field, (buffer: { count: number; sum: number }, value) => {
+      buffer.sum += numeric('mean', value);
+      buffer.count++;
+      return buffer;
+    }),
+    result: (buffer) => (buffer.count === 0 ? null : buffer.sum / buffer.count),
+  };
+}
+
+/** Welford's running moments, which keep their precision where a sum of squares loses it. */
+interface Moments {
+  count: number;
+  mean: number;
+  m2: number;
+}
+
+/** The population's standard deviation or, with `sample`, the estimate that Spark SQL's `stddev` gives. */
+export function stdev<T>(
+  field: Field<T, number>,
+  options: { sample?: boolean } = {},
+): Aggregator<T, Moments, number | null> {
+  checkOptions('stdev', options, ['sample']);
+  const lostDegrees = options.sample === true ? 1 : 0;
+  return {
+    name: 'stdev',
+    schema: { count: 'number', mean: 'number', m2: 'number' },
+    initial: () => ({ count: 0, mean: 0, m2: 0 }),
+    add: skippingNulls('stdev', field, (moments: Moments, value) => {
+      const delta = numeric('stdev', value) - moments.mean;
+      const step = delta / ++moments.count;
+      moments.mean += step;
+      moments.m2 += delta * (delta - step);
+      return moments;
+    }),
+    result: (moments) => (moments.count > lostDegrees ? Math.sqrt(moments.m2 / (moments.count - lostDegrees)) : null),
+  };
+}
+
+function extreme<T, V extends Comparable>(
+  name: string,
+  field: Field<T, V>,
+  beats: (a: V, b: V) => boolean,
+): Aggregator<T, V | null, V | null> {
+  return {
+    name,
+    initial: () => null,
+    add: skippingNulls(name, field, (best: V | null, value) => {
+      if (!isComparable(value))
+        throw invalidArgument(`${name} takes numbers, bigints, strings or dates, not ${show(value)}.`);
+      if (best !== null && typeof best !== typeof value)
+        throw invalidArgument(`${name} cannot compare ${show(value)} with ${show(best)}. Convert them to one type.`);
+      return best === null || beats(value, best) ? value : best;
+    }),
+    result: (best) => best,
+  };
+}
+
+function skippingNulls<T, V, B>(name: string, field: Field<T, V>, add: (buffer: B, value: V) => B) {
+  checkFunction(name, field);
+  return (buffer: B, row: T): B => {
+    const value = field(row);
+    return value === null || value === undefined ? buffer : add(buffer, value);
+  };
+}
+
+/** One NaN, or one string, would spoil the state for good. */
+function numeric(name: string, value: unknown): number {
+  if (typeof value === 'number' && !Number.isNaN(value)) return value;
+  throw invalidArgument(`${name} takes numbers, not ${show(value)}. Convert the value, or return null to skip it.`);
+}
+
+function isComparable(value: unknown): boolean {
+  if (typeof value === 'number' || types.isDate(value)) return !Number.isNaN(Number(value));
+  return typeof value === 'string' || typeof value === 'bigint';
+}

@@ -1,0 +1,45 @@
+import { msgpackCodec, type Key } from '@statekeep/core';
+import { checkFunction, checkOptions } from '../arguments';
+import type { Operator } from '../runtime/operator';
+import { initialStateOf, keyedOperator, STATE_OPTIONS, type StateOptions } from './custom-state';
+
+export interface UpdateStateByKeyOptions<K, S> extends StateOptions<S> {
+  /** The state before the first batch. */
+  initialState?: Iterable<readonly [K, S]>;
+}
+
+export function updateStateByKey(
+  keyOf: (row: unknown) => Key,
+  update: (rows: unknown[], previous: unknown, key: Key) => unknown,
+  options: UpdateStateByKeyOptions<Key, unknown>,
+): Operator {
+  checkFunction('updateStateByKey', update);
+  checkOptions('updateStateByKey', options, [...STATE_OPTIONS, 'initialState']);
+  const codec = options.codec ?? msgpackCodec;
+
+  return {
+    ...keyedOperator('updateStateByKey', options, undefined),
+    keepsEventTime: false,
+    initialState: initialStateOf(options.initialState),
+    async run(input, batch) {
+      const groups = batch.group(input.rows, keyOf);
+      const rows: unknown[] = [];
+      batch.eachCell(await batch.loadAll(), (cell) => {
+        const group = groups.get(cell);
+        if (group !== undefined) {
+          cell.set(update(group, cell.value, cell.key));
+          cell.touchedAt = undefined;
+        } else {
+          // Most idle keys do not change and need no write. Only their bytes tell, as the function may change a state in place.
+          const before = Buffer.from(codec.encode(cell.value));
+          const next = update([], cell.value, cell.key);
+          cell.value = next;
+          cell.changed = next === undefined || !before.equals(codec.encode(next));
+        }
+        if (cell.value !== undefined) rows.push([cell.key, cell.value]);
+      });
+      await batch.save();
+      return { rows };
+    },
+  };
+}

@@ -1,0 +1,70 @@
+import { show } from '@statekeep/core';
+import { invalidConfig } from '../errors';
+import type { OperatorDescription } from './description';
+import { schemaFits } from './schema';
+
+const START_OVER = 'or keep only its place in the source with `statekeep savepoint --exclude-state`.';
+const MIGRATE = 'Convert the state with `statekeep migrate --transform`.';
+
+/**
+ * Refuses a query's operators unless they can take the state of the recorded ones.
+ * Returns what to record from now on, which keeps the schemas that were observed.
+ */
+export function fitOperators(
+  recorded: readonly OperatorDescription[],
+  wanted: readonly OperatorDescription[],
+): OperatorDescription[] {
+  const open = recorded.length < wanted.length && recorded.every(({ kind }) => kind === 'unknown');
+  if (recorded.length !== wanted.length && !open) {
+    const names = (operators: readonly OperatorDescription[]) => show(operators.map(({ name }) => name));
+    throw invalidConfig(
+      `The checkpoint has the stateful operators ${names(recorded)}, and the query has ${names(wanted)}. Change the query back, ${START_OVER}`,
+    );
+  }
+  return wanted.map((operator, i) => {
+    const old = recorded[i];
+    if (old === undefined) return operator;
+    const problem = identityMisfit(old, operator) ?? stateMisfit(old, operator);
+    if (problem !== undefined)
+      throw invalidConfig(`Operator ${i} (${show(operator.name)}) does not fit the checkpoint: ${problem}`);
+    const kept = operator.schema.origin === 'observed' ? old.schema.value : undefined;
+    const { key } = old.schema;
+    return {
+      ...operator,
+      schema: { ...operator.schema, ...(key !== undefined && { key }), ...(kept !== undefined && { value: kept }) },
+    };
+  });
+}
+
+function identityMisfit(old: OperatorDescription, operator: OperatorDescription): string | undefined {
+  const changed = (what: string, from: unknown, to: unknown) =>
+    `its ${what} was ${show(from)} and is now ${show(to)}. Change it back, ${START_OVER}`;
+  if (old.kind !== 'unknown') {
+    if (old.kind !== operator.kind) return changed('kind', old.kind, operator.kind);
+    if (old.name !== operator.name && old.name !== old.kind) return changed('name', old.name, operator.name);
+  }
+  const grouping = ({ stores }: OperatorDescription) => (stores[0]?.keyAt === undefined ? 'by key' : 'by window');
+  if (grouping(old) !== grouping(operator)) return changed('grouping', grouping(old), grouping(operator));
+  const parameter = firstChange(old.parameters, operator.parameters);
+  return parameter && changed(...parameter);
+}
+
+function stateMisfit(old: OperatorDescription, operator: OperatorDescription): string | undefined {
+  const changed = (what: string, from: unknown, to: unknown) =>
+    `its ${what} was ${JSON.stringify(from)} and is now ${JSON.stringify(to)}. ${MIGRATE}`;
+  const [oldCodec = 'none', codec = 'none'] = [old.stores[0]?.valueCodec, operator.stores[0]?.valueCodec];
+  if (oldCodec !== codec) return changed('codec', oldCodec, codec);
+  const [stored, wanted] = [old.schema.value, operator.schema.value];
+  if (stored !== undefined && wanted !== undefined && !schemaFits(stored, wanted))
+    return changed('state schema', stored, wanted);
+  const aggregate = firstChange(old.schema.aggregates ?? {}, operator.schema.aggregates ?? {});
+  return aggregate && changed(`aggregate ${aggregate[0]}`, aggregate[1], aggregate[2]);
+}
+
+type Choices = Readonly<Record<string, unknown>>;
+
+/** Only what both have can differ, so that a timeout may be added or taken away. */
+function firstChange(old: Choices, wanted: Choices): [name: string, from: unknown, to: unknown] | undefined {
+  const name = Object.keys(old).find((one) => Object.hasOwn(wanted, one) && old[one] !== wanted[one]);
+  return name === undefined ? undefined : [name, old[name], wanted[name]];
+}

@@ -1,0 +1,58 @@
+import { show, type CheckpointFiles, type Config, type StateStoreProvider } from '@statekeep/core';
+import type { Checkpoint, QueryRecord, RecordedConfig } from '../checkpoint/records';
+import { invalidConfig } from '../errors';
+import { fitOperators } from '../plan/fit';
+import { describePlan, type Plan } from '../plan/plan';
+
+const DEFAULT_PARTITIONS = 4;
+const MAY_BE_DEFAULTS =
+  /^(stateExpirySecs(\..*)?|strictExpire|expireAfter|minBatchesToRetain|maxUncommittedBytes|cacheBytes|timeoutMs)$/;
+
+export interface Wanted {
+  readonly plan: Plan;
+  readonly id: string;
+  readonly config: RecordedConfig;
+  readonly partitions: number | undefined;
+}
+
+/** The record of a query that goes on from `found`. It throws if the query does not fit what was committed there. */
+export function adopt(found: Checkpoint | undefined, { plan, id, config, partitions }: Wanted): QueryRecord {
+  const source = plan.source?.name;
+  const defaults = found?.query.defaults;
+  const fresh = {
+    id,
+    config,
+    ...(defaults && { defaults }),
+    ...(source !== undefined && { source }),
+    partitions: partitions ?? found?.query.partitions ?? DEFAULT_PARTITIONS,
+    operators: describePlan(plan),
+  };
+  if (found === undefined) return fresh;
+  const { query, batch, open } = found;
+  if ((batch ?? open) !== undefined && query.source !== undefined && query.source !== source) {
+    throw invalidConfig(
+      `The checkpoint has the offsets of a ${show(query.source)} source, and the query reads a ${show(source)} one. Change it back, or carry the state over to a new checkpoint with \`statekeep read\` and \`statekeep write\`.`,
+    );
+  }
+  if (batch === undefined || query.operators.length === 0) return fresh;
+  if (fresh.partitions !== query.partitions) {
+    throw invalidConfig(
+      `The checkpoint has ${query.partitions} partitions, and the query asks for ${fresh.partitions}. Leave partitions out, or change their number with \`statekeep rescale --partitions ${fresh.partitions}\`.`,
+    );
+  }
+  return { ...fresh, operators: fitOperators(query.operators, fresh.operators) };
+}
+
+/** A checkpoint may be someone else's, so it has no say in what is loaded or where credentials go. */
+export function defaultsOf(found: Checkpoint | undefined): Config {
+  return Object.fromEntries(Object.entries(found?.query.defaults ?? {}).filter(([key]) => MAY_BE_DEFAULTS.test(key)));
+}
+
+/** A new query starts from version 0, and its first commit would replace whatever state is there. */
+export async function whyOccupied(files: CheckpointFiles, provider: StateStoreProvider): Promise<string | undefined> {
+  if ((await files.list('offsets')).length > 0)
+    return 'holds a Spark checkpoint. Carry its state over to a new one with `statekeep read` and `statekeep write`';
+  if ((await provider.listStores()).length > 0)
+    return 'holds state but no log, so it is not a whole checkpoint of a query. Choose an empty location';
+  return undefined;
+}

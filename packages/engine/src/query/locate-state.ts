@@ -1,0 +1,82 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { createProvider, show, StateStoreError, type Config, type StateStoreProvider } from '@statekeep/core';
+import { copyStore } from '../checkpoint/copy-store';
+import type { Checkpoint, RecordedConfig } from '../checkpoint/records';
+import { hasCode, invalidConfig } from '../errors';
+import { storesOf } from '../plan/description';
+import { settleAll } from '../settle';
+
+/** The stores that the last committed batch made. */
+function committedStores({ query, batch }: Checkpoint) {
+  return storesOf(query.operators, query.partitions).flatMap((store) => {
+    const commitId = batch?.commitIds[store.label];
+    if (batch === undefined || commitId === undefined) return [];
+    return { ...store, at: { version: batch.batchId + 1, commitId, now: batch.time } };
+  });
+}
+
+/** Why a provider cannot give the state of the last committed batch, or `undefined` if it can. It fences nobody. */
+export async function whyMissing(provider: StateStoreProvider, found: Checkpoint): Promise<string | undefined> {
+  const reasons = await settleAll(committedStores(found), async ({ id, label, at }) => {
+    try {
+      const { commitId } = await provider.describe(id, at.version);
+      return commitId === at.commitId ? undefined : `version ${at.version} of the store ${label} is another commit's`;
+    } catch (error) {
+      if (hasCode(error, 'VERSION_NOT_FOUND')) return `the store ${label} has no version ${at.version}`;
+      throw error;
+    }
+  });
+  return reasons.find((reason) => reason !== undefined);
+}
+
+/** Tells state that the config does not lead to from state that its backend has lost. */
+export function stateNotFound(found: Checkpoint, config: RecordedConfig, reason: string): StateStoreError {
+  const recorded = found.query.config;
+  const placing = (key: string) =>
+    key === 'providerClass' || (key.includes('.') && !key.startsWith('stateExpirySecs.'));
+  const changed = Object.keys({ ...recorded, ...config }).filter(
+    (key) => placing(key) && String(recorded[key]) !== String(config[key]),
+  );
+  if (changed.length === 0) {
+    return new StateStoreError(
+      'VERSION_NOT_FOUND',
+      `The backend has lost state that the checkpoint logged as committed: ${reason}. Go on from a savepoint; \`statekeep verify\` names the last batch that is whole.`,
+    );
+  }
+  const was = show(Object.fromEntries(changed.map((key) => [key, recorded[key]])));
+  return invalidConfig(
+    `The checkpoint's state is not where this config says: ${reason}. It was written with ${was}. Use those settings, or move the state with \`statekeep migrate --to\`.`,
+  );
+}
+
+/** Lends a provider on the state in the checkpoint's own files, whichever backend the query has. */
+export async function withStateFiles<T>(config: Config, use: (files: StateStoreProvider) => Promise<T>): Promise<T> {
+  const localDir = await mkdtemp(path.join(tmpdir(), 'statekeep-import-'));
+  try {
+    const shared = Object.fromEntries(
+      Object.entries(config).filter(([key]) => !key.includes('.') || key.startsWith('s3.')),
+    );
+    // Either reads the files, and RocksDB does it in bounded memory.
+    await using provider = await createProvider({ ...shared, providerClass: 'rocksdb', rocksdb: { localDir } }).catch(
+      (error: unknown) => {
+        if (hasCode(error, 'PROVIDER_NOT_FOUND')) return createProvider({ ...shared, providerClass: 'memory' });
+        throw error;
+      },
+    );
+    return await use(provider);
+  } finally {
+    await rm(localDir, { recursive: true, force: true });
+  }
+}
+
+/** Copies the last committed batch's state. Each store arrives whole or not at all, so a second attempt skips those that did. */
+export async function importState(from: StateStoreProvider, to: StateStoreProvider, found: Checkpoint): Promise<void> {
+  for (const store of committedStores(found)) {
+    if ((await to.describe(store.id)).commitId === store.at.commitId) continue;
+    await to.drop(store.id);
+    await copyStore(from, to, store, store.at);
+    await from.release(store.id);
+  }
+}

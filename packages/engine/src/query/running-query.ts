@@ -1,0 +1,144 @@
+import { setImmediate } from 'node:timers/promises';
+import { messageOf, show } from '@statekeep/core';
+import { invalidArgument } from '../errors';
+import type { MicroBatches } from './micro-batches';
+import type { EngineOptions } from './options';
+import type { Progress } from './progress';
+import type { Query } from './query';
+import type { Resources } from './resources';
+import type { Owned } from './take-over';
+
+/** How often a query with no interval looks for input while there is none. */
+const POLL_MS = 100;
+/** An idle query writes nothing, so it has to look whether it was fenced. */
+const CONFIRM_MS = 1000;
+
+/** Decides when batches run, until it is stopped or one fails. */
+export class RunningQuery implements Query {
+  readonly id: string;
+  readonly name: string;
+  isActive = true;
+  lastProgress: Progress | undefined;
+  private readonly listeners = new Set<(progress: Progress) => void>();
+  private readonly ended: Promise<void>;
+  private observed = false;
+  /** The calls of `processAllAvailable` that the loop has not seen yet. */
+  private waiting: (() => void)[] = [];
+  private wake: (() => void) | undefined;
+
+  constructor(
+    private readonly batches: MicroBatches,
+    private readonly owned: Owned,
+    private readonly options: EngineOptions,
+    private readonly stopping: AbortController,
+    resources: Resources,
+  ) {
+    this.id = owned.log.entry.query.id;
+    this.name = owned.settings.queryName;
+    stopping.signal.addEventListener('abort', () => this.wake?.());
+    this.ended = this.loop()
+      .finally(() => stopping.abort())
+      .then(
+        () => resources.close(),
+        (error: unknown) => resources.abandon(error),
+      )
+      .finally(() => (this.isActive = false));
+    this.ended.catch((error: unknown) => {
+      if (!this.observed) process.emitWarning(`The query ${show(this.name)} failed: ${messageOf(error)}`);
+    });
+  }
+
+  on(event: string, listener: (progress: Progress) => void): this {
+    if (event !== 'progress')
+      throw invalidArgument(
+        `A query has only the event 'progress', not ${show(event)}. Its end is awaitTermination().`,
+      );
+    this.listeners.add(listener);
+    return this;
+  }
+
+  off(_event: 'progress', listener: (progress: Progress) => void): this {
+    this.listeners.delete(listener);
+    return this;
+  }
+
+  awaitTermination(): Promise<void> {
+    this.observed = true;
+    return this.ended;
+  }
+
+  processAllAvailable(): Promise<void> {
+    const drained = new Promise<void>((resolve) => this.waiting.push(resolve));
+    this.wake?.();
+    return Promise.race([drained, this.awaitTermination()]);
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await this.ended.catch(() => undefined);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  private async loop(): Promise<void> {
+    const { availableNow, intervalMs } = this.options;
+    let confirmedAt = performance.now();
+    while (await this.goesOn()) {
+      const started = performance.now();
+      const callers = this.waiting.splice(0);
+      if (availableNow || callers.length > 0) {
+        await this.drain();
+        if (availableNow || this.stopped()) return;
+        for (const resolve of callers) resolve();
+        await this.sleep(intervalMs || POLL_MS);
+      } else if ((await this.report(this.batches.runInput())) || (await this.runDue(this.batches.now()))) {
+        await this.sleep(started + intervalMs - performance.now());
+      } else {
+        if (started - confirmedAt > CONFIRM_MS) {
+          await this.owned.log.confirm();
+          confirmedAt = started;
+        }
+        await this.sleep(intervalMs || POLL_MS);
+      }
+    }
+  }
+
+  /** The time stands still once the input has run out, or timeouts that set new ones could go on for ever. */
+  private async drain(): Promise<void> {
+    while ((await this.goesOn()) && (await this.report(this.batches.runInput())));
+    const time = this.batches.now();
+    while (await this.runDue(time));
+  }
+
+  private async runDue(time: number): Promise<boolean> {
+    return (await this.goesOn()) && (await this.report(this.batches.runDue(time)));
+  }
+
+  /** Whether a batch ran. */
+  private async report(batch: Promise<Progress | undefined>): Promise<boolean> {
+    const progress = await batch;
+    if (progress === undefined) return false;
+    this.lastProgress = progress;
+    for (const listener of [...this.listeners]) listener(progress);
+    return true;
+  }
+
+  /** A batch may need no I/O, and signals and timers must still get their turn. The first wait lets listeners be added. */
+  private async goesOn(): Promise<boolean> {
+    await setImmediate();
+    return !this.stopped();
+  }
+
+  private stopped(): boolean {
+    return this.stopping.signal.aborted;
+  }
+
+  private async sleep(millis: number): Promise<void> {
+    if (millis <= 0 || this.stopped() || this.waiting.length > 0) return;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => (timer = setTimeout((this.wake = resolve), millis)));
+    clearTimeout(timer);
+  }
+}

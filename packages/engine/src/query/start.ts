@@ -1,0 +1,26 @@
+import { invalidArgument } from '../errors';
+import type { Plan } from '../plan/plan';
+import { MicroBatches } from './micro-batches';
+import { readOptions, type StartOptions } from './options';
+import type { Query } from './query';
+import { Resources } from './resources';
+import { RunningQuery } from './running-query';
+import { onStopSignal } from './signals';
+import { takeOver } from './take-over';
+
+export async function startQuery(plan: Plan, given: StartOptions<never>): Promise<Query> {
+  if (plan.source === undefined) throw invalidArgument('This stream has no source: its runner starts it, not start().');
+  const options = readOptions(given);
+  const resources = new Resources();
+  const stopping = new AbortController();
+  try {
+    if (options.stopOnSignals) resources.add(onStopSignal(() => stopping.abort()));
+    const owned = await takeOver(plan, options, resources);
+    const batches = new MicroBatches(plan.source, owned, options, stopping.signal);
+    resources.add(() => batches.close());
+    await batches.open();
+    return new RunningQuery(batches, owned, options, stopping, resources);
+  } catch (error) {
+    return resources.abandon(error);
+  }
+}

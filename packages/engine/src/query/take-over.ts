@@ -1,0 +1,156 @@
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  createProvider,
+  openCheckpointFiles,
+  readCoreSettings,
+  recordableConfig,
+  type CheckpointFiles,
+  type Config,
+  type Settings,
+  type StateStoreProvider,
+} from '@statekeep/core';
+import { HeapFiles } from '../checkpoint/heap-files';
+import { QueryLog } from '../checkpoint/query-log';
+import { readLastEntry } from '../checkpoint/read-log';
+import type { BatchRecord, NumberedEntry } from '../checkpoint/records';
+import { invalidConfig } from '../errors';
+import { storesOf } from '../plan/description';
+import type { Plan } from '../plan/plan';
+import { partitionOf } from '../runtime/partitioner';
+import { FIRST_POSITION, PlanRunner, type Position } from '../runtime/plan-runner';
+import { settleAll } from '../settle';
+import { adopt, defaultsOf, whyOccupied, type Wanted } from './adopt';
+import { importState, stateNotFound, whyMissing, withStateFiles } from './locate-state';
+import type { EngineOptions } from './options';
+import { Resources } from './resources';
+
+/** A checkpoint that this process owns, with its state loaded. */
+export interface Owned {
+  readonly config: Config;
+  readonly settings: Settings;
+  readonly files: CheckpointFiles;
+  readonly log: QueryLog;
+  readonly provider: StateStoreProvider;
+  readonly runner: PlanRunner;
+}
+
+/** The checkpoint changed hands or was created while this process looked at it, so what it saw is void. */
+class Overtaken extends Error {}
+
+/** Checks that the query fits its checkpoint, and only then fences the earlier owner and loads the state. */
+export async function takeOver(plan: Plan, options: EngineOptions, resources: Resources): Promise<Owned> {
+  await recordableConfig(options.config);
+  const durable = readCoreSettings(options.config).checkpointLocation !== undefined;
+  const files = durable ? await openCheckpointFiles(options.config) : new HeapFiles();
+  resources.add(() => files.close());
+  for (;;) {
+    const attempt = new Resources();
+    resources.add(() => attempt.close());
+    try {
+      const owned = await new Attempt(plan, options, files, attempt).run();
+      if (!durable) resources.add(() => dropState(owned));
+      return owned;
+    } catch (error) {
+      if (!(error instanceof Overtaken)) throw error;
+      await attempt.close();
+    }
+  }
+}
+
+export function positionAfter(batch: BatchRecord | undefined): Position {
+  if (batch === undefined) return FIRST_POSITION;
+  return { version: batch.batchId + 1, commitIds: batch.commitIds, watermarks: batch.watermarks };
+}
+
+/** With no checkpoint nothing can ever find the state again, and on a server it would stay for good. */
+async function dropState({ provider, log }: Owned): Promise<void> {
+  const { operators, partitions } = log.entry.query;
+  if (provider.capabilities.durable) await settleAll(storesOf(operators, partitions), ({ id }) => provider.drop(id));
+}
+
+class Attempt {
+  constructor(
+    private readonly plan: Plan,
+    private readonly options: EngineOptions,
+    private readonly files: CheckpointFiles,
+    private readonly resources: Resources,
+  ) {}
+
+  async run(): Promise<Owned> {
+    const { plan, files } = this;
+    const seen = await readLastEntry(files);
+    let backend = await this.openBackend(seen, seen?.query.id ?? randomUUID());
+    const importing = await this.mustImport(seen, backend);
+    // Copies of one savepoint have the same id, and must not meet on a server.
+    if (importing && seen?.query.importing !== true) {
+      await backend.provider.close();
+      backend = await this.openBackend(seen, randomUUID());
+    }
+    const { config, provider, wanted } = backend;
+
+    // The claim keeps the recorded config and operators, which describe the state until it is ready for the new ones.
+    const log = await QueryLog.claim(files, (last) => {
+      if (last?.query.id !== seen?.query.id) throw new Overtaken();
+      const query = adopt(last, wanted);
+      if (last?.batch === undefined) return query;
+      return importing ? { ...last.query, id: wanted.id, importing } : last.query;
+    });
+    const { batch } = log.entry;
+    const query = adopt(log.entry, wanted);
+    const settings = readCoreSettings(config);
+    const { operators, partitions } = query;
+    const runner = new PlanRunner({
+      ...{ plan, provider, settings, operators, partitions },
+      partitionOf: (key) => partitionOf(key, partitions),
+    });
+
+    // Once the stores are taken and the log is still ours, any successor comes later and fences this process in both.
+    await runner.takeOver();
+    await log.confirm();
+    if (importing) await withStateFiles(config, (from) => importState(from, provider, log.entry));
+    await runner.resume(positionAfter(batch), settings.clock());
+    const ready = { query, batch: batch && { ...batch, commitIds: runner.position.commitIds } };
+    if (!sameJson(ready, { query: log.entry.query, batch })) await log.append(ready);
+    return { config, settings, files, log, provider, runner };
+  }
+
+  private async openBackend(seen: NumberedEntry | undefined, id: string) {
+    const given = { ...defaultsOf(seen), ...this.options.config, stateId: id };
+    // A batch that commits its state and then fails needs the version before.
+    const config = readCoreSettings(given).minBatchesToRetain === 1 ? { ...given, minBatchesToRetain: 2 } : given;
+    const recorded = await recordableConfig({ ...config, stateId: undefined });
+    const wanted: Wanted = { plan: this.plan, id, config: recorded, partitions: this.options.partitions };
+    adopt(seen, wanted);
+    const provider = await createProvider(config);
+    this.resources.add(() => provider.close());
+    return { config, provider, wanted };
+  }
+
+  /** Whether the state is in the checkpoint's files rather than in the backend. It throws if it is in neither. */
+  private async mustImport(
+    seen: NumberedEntry | undefined,
+    { config, provider, wanted }: Awaited<ReturnType<Attempt['openBackend']>>,
+  ): Promise<boolean> {
+    const { files } = this;
+    let refusal: Error;
+    if (seen === undefined) {
+      const reason = await whyOccupied(files, provider);
+      if (reason === undefined) return false;
+      refusal = invalidConfig(`${files.locate('')} ${reason}.`);
+    } else {
+      const reason = await whyMissing(provider, seen);
+      if (reason === undefined) return false;
+      const hasFiles = (await files.list('state')).length > 0;
+      const inFiles = hasFiles && (await withStateFiles(config, (from) => whyMissing(from, seen))) === undefined;
+      if (inFiles) return true;
+      refusal = stateNotFound(seen, wanted.config, reason);
+    }
+    throw (await readLastEntry(files))?.batch?.batchId === seen?.batch?.batchId ? refusal : new Overtaken();
+  }
+}
+
+/** As the log would hold them, so that `undefined` fields and prototypes do not count. */
+function sameJson(a: unknown, b: unknown): boolean {
+  return isDeepStrictEqual(JSON.parse(JSON.stringify(a)), JSON.parse(JSON.stringify(b)));
+}

@@ -1,0 +1,230 @@
+import type { Key, Settings, StateStore, StateStoreProvider } from '@statekeep/core';
+import {
+  partitionIdsOf,
+  STATE_STORE,
+  storeLabel,
+  storesOf,
+  TIMER_STORE,
+  type OperatorDescription,
+} from '../plan/description';
+import { describePlan, operatorStepsOf, type OperatorStep, type Plan } from '../plan/plan';
+import { settleAll } from '../settle';
+import { OperatorBatch } from './operator-batch';
+import { runRowStep, type Rows } from './row-steps';
+import { dueBound, firstScheduled } from './schedule';
+import { Shard } from './shard';
+import { abortAll, StoreSet, type StateVersion } from './store-set';
+import { advance, NO_WATERMARK, type Watermark } from './watermark';
+
+/** All that a runner needs in order to go on from between two batches. It is JSON, for the caller to keep. */
+export interface Position extends StateVersion {
+  /** One for each `withWatermark`. */
+  readonly watermarks: readonly Watermark[];
+}
+
+export const FIRST_POSITION: Position = { version: 0, commitIds: {}, watermarks: [] };
+
+export interface PlanRunnerOptions {
+  readonly plan: Plan;
+  readonly provider: StateStoreProvider;
+  /** Those that the provider was made with. */
+  readonly settings: Pick<Settings, 'stateExpirySecs'>;
+  /** The partitions that this runner's batches cover, or their number if it covers all. */
+  readonly partitions: number | readonly number[];
+  /**
+   * Asked once a batch for each of an operator's keys. A row's key must be in one of `partitions`.
+   * A key of the initial state that is not is left to another runner.
+   */
+  readonly partitionOf: (key: Key, origin: { operatorId: number; initial: boolean }) => number;
+  /** What `fitOperators` returned, so that observed schemas go on from the recorded ones. */
+  readonly operators?: readonly OperatorDescription[];
+}
+
+/** What one batch did in one stateful operator. */
+export interface OperatorProgress {
+  readonly id: number;
+  readonly name: string;
+  /** After the batch. A key counts once for each of its open windows. */
+  readonly numKeys: number;
+  readonly updatedKeys: number;
+  readonly removedKeys: number;
+  readonly expiredKeys: number;
+  readonly timedOutKeys: number;
+  readonly lateRows: number;
+  readonly memoryUsedBytes: number;
+}
+
+/** A batch that has run, and whose stores are still open. It needs one call of `commit` or `abort`. */
+export interface PendingBatch {
+  readonly rows: readonly unknown[];
+  /** Where the runner will be after `commit`. */
+  readonly position: Position;
+  /** Commits every store, each with `metadata`. If it fails, some may have committed, and the same batch can run again. */
+  commit(metadata?: unknown): Promise<OperatorProgress[]>;
+  abort(): Promise<void>;
+}
+
+/** Runs a plan one batch at a time over some partitions' stores. It knows nothing of sources, sinks and logs. */
+export class PlanRunner {
+  position = FIRST_POSITION;
+  /** With the schemas that have been observed so far. */
+  operators: readonly OperatorDescription[];
+  private readonly steps: readonly OperatorStep[];
+  private readonly stores: StoreSet;
+  private nextSweepAt = Infinity;
+  /** By the label of a scheduled store: a time before which it holds nothing. */
+  private readonly earliest = new Map<string, number>();
+
+  constructor(private readonly options: PlanRunnerOptions) {
+    const { plan, provider, partitions } = options;
+    this.operators = options.operators ?? describePlan(plan);
+    this.steps = operatorStepsOf(plan);
+    const operators = this.steps.map((step) => step.operator);
+    this.stores = new StoreSet(provider, operators, storesOf(this.operators, partitions));
+  }
+
+  /** Fences the stores' earlier owners and changes nothing. Check after it that no successor has been fenced by mistake. */
+  takeOver(): Promise<void> {
+    return this.stores.takeOver();
+  }
+
+  release(): Promise<void> {
+    return this.stores.release();
+  }
+
+  /** Loads the state at a position, also an earlier one. It creates any stores that are missing there, which `position` then shows. */
+  async resume(position: Position, now: number): Promise<void> {
+    const completed = { ...position, ...(await this.stores.complete(position, now)) };
+    const opened = await this.stores.open(completed, now);
+    this.nextSweepAt = firstSweep(await settleAll(opened.values(), (store) => store.metrics()));
+    await abortAll(opened);
+    this.position = completed;
+    this.earliest.clear();
+  }
+
+  /** Whether a batch with no rows would fire a timeout, close a window or sweep expired state. It seldom has to read. */
+  async isDue(now: number): Promise<boolean> {
+    if (this.nextSweepAt <= now) return true;
+    const due = await settleAll(this.stores.stores, async (placed) => {
+      const step = this.steps[placed.id.operatorId] as OperatorStep;
+      const { schedule } = step.operator;
+      if (schedule?.storeName !== placed.id.storeName) return false;
+      const bound = dueBound(schedule, now, this.watermarkOf(step));
+      const from = this.earliest.get(placed.label) ?? -Infinity;
+      if (from >= bound) return false;
+      await using store = await this.stores.read(placed, this.position, now);
+      const first = await firstScheduled(store, schedule, from, this.options.provider.capabilities.ordered);
+      this.earliest.set(placed.label, first);
+      return first < bound;
+    });
+    return due.includes(true);
+  }
+
+  /** Runs the batch whose id is `position.version`. If it throws, nothing has changed. */
+  async run(rows: readonly unknown[], time: number): Promise<PendingBatch> {
+    const opened = await this.stores.open(this.position, time);
+    try {
+      const operators = this.steps.map((step, id) => this.begin(step, id, opened, time));
+      const watermarks: Watermark[] = [];
+      let data: Rows = { rows };
+      let id = 0;
+      for (const step of this.options.plan.steps) {
+        if (step.type === 'operator') data = await (operators[id++] as Begun).batch.run(data);
+        else data = runRowStep(step, data, this.position.version);
+        if (step.type === 'withWatermark') {
+          const before = this.position.watermarks[watermarks.length] ?? NO_WATERMARK;
+          watermarks.push(advance(before, data.times ?? [], step.delayMs));
+        }
+      }
+      const labels = this.stores.stores.map(({ label }) => label);
+      const commitIds = Object.fromEntries(labels.map((label) => [label, storeIn(opened, label).nextCommitId]));
+      const position = { version: this.position.version + 1, commitIds, watermarks };
+      return {
+        rows: data.rows,
+        position,
+        commit: (metadata) => this.commit(opened, operators, position, time, metadata),
+        abort: () => abortAll(opened),
+      };
+    } catch (error) {
+      await abortAll(opened);
+      throw error;
+    }
+  }
+
+  private watermarkOf({ watermark }: OperatorStep): Watermark {
+    return (watermark === undefined ? undefined : this.position.watermarks[watermark]) ?? NO_WATERMARK;
+  }
+
+  private begin(step: OperatorStep, operatorId: number, opened: Opened, time: number): Begun {
+    const { provider, settings, partitions, partitionOf } = this.options;
+    const shards = new Map<number, Shard>();
+    const scheduled = new Map<string, Shard>();
+    for (const partitionId of partitionIdsOf(partitions)) {
+      const label = (storeName: string) => storeLabel({ operatorId, partitionId, storeName });
+      const scheduledIn = label(step.operator.schedule?.storeName ?? STATE_STORE);
+      const earliest = this.earliest.get(scheduledIn) ?? -Infinity;
+      const shard = new Shard(storeIn(opened, label(STATE_STORE)), opened.get(label(TIMER_STORE.name)), earliest);
+      shards.set(partitionId, shard);
+      scheduled.set(scheduledIn, shard);
+    }
+    const batch = new OperatorBatch({
+      operator: step.operator,
+      description: this.operators[operatorId] as OperatorDescription,
+      batchId: this.position.version,
+      time,
+      watermark: this.watermarkOf(step),
+      shards,
+      partitionOf: (key, initial) => partitionOf(key, { operatorId, initial }),
+      ordered: provider.capabilities.ordered,
+      expirySecs: settings.stateExpirySecs,
+    });
+    return { batch, scheduled };
+  }
+
+  private async commit(
+    opened: Opened,
+    operators: readonly Begun[],
+    position: Position,
+    time: number,
+    metadata: unknown,
+  ): Promise<OperatorProgress[]> {
+    const results = await settleAll(this.stores.stores, async (placed) => ({
+      ...placed.id,
+      ...(await this.stores.commit(placed, storeIn(opened, placed.label), time, metadata)),
+    }));
+    this.position = position;
+    this.nextSweepAt = firstSweep(results);
+    for (const { scheduled } of operators)
+      for (const [label, shard] of scheduled) this.earliest.set(label, shard.earliest);
+    this.operators = this.operators.map((old) => ({ ...old, schema: (operators[old.id] as Begun).batch.schema }));
+
+    return this.operators.map(({ id, name }) => {
+      const own = results.filter(({ operatorId }) => operatorId === id);
+      const state = own.filter(({ storeName }) => storeName === STATE_STORE);
+      return {
+        id,
+        name,
+        numKeys: state.reduce((sum, store) => sum + store.numKeys, 0),
+        ...(operators[id] as Begun).batch.counts,
+        expiredKeys: state.reduce((sum, store) => sum + store.expired, 0),
+        memoryUsedBytes: own.reduce((sum, store) => sum + store.memoryUsedBytes, 0),
+      };
+    });
+  }
+}
+
+type Opened = ReadonlyMap<string, StateStore>;
+
+interface Begun {
+  readonly batch: OperatorBatch;
+  /** Its shards, by the label of their scheduled store. */
+  readonly scheduled: ReadonlyMap<string, Shard>;
+}
+
+function storeIn(opened: Opened, label: string): StateStore {
+  return opened.get(label) as StateStore;
+}
+
+function firstSweep(metrics: readonly { nextSweepAt?: number }[]): number {
+  return metrics.reduce((first, { nextSweepAt = Infinity }) => Math.min(first, nextSweepAt), Infinity);
+}

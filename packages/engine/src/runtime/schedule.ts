@@ -1,0 +1,58 @@
+import type { Key, ReadStateStore } from '@statekeep/core';
+import { TIMER_STORE } from '../plan/description';
+import type { Watermark } from './watermark';
+
+export type Clock = 'processingTime' | 'eventTime';
+
+/** Says where an operator's future work is: in a store whose keys are `[time, groupingKey]`, so that what is due is a range. */
+export interface Schedule {
+  readonly storeName: string;
+  readonly clock: Clock;
+  /** When the clock shows `now`, the entries whose time is below this are due. */
+  dueBelow(now: number): number;
+  /** A time as the first element of a key. `Number` turns it back. */
+  toKey(time: number): Key;
+}
+
+export type ScheduledKey = readonly [time: Key, groupingKey: Key];
+
+export function timerSchedule(clock: Clock): Schedule {
+  return { storeName: TIMER_STORE.name, clock, dueBelow: (now) => now, toKey: (time) => time };
+}
+
+export function dueBound(schedule: Schedule, now: number, watermark: Watermark): number {
+  return schedule.dueBelow(schedule.clock === 'processingTime' ? now : (watermark.current ?? -Infinity));
+}
+
+/** The two entries of the timer store that make one timeout. */
+export function timerEntries(key: Key, time: number, hasState: boolean): [Key, unknown][] {
+  return [
+    [[null, key], time],
+    [[time, key], hasState],
+  ];
+}
+
+export async function scheduledBetween(
+  store: ReadStateStore,
+  schedule: Schedule,
+  from: number,
+  below: number,
+): Promise<[ScheduledKey, unknown][]> {
+  const found: [Key, unknown][] = [];
+  for await (const entry of store.iterator({ gte: [schedule.toKey(from)], lt: [schedule.toKey(below)] }))
+    found.push(entry);
+  return found as [ScheduledKey, unknown][];
+}
+
+/** The first scheduled time from `from` on, or Infinity. It takes one look-up where keys are ordered. */
+export async function firstScheduled(
+  store: ReadStateStore,
+  schedule: Schedule,
+  from: number,
+  ordered: boolean,
+): Promise<number> {
+  let first = Infinity;
+  for await (const [key] of store.iterator({ gte: [schedule.toKey(from)], ...(ordered && { limit: 1 }) }))
+    first = Math.min(first, Number((key as ScheduledKey)[0]));
+  return first;
+}

@@ -1,0 +1,42 @@
+import { types } from 'node:util';
+import { show } from '@statekeep/core';
+import { invalidArgument } from './errors';
+
+/** Milliseconds, or a number and a unit: `'500 ms'`, `'10 minutes'`, `'1.5h'`. */
+export type Duration = number | string;
+
+/** A `Date`, or epoch milliseconds. */
+export type Time = Date | number;
+
+/** A `Date` holds times up to this far from the epoch. */
+export const MAX_TIME = 8.64e15;
+
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+  [/^(w|weeks?)$/, 604_800_000],
+];
+
+/** Whole milliseconds, from `least` up. */
+export function millisOf(what: string, duration: unknown, least: number): number {
+  const millis = typeof duration === 'string' ? parse(duration) : duration;
+  if (typeof millis === 'number' && Number.isInteger(millis) && millis >= least && millis <= MAX_TIME) return millis;
+  throw invalidArgument(
+    `${what} must be whole milliseconds from ${least} up, or a text such as '10 minutes', not ${show(duration)}.`,
+  );
+}
+
+function parse(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/.exec(text.trim().toLowerCase()) ?? [];
+  return Math.round(Number(amount) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN));
+}
+
+/** Text is refused, because `Date` would guess its time zone and its order of day and month. */
+export function epochMillisOf(time: unknown): number {
+  const millis = typeof time === 'number' ? time : time instanceof Date || types.isDate(time) ? time.getTime() : NaN;
+  if (Math.abs(millis) <= MAX_TIME) return millis;
+  throw invalidArgument(`A time must be a valid Date or epoch milliseconds, not ${show(time)}.`);
+}
