@@ -1,8 +1,11 @@
-import type { Key, Options, StateStore, StateStoreProvider, StoreId } from '@statekeep/core';
+import type { Entry, Key, Options, StateStore, StateStoreProvider, StoreId } from '@statekeep/core';
 
 /** The store that a check uses unless it needs several. */
 export const ID = { operatorId: 1, partitionId: 2, storeName: 'conformance' };
 export const OTHER_ID = { ...ID, partitionId: 3 };
+
+/** Far from the real time, so that a provider which reads that instead of `clock` fails. It is not a round number. */
+export const START = 1_500_000_000_123;
 
 /** A store's content by string key. Among writes, `undefined` is a removal. */
 export type State = Readonly<Record<string, unknown>>;
@@ -65,6 +68,10 @@ export async function startCollecting<T>(items: AsyncIterable<T>): Promise<() =>
 /** Gives each item in a later turn, as a file or a network would. */
 export async function* streamOf<T>(items: Iterable<T>): AsyncGenerator<T> {
   for (const item of items) yield await Promise.resolve(item);
+}
+
+export function entriesOf(state: State): AsyncIterable<Entry<string, unknown>> {
+  return streamOf(Object.entries(state).map(([key, value]) => ({ key, value })));
 }
 
 export function numberedKey(index: number): string {

@@ -1,9 +1,40 @@
 import type { Topic } from './check';
+import { changes } from './checks/changes';
+import { closing } from './checks/closing';
+import { codecs } from './checks/codecs';
+import { deadlines } from './checks/deadlines';
+import { errors } from './checks/errors';
 import { fencing } from './checks/fencing';
 import { isolation } from './checks/isolation';
 import { keys } from './checks/keys';
+import { largeCommits } from './checks/large-commits';
+import { limits } from './checks/limits';
+import { policyChanges } from './checks/policy-changes';
+import { randomHistories } from './checks/random-histories';
+import { ranges } from './checks/ranges';
+import { restore } from './checks/restore';
 import { retention } from './checks/retention';
 import { rewind } from './checks/rewind';
+import { stores } from './checks/stores';
+import { sweeps } from './checks/sweeps';
+import { touchTimes } from './checks/touch-times';
+import { transact } from './checks/transact';
+import { values } from './checks/values';
 import { versions } from './checks/versions';
 
-export const TOPICS: readonly Topic[] = [versions, isolation, keys, retention, rewind, fencing];
+function expiry(strict: boolean): Topic {
+  const checks = [deadlines, sweeps, touchTimes, policyChanges, randomHistories].flatMap((make) => make(strict));
+  return {
+    name: strict ? 'strict expiry' : 'lazy expiry',
+    checks: checks.map((check) => ({
+      ...check,
+      config: { stateExpirySecs: 10, strictExpire: strict, ...check.config },
+    })),
+  };
+}
+
+/** The whole suite, from the simplest guarantees up, so that the first failure is the most telling. */
+export const TOPICS: readonly Topic[] = [
+  ...[versions, isolation, closing, transact, stores, keys, values, codecs, limits, ranges, errors],
+  ...[retention, rewind, changes, restore, fencing, largeCommits, expiry(true), expiry(false)],
+];

@@ -1,10 +1,8 @@
 import { createProvider, flattenConfig, type Config, type StateStoreProvider } from '@statekeep/core';
 import type { ConformanceOptions, Tuning } from './options';
+import { START } from './steps';
 
 export type NewConfig = ConformanceOptions['newConfig'];
-
-/** Far from the real time, so that a provider which reads that instead of `clock` fails. It is not a round number. */
-export const START = 1_500_000_000_123;
 
 /** What the checks count on, whatever the user's config says. */
 const BASELINE = {

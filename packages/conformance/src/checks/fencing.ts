@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import type { StateStoreProvider } from '@statekeep/core';
 import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../assertions';
 import type { Check, Topic } from '../check';
-import { begin, collect, commit, commitEach, ID, OTHER_ID, streamOf } from '../steps';
+import { begin, collect, commit, commitEach, entriesOf, ID, OTHER_ID } from '../steps';
 
-const restore = (provider: StateStoreProvider) => provider.restore(ID, 1, streamOf([{ key: 'a', value: 'restored' }]));
+const restore = (provider: StateStoreProvider) => provider.restore(ID, 1, entriesOf({ a: 'restored' }));
 
 const checks: Check[] = [
   {

@@ -1,0 +1,121 @@
+import assert from 'node:assert/strict';
+import { setImmediate } from 'node:timers/promises';
+import type { Key, ReadStateStore, StateStoreProvider } from '@statekeep/core';
+import { assertEntries, assertLatest, assertNumKeys, assertVersion, tolerating } from '../assertions';
+import type { Topic } from '../check';
+import { begin, collect, commit, ID, numbered, numberedKey, type State } from '../steps';
+
+// A backend takes a large commit in several writes. These checks look at the store between them.
+
+const SAMPLES = 24;
+
+/** Each edition fills its own window of keys, so going from one to another removes, changes and adds entries. */
+class Editions {
+  constructor(private readonly size: number) {}
+
+  state(edition: number): State {
+    const from = edition * Math.ceil(this.size / 10);
+    return numbered(from, from + this.size, edition);
+  }
+
+  writes(from: number, to: number): State {
+    const removals = Object.keys(this.state(from)).map((key): [string, undefined] => [key, undefined]);
+    return { ...Object.fromEntries(removals), ...this.state(to) };
+  }
+
+  /** A quick look at keys from all over a store, which must be wholly the edition that its metadata names. */
+  async assertWhole(store: ReadStateStore): Promise<void> {
+    const edition = store.metadata as number;
+    const from = edition * Math.ceil(this.size / 10);
+    const places = Array.from({ length: SAMPLES }, (_, i) => Math.floor((i * this.size * 1.4) / SAMPLES));
+    assert.deepEqual(
+      await store.getMany(places.map(numberedKey)),
+      places.map((place) => (place >= from && place < from + this.size ? edition : undefined)),
+      `A reader saw part of a commit: version ${store.version} is not wholly edition ${edition}.`,
+    );
+    await assertNumKeys(store, this.size);
+  }
+}
+
+/** Looks again and again until `work` has settled, and gives its result. */
+async function during<T>(work: Promise<T>, look: () => Promise<unknown>): Promise<T> {
+  const progress = { settled: false };
+  const settled = work.finally(() => (progress.settled = true));
+  const looking = async () => {
+    do {
+      await look();
+      await setImmediate();
+    } while (!progress.settled);
+  };
+  return (await Promise.all([settled, looking()]))[0];
+}
+
+async function assertLatestWhole(provider: StateStoreProvider, editions: Editions): Promise<void> {
+  await using store = await provider.getReadStore(ID);
+  if (store.version > 0) await editions.assertWhole(store);
+}
+
+export const largeCommits: Topic = {
+  name: 'large commits',
+  checks: [
+    {
+      name: 'a concurrent reader sees all of a commit or none of it, and of a rewind too',
+      async run(trial) {
+        const { provider } = trial;
+        const editions = new Editions(trial.tuning.largeCommitEntries);
+        const observer = await trial.observer();
+        const first = await begin(provider, editions.state(0));
+        await during(first.commit({ metadata: 0 }), () => assertLatestWhole(observer, editions));
+
+        const old = await observer.getReadStore(ID);
+        const second = await begin(provider, editions.writes(0, 1));
+        const [, scanned] = await Promise.all([
+          during(second.commit({ metadata: 1 }), () =>
+            Promise.all([editions.assertWhole(old), assertLatestWhole(observer, editions)]),
+          ),
+          collect<[Key, unknown]>(old.iterator()),
+        ]);
+        assertEntries(scanned, editions.state(0), 'An iteration during a commit');
+
+        const again = await begin(provider, editions.writes(0, 2), { base: 1 });
+        await during(again.commit({ metadata: 2 }), () =>
+          Promise.all([
+            editions.assertWhole(old),
+            tolerating(assertLatestWhole(observer, editions), 'VERSION_NOT_FOUND'),
+          ]),
+        );
+        await assertLatest(await trial.reopen(), 2, editions.state(2));
+      },
+    },
+    {
+      name: 'a commit that a takeover interrupts lands whole or not at all',
+      needs: 'durable',
+      async run(trial) {
+        const editions = new Editions(Math.ceil(trial.tuning.largeCommitEntries / 2));
+        await commit(trial.provider, editions.state(0), { metadata: 0 });
+        const successor = await trial.open();
+        await successor.getReadStore(ID);
+        let expected = { version: 1, edition: 0 };
+        // Each round waits for more round trips before it takes over, so that it meets the commit at another stage.
+        for (const [round, trips] of [1, 4, 12].entries()) {
+          await Promise.all([trial.provider.release(ID), successor.release(ID)]);
+          const edition = round + 1;
+          const store = await begin(trial.provider, editions.writes(expected.edition, edition));
+          const takeOver = async () => {
+            for (let trip = 0; trip < trips; trip++) await successor.versions(ID);
+            return successor.getStore(ID);
+          };
+          const [version, taken] = await Promise.all([
+            tolerating(store.commit({ metadata: edition }), 'FENCED'),
+            takeOver(),
+          ]);
+          if (version !== undefined) expected = { version, edition };
+          assert.deepEqual({ version: taken.version, edition: taken.metadata }, expected);
+          await editions.assertWhole(taken);
+          expected.version = await taken.commit({ metadata: expected.edition });
+        }
+        await assertVersion(await trial.reopen(), expected.version, editions.state(expected.edition));
+      },
+    },
+  ],
+};
