@@ -4,7 +4,7 @@ import type { Change, ErrorCode, Key, ReadStateStore, StateStoreProvider, StoreI
 import { collect, ID, type State } from './steps';
 
 export function show(value: unknown): string {
-  return inspect(value, { depth: 4, maxStringLength: 60, maxArrayLength: 20, breakLength: Infinity });
+  return inspect(value, { depth: 4, maxStringLength: 60, maxArrayLength: 20, breakLength: Infinity, compact: true });
 }
 
 /** Goes by name, because a provider may have its own copy of core. */

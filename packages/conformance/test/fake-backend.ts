@@ -125,7 +125,10 @@ export class UnorderedFakeBackend extends FakeBackend {
   }
 }
 
-/** Neither ordered nor atomic. Rows land a few at a time, last first, with no look at the head. */
+/**
+ * Neither ordered nor atomic. Rows land a few at a time, last first, with no look at the head.
+ * A commit's are the slowest, so that a new owner's undoing overtakes them.
+ */
 export class PiecemealFakeBackend extends UnorderedFakeBackend {
   constructor(server, traits = {}) {
     super(server, { atomic: false, ...traits });
@@ -142,7 +145,7 @@ export class PiecemealFakeBackend extends UnorderedFakeBackend {
     const none = { entries: [], expiry: [], history: [] };
     let accepted = true;
     for (const [i, { table, row }] of rows.entries()) {
-      if (i % Math.ceil(rows.length / 4) === 0) await setImmediate();
+      if (i % Math.ceil(rows.length / (write.addsState ? 8 : 1)) === 0) await setImmediate();
       if (this.refuses(this.partitionOf({ store, generation, table }, row[0]).get(row[0]), sequence)) accepted = false;
       else this.apply(store, { generation, sequence, discard: [], rows: { ...none, [table]: [row] } });
     }

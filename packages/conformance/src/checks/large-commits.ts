@@ -27,7 +27,7 @@ class Editions {
   async assertWhole(store: ReadStateStore): Promise<void> {
     const edition = store.metadata as number;
     const from = edition * Math.ceil(this.size / 10);
-    const places = Array.from({ length: SAMPLES }, (_, i) => Math.floor((i * this.size * 1.4) / SAMPLES));
+    const places = Array.from({ length: SAMPLES }, (_, i) => Math.floor((i * this.size * 1.5) / SAMPLES));
     assert.deepEqual(
       await store.getMany(places.map(numberedKey)),
       places.map((place) => (place >= from && place < from + this.size ? edition : undefined)),
@@ -94,15 +94,20 @@ export const largeCommits: Topic = {
         const editions = new Editions(Math.ceil(trial.tuning.largeCommitEntries / 2));
         await commit(trial.provider, editions.state(0), { metadata: 0 });
         const successor = await trial.open();
-        await successor.getReadStore(ID);
-        let expected = { version: 1, edition: 0 };
-        // Each round waits for more round trips before it takes over, so that it meets the commit at another stage.
-        for (const [round, trips] of [1, 4, 12].entries()) {
+        const roundTrip = () => successor.versions(ID).then(() => setImmediate());
+
+        // An undisturbed commit shows how many round trips one lasts, so that takeovers can meet it at its stages.
+        let trips = 0;
+        const undisturbed = await begin(trial.provider, editions.writes(0, 1));
+        await during(undisturbed.commit({ metadata: 1 }), () => successor.versions(ID).then(() => trips++));
+
+        let expected = { version: 2, edition: 1 };
+        for (const [round, share] of [0.2, 0.5, 0.75].entries()) {
           await Promise.all([trial.provider.release(ID), successor.release(ID)]);
-          const edition = round + 1;
+          const edition = round + 2;
           const store = await begin(trial.provider, editions.writes(expected.edition, edition));
           const takeOver = async () => {
-            for (let trip = 0; trip < trips; trip++) await successor.versions(ID);
+            for (let trip = 0; trip < trips * share; trip++) await roundTrip();
             return successor.getStore(ID);
           };
           const [version, taken] = await Promise.all([

@@ -10,7 +10,7 @@ const MAX_TRIED_BYTES = 1024 * KIB;
 /** Bytes that do not compress, so that a backend stores them at their full size. */
 function noise(length: number, seed: number): Uint8Array {
   let state = seed;
-  return new Uint8Array(length).map(() => (state = (Math.imul(state, 1664525) + 1013904223) | 0) >>> 24);
+  return new Uint8Array(length).map(() => (state = (state * 1664525 + 1013904223) >>> 0) >>> 24);
 }
 
 export const limits: Topic = {
