@@ -21,6 +21,7 @@ export type { Schema } from './plan/schema';
 
 // Sources.
 export type { Source, SourceBatch, SourceReader, SourceStart } from './source';
+export { fileSource, parseTimestamp, type ColumnType, type FileSourceOptions, type TimestampOptions } from './files';
 export { iterableSource, type IterableSourceOptions } from './sources/iterable-source';
 export { queueSource } from './sources/queue-source';
 

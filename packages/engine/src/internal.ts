@@ -22,3 +22,4 @@ export { FIRST_POSITION, PlanRunner } from './runtime/plan-runner';
 export type { PendingBatch, PlanRunnerOptions, Position } from './runtime/plan-runner';
 export type { Watermark } from './runtime/watermark';
 export { planOf, unboundStream } from './stream';
+export { readRows, type ReadOptions, type Row, type Rows } from './files';

@@ -1,7 +1,7 @@
 import type { ReadOptions } from './options';
 import { Refusal } from './refusal';
 
-type Format = NonNullable<ReadOptions['format']>;
+export type Format = NonNullable<ReadOptions['format']>;
 
 const EXTENSIONS = new Map<string | undefined, Format>([
   ['csv', 'csv'],

@@ -1,5 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import { formatByName } from './formats';
+import { formatByName, type Format } from './formats';
 import { InputFile } from './input-file';
 import { checkOptions, READ_OPTIONS, settingsOf, type ReadOptions } from './options';
 import { openParquet } from './parquet/parquet-reader';
@@ -9,13 +9,17 @@ import { openText } from './text/open-text';
 import { Schema } from './values/schema';
 
 /** Streams the rows of one complete file, with their line numbers, in bounded memory. */
-export async function* readRows(path: string, options: ReadOptions = {}): AsyncGenerator<Rows, void> {
+export async function* readRows(
+  path: string,
+  options: ReadOptions = {},
+): AsyncGenerator<Rows & { format: Format }, void> {
   const settings = settingsOf(checkOptions(options, READ_OPTIONS));
   await using file = await InputFile.open(path);
   const reader = await openReader({ file, settings, schema: new Schema(settings), complete: true });
   while (!reader.ended) {
     const rows = await reader.read(Infinity);
-    if (rows.rows.length > 0) yield rows;
+    const format = reader.position?.layout.format;
+    if (rows.rows.length > 0) yield { ...rows, format: format === 'csv' || format === 'parquet' ? format : 'json' };
   }
   if (reader.unfinished) throw cutShort(reader.unfinished);
 }

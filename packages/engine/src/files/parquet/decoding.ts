@@ -10,50 +10,53 @@ import { parquetLibrary } from './library';
 export interface Decoding {
   element: SchemaElement;
   parsers: ParquetParsers;
-  /** Applied to each value that is not null, as its row is made. */
-  finish?: (value: unknown) => unknown;
+  /** Applied to each stored value: once, if it is in a dictionary. */
+  decode?: (value: unknown) => unknown;
+  /** Times wait as numbers. A page of those is small, and rows do not share the one `Date` of a dictionary. */
+  isTime?: boolean;
 }
 
 const DAY_MS = 86_400_000;
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-export function exactParsers(): ParquetParsers {
-  const textOf = (bytes: Uint8Array | undefined): string | undefined => bytes && utf8.decode(bytes);
-  return {
-    ...parquetLibrary().DEFAULT_PARSERS,
-    stringFromBytes: textOf,
-    jsonFromBytes: (bytes: Uint8Array) => parseJson(utf8.decode(bytes), 'Write the file again.'),
-  };
-}
-
 export function decodingOf(element: SchemaElement, column: Column, { timeZone }: ReadSettings): Decoding {
   const { type, converted_type: converted, logical_type: logical } = element;
-  const parsers = exactParsers();
+  const parsers: ParquetParsers = {
+    ...parquetLibrary().DEFAULT_PARSERS,
+    stringFromBytes: (bytes: Uint8Array | undefined) => bytes && utf8.decode(bytes),
+    jsonFromBytes: (bytes: Uint8Array) => parseJson(utf8.decode(bytes), 'Write the file again.'),
+  };
   if (converted === 'DECIMAL' || logical?.type === 'DECIMAL') {
     const scale = logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0);
     const exact = column.type === 'string' || column.type === 'bigint' || column.origin === 'untyped';
-    const finish = (value: unknown): unknown => decimalOf(value as Uint8Array | number | bigint, scale, exact);
     const unscaled = { ...element };
     delete unscaled.converted_type;
-    return { element: unscaled, parsers, finish };
+    return {
+      element: unscaled,
+      parsers,
+      decode: (value) => decimalOf(value as Uint8Array | number | bigint, scale, exact),
+    };
   }
   const isDate = converted === 'DATE';
-  if (!isDate && type !== 'INT96' && logical?.type !== 'TIMESTAMP' && converted?.startsWith('TIMESTAMP') !== true) {
-    return { element, parsers };
+  if (isDate || type === 'INT96' || logical?.type === 'TIMESTAMP' || converted?.startsWith('TIMESTAMP') === true) {
+    const isLocal = isDate || (logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC);
+    const zoned = (time: number): number => fromLocalTime(time, isLocal ? timeZone : undefined);
+    const times: Partial<ParquetParsers> = {
+      dateFromDays: (days) => zoned(days * DAY_MS),
+      timestampFromMilliseconds: (millis) => zoned(Number(millis)),
+      timestampFromMicroseconds: (micros) => zoned(floorDivide(micros, 1000n)),
+      timestampFromNanoseconds: (nanos) => zoned(floorDivide(nanos, 1_000_000n)),
+    };
+    return { element, parsers: { ...parsers, ...times }, isTime: true };
   }
-  // Times wait as numbers. A page of them is small, and rows do not share the one Date of a dictionary.
-  const zone = isDate || (logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC) ? timeZone : undefined;
-  return {
-    element,
-    parsers: {
-      ...parsers,
-      dateFromDays: (days) => days * DAY_MS,
-      timestampFromMilliseconds: Number,
-      timestampFromMicroseconds: (micros) => floorDivide(micros, 1000n),
-      timestampFromNanoseconds: (nanos) => floorDivide(nanos, 1_000_000n),
-    },
-    finish: (time) => new Date(fromLocalTime(time as number, zone)),
-  };
+  const wantsNumbers =
+    type === 'INT64' && column.origin !== 'untyped' && column.type !== 'json' && column.type !== 'bigint';
+  return wantsNumbers ? { element, parsers, decode: numberIfExact } : { element, parsers };
+}
+
+function numberIfExact(value: unknown): unknown {
+  const number = Number(value);
+  return Number.isSafeInteger(number) ? number : value;
 }
 
 function floorDivide(dividend: bigint, divisor: bigint): number {

@@ -15,9 +15,15 @@ export function splitCells(texts: readonly string[], delimiter: string, into: (s
   for (const text of texts) {
     const cells = text.includes('"')
       ? (together?.[next++] ?? parseQuoted(text, delimiter).flat())
-      : text.split(delimiter).map((cell) => cell.trim());
+      : splitPlain(text, delimiter);
     into.push(cells.some((cell) => cell !== '') ? cells : undefined);
   }
+}
+
+function splitPlain(text: string, delimiter: string): string[] {
+  const cells = text.split(delimiter);
+  for (let i = 0; i < cells.length; i++) cells[i] = (cells[i] as string).trim();
+  return cells;
 }
 
 /** Gives `undefined` if some row is bad. Parsed one by one, they show which. */

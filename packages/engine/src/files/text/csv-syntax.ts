@@ -1,4 +1,5 @@
 import { show } from '@statekeep/core';
+import type { ReadSettings } from '../options';
 import { locate, placeOf, Refusal } from '../refusal';
 import type { CsvLayout, Reading } from '../row-reader';
 import { isNumeral } from '../values/numbers';
@@ -22,7 +23,10 @@ export function csvSyntax(reading: Reading, layout: CsvLayout, encoding: Encodin
         ? settings.header
         : namesIn(encoding.decoderOf(head)(...layout.header), delimiter);
     const notation = { ...settings, usualDecimal: layout.decimal, cellsAreText: true };
-    builder = new RowBuilder(schema.columnsOfTable(names), notation);
+    builder = new RowBuilder(
+      schema.columnsOfTable(names, (spelled) => columnName(spelled, names, settings)),
+      notation,
+    );
   } catch (error) {
     const { line } = frameLines(encoding.unitsOf(head).subarray(0, layout.header[0]), 1).rest;
     throw locate(error, placeOf(reading.file.path, line));
@@ -62,6 +66,23 @@ function namesIn(header: string, delimiter: string): string[] {
     throw new Refusal(`column ${names.indexOf('') + 1} of the header has no name. ${remedy}`);
   }
   return names;
+}
+
+/** A header typed as ORIGIN, Origin or Event Time gives the rows that origin or event_time would. */
+function columnName(spelled: string, names: readonly string[], settings: ReadSettings): string {
+  const name = plainName(spelled);
+  const isShared = names.some((other) => other !== spelled && plainName(other) === name);
+  if (name === spelled || isShared || settings.inferTypes === false || typeof settings.header === 'object')
+    return spelled;
+  settings.warn(
+    `The column ${show(spelled)} is named ${show(name)} in rows. Declare it in columns to choose its name.`,
+  );
+  return name;
+}
+
+/** Capitals within a word, as in eventTime or UserID, are a programmer's choice, and stay. */
+function plainName(spelled: string): string {
+  return /\p{Ll}\p{Lu}/u.test(spelled) ? spelled : spelled.toLowerCase().replace(/\s+/g, '_');
 }
 
 function checkWidth(cells: readonly string[], width: number, delimiter: string): void {

@@ -50,11 +50,14 @@ export class Schema {
     return this.required.filter((name) => !present.has(fold(name)));
   }
 
-  /** For a header. A column keeps the spelling that it was declared with, or else had in the first file. */
-  columnsOfTable(names: readonly string[]): Binding[] {
+  /**
+   * For a header. A column keeps the spelling that it was declared with, or else had in the first file.
+   * `nameOf` gives the name for a column that is new.
+   */
+  columnsOfTable(names: readonly string[], nameOf?: (spelled: string) => string): Binding[] {
     const repeated = names.find((name, index) => names.indexOf(name) !== index);
     if (repeated !== undefined) throw new Refusal(`two columns are named ${show(repeated)}. Rename one.`);
-    const bindings = this.bind(names, [...this.required, ...this.columns.keys()]);
+    const bindings = this.bind(names, [...this.required, ...this.columns.keys()], nameOf);
     const missing = bindings.find(([, index]) => index < 0)?.[0].name;
     if (missing === undefined) return bindings;
     throw new Refusal(
@@ -67,14 +70,14 @@ export class Schema {
     return this.bind(keys, this.required);
   }
 
-  private bind(names: readonly string[], known: readonly string[]): Binding[] {
+  private bind(names: readonly string[], known: readonly string[], nameOf = (spelled: string) => spelled): Binding[] {
     const [given, exact] = [new Set(names), new Set(known)];
     const spellings = new Map(
       known.toReversed().flatMap((name) => (given.has(name) ? [] : [[fold(name), name] as const])),
     );
     const indexes = new Map<string, number>();
     names.forEach((spelled, index) => {
-      const name = exact.has(spelled) ? spelled : (spellings.get(fold(spelled)) ?? spelled);
+      const name = exact.has(spelled) ? spelled : (spellings.get(fold(spelled)) ?? nameOf(spelled));
       const rival = names[indexes.get(name) ?? -1];
       if (rival !== undefined)
         throw new Refusal(`${show(rival)} and ${show(spelled)} could both be the column ${show(name)}. Rename one.`);

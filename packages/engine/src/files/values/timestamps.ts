@@ -22,6 +22,7 @@ const COMPACT = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)/i;
 
 const UNITS_PER_SECOND = { seconds: 1, milliseconds: 1e3, microseconds: 1e6, nanoseconds: 1e9 };
 const PLAUSIBLE_SECONDS = [Date.UTC(1980, 0) / 1000, Date.UTC(2100, 0) / 1000] as const;
+const FOUR_CENTURIES_MS = 146_097 * 86_400_000;
 const LATEST_DATE = 8.64e15;
 
 /**
@@ -42,19 +43,24 @@ export function parseTimestamp(text: string, options: TimestampOptions = {}): nu
 }
 
 function instantOf(match: RegExpExecArray, order: (typeof SPELLINGS)[number][1], options: TimestampOptions): number {
-  const [text, first = '', second = '', third = '', hours = 0, minutes = 0, seconds = 0, fraction, half] = match;
-  const [utc, sign, offsetHours = 0, offsetMinutes = 0] = [match[9], match[10], match[11], match[12]];
+  // Indexed, because destructuring a match runs an iterator, which costs more than the rest of this function.
+  const { 0: text, 1: first = '', 2: second = '', 3: third = '', 4: hours = 0, 5: minutes = 0, 6: seconds = 0 } = match;
+  const { 7: fraction, 8: half, 9: utc, 10: sign, 11: offsetHours = 0, 12: offsetMinutes = 0 } = match;
   const dayFirst = order === 'either' ? isDayFirst(text, Number(first), Number(second), options) : order === 'dmy';
   const year = Number(order === 'ymd' ? first : third);
   const month = monthOf(order === 'ymd' || dayFirst ? second : first);
   const day = Number(order === 'ymd' ? third : dayFirst ? first : second);
   const hour = half === undefined ? Number(hours) : (Number(hours) % 12) + (half.toLowerCase() === 'p' ? 12 : 0);
 
-  // Date.UTC would take the years 0 to 99 for 1900 to 1999.
-  const date = new Date(0);
-  const midnight = date.setUTCFullYear(year, month - 1, day);
+  // Date.UTC takes the years 0 to 99 for 1900 to 1999. The calendar repeats every 400 years.
+  const midnight = Date.UTC(year + 400, month - 1, day) - FOUR_CENTURIES_MS;
+  const validDay =
+    month >= 1 &&
+    month <= 12 &&
+    day >= 1 &&
+    (day <= 28 || day <= new Date(Date.UTC(year + 400, month, 0)).getUTCDate());
   const validTime = Number(hours) <= (half === undefined ? 23 : 12) && Number(minutes) < 60 && Number(seconds) < 60;
-  if (date.getUTCMonth() !== month - 1 || !validTime || Number(offsetHours) > 18 || Number(offsetMinutes) > 59) {
+  if (!validDay || !validTime || Number(offsetHours) > 18 || Number(offsetMinutes) > 59) {
     throw new Refusal(
       `${show(text)} is not a time that exists. Correct it${order === 'either' ? ', or check dateOrder' : ''}.`,
     );
