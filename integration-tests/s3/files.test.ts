@@ -109,6 +109,7 @@ describeWithS3('files on S3', () => {
 
     expect((await files.list('d')).sort()).toEqual(['a', 'b', 'c', 'e', 'f', 'g']);
     expect(rig.proxy.drain().length).toBeGreaterThan(2);
+    expect(await files.list('dd')).toEqual([]);
     for (const root of ['', '.']) expect((await files.list(root)).sort()).toEqual(['d', 'dd']);
   });
 

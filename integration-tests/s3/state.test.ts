@@ -155,14 +155,14 @@ describeWithS3('state on S3', () => {
     expect(rig.proxy.drain()).toEqual(['get', 'get']);
     await store.putMany(Array.from({ length: 1000 }, (_, key) => [key, key]));
     await store.commit();
-    expect(rig.proxy.drain()).toEqual(['get', 'put', 'get']);
+    expect(rig.proxy.drain()).toEqual(['get', 'get', 'put', 'get']);
 
     const second = await start();
     await second.getStore({});
     await second.close();
     const requests = rig.proxy.seen.filter(({ key }) => !key.endsWith('.statekeep-probe'));
     expect(rig.proxy.seen.length - requests.length).toBe(5);
-    const [fixed, snapshotReads, deltas] = [13, 1, 1];
+    const [fixed, snapshotReads, deltas] = [14, 1, 1];
     expect(requests).toHaveLength(fixed + snapshotReads + deltas);
   });
 });

@@ -1,14 +1,16 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { devNull } from 'node:os';
 import path from 'node:path';
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
+import { describeUnless, succeeds } from './availability';
 
 const given = process.env.STATEKEEP_S3_ENDPOINT;
 const python = process.env.STATEKEEP_MOTO ?? 'python3';
+const FIND_MOTO = 'from importlib.util import find_spec; assert all(map(find_spec, ["moto", "flask", "flask_cors"]))';
 const MISSING =
-  'no S3 server: pip install "moto[s3]" flask flask-cors, or set STATEKEEP_MOTO to a Python that has them, or STATEKEEP_S3_ENDPOINT';
+  'There is no S3 server. Run: pip install "moto[s3]" flask flask-cors. Or set STATEKEEP_MOTO to a Python that has them, or STATEKEEP_S3_ENDPOINT.';
 
 /** A server named by STATEKEEP_S3_ENDPOINT has to accept these. */
 export const CREDENTIALS = { accessKeyId: 'dummy-key-id', secretAccessKey: 'dummy-secret-key' };
@@ -24,9 +26,7 @@ Object.assign(process.env, {
 
 /** `describe` for tests that need an S3 server. Without one they skip with the reason, and in CI they fail. */
 export function describeWithS3(name: string, tests: () => void): void {
-  if (given || hasMoto()) describe(name, tests);
-  else if (process.env.CI) test(name, () => Promise.reject(new Error(MISSING)));
-  else describe.skip(`${name} (skipped: ${MISSING})`, tests);
+  describeUnless(given || succeeds(python, '-c', FIND_MOTO) ? undefined : MISSING, name, tests);
 }
 
 export type S3Server = Awaited<ReturnType<typeof startS3>>;
@@ -65,11 +65,6 @@ export function newClient(endpoint: string): S3Client {
   if (!/^(127(\.\d+){3}|localhost|\[::1\])$/.test(new URL(endpoint).hostname))
     throw new Error(`Tests use only an S3 server on loopback, not ${endpoint}.`);
   return new S3Client({ endpoint, region: 'us-east-1', forcePathStyle: true, credentials: { ...CREDENTIALS } });
-}
-
-function hasMoto(): boolean {
-  const check = 'from importlib.util import find_spec; assert all(map(find_spec, ["moto", "flask", "flask_cors"]))';
-  return spawnSync(python, ['-c', check]).status === 0;
 }
 
 async function startMoto() {

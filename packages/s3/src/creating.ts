@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { NotWrittenError, StateStoreError } from '@statekeep/core';
+import { messageOf, NotWrittenError, StateStoreError } from '@statekeep/core';
 import type { Bucket } from './bucket';
-import { CONFLICT, faultOf, PRECONDITION_FAILED } from './fault';
+import { CONFLICT, PRECONDITION_FAILED } from './fault';
 import { partsOf } from './parts';
 import { failedWith, RequestFailure } from './request-failure';
 import { Upload } from './upload';
@@ -49,7 +49,7 @@ export async function createObject(
 /** For a failure before anything that could make the file appear. An error that says more than `UNAVAILABLE` is kept. */
 export function notWritten(url: string, error: unknown): StateStoreError {
   if (!(error instanceof StateStoreError))
-    return new NotWrittenError(`Cannot write ${url}: its content failed (${faultOf(error).message}).`, {
+    return new NotWrittenError(`Cannot write ${url}: its content failed (${messageOf(error)}).`, {
       cause: error,
     });
   return error.code === 'UNAVAILABLE' ? new NotWrittenError(error.message, { cause: error.cause ?? error }) : error;

@@ -1,3 +1,5 @@
+import { messageOf } from '@statekeep/core';
+
 /** What matters of an error from the SDK. */
 export interface Fault {
   /** S3's code, such as `NoSuchKey`, or Node's, such as `ECONNRESET`. */
@@ -42,10 +44,10 @@ const TRANSIENT_CODES = [
 const TRANSIENT_STATUSES = [408, 429, 499, 500, 502, 503, 504];
 
 export function faultOf(error: unknown): Fault {
-  const { code, name = 'Error', message = String(error), $metadata = {}, $response } = Object(error) as SdkError;
+  const { code, name = 'Error', $metadata = {}, $response } = Object(error) as SdkError;
   return {
     code: code ?? name,
-    message,
+    message: messageOf(error),
     status: LATE_STATUSES.get(name) ?? $metadata.httpStatusCode,
     requestId: $metadata.requestId,
     region: $response?.headers?.['x-amz-bucket-region'],

@@ -1,4 +1,4 @@
-import { StateStoreError } from '@statekeep/core';
+import { show, StateStoreError } from '@statekeep/core';
 
 const LOCATION = /^s3a?:\/\/([a-z0-9][\w.-]{1,254})(?:\/(.*))?$/is;
 const PATH_RULE = 'cannot have a ".." part or half of a surrogate pair';
@@ -25,8 +25,7 @@ export class S3Location {
 
   key(path: string): string {
     const parts = partsOf(path);
-    if (parts === undefined)
-      throw new StateStoreError('INVALID_ARGUMENT', `The path ${JSON.stringify(path)} ${PATH_RULE}.`);
+    if (parts === undefined) throw new StateStoreError('INVALID_ARGUMENT', `The path ${show(path)} ${PATH_RULE}.`);
     return [...this.root, ...parts].join('/');
   }
 

@@ -1,8 +1,8 @@
 import { DeleteObjectCommand } from '@aws-sdk/client-s3';
-import type { CheckpointFiles } from '@statekeep/core';
+import { messageOf, type CheckpointFiles } from '@statekeep/core';
 import type { Bucket } from './bucket';
 import { createObject, notWritten } from './creating';
-import { faultOf, FORBIDDEN, NOT_IMPLEMENTED } from './fault';
+import { FORBIDDEN, NOT_IMPLEMENTED } from './fault';
 import { listNames, listUploads } from './listing';
 import type { S3Location } from './location';
 import { PROBE_NAME, probeConditionalWrites } from './probe';
@@ -65,7 +65,7 @@ export class S3Files implements CheckpointFiles {
       if (!failedWith(error, FORBIDDEN, NOT_IMPLEMENTED)) throw error;
       if (!this.warned) {
         process.emitWarning(
-          `Abandoned uploads stay in the bucket without s3:ListBucketMultipartUploads and s3:AbortMultipartUpload. ${faultOf(error).message}`,
+          `Abandoned uploads stay in the bucket without s3:ListBucketMultipartUploads and s3:AbortMultipartUpload. ${messageOf(error)}`,
           'StatekeepWarning',
         );
       }

@@ -1,4 +1,5 @@
 import type { $Command, S3ClientResolvedConfig, ServiceInputTypes, ServiceOutputTypes } from '@aws-sdk/client-s3';
+import { messageOf } from '@statekeep/core';
 import { faultOf, neverConnected, NOT_IMPLEMENTED } from './fault';
 
 export type Command<I extends ServiceInputTypes, O extends ServiceOutputTypes> = $Command<
@@ -61,5 +62,5 @@ function isRefusal(status: number): boolean {
 
 /** In a test runner's sandbox Node's own errors are no `instanceof Error`, and the SDK would drop their codes. */
 function throwAsError(error: unknown): never {
-  throw error instanceof Error ? error : Object.assign(new Error(faultOf(error).message), error);
+  throw error instanceof Error ? error : Object.assign(new Error(messageOf(error)), error);
 }

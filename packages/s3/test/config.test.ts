@@ -49,7 +49,7 @@ test.each([
 
 test('a path cannot leave the location', async () => {
   const files = await openCheckpointFiles(CONFIG);
-  await expect(files.remove('../other')).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  expect(() => files.locate('../other')).toThrow(expect.objectContaining({ code: 'INVALID_ARGUMENT' }));
   await files.close();
 });
 
