@@ -54,3 +54,24 @@ test('a checkpoint that is deleted under its owner is an error, not an empty sta
   fs.rmSync(checkpoint.config.checkpointLocation, { recursive: true });
   await expect(commitRound(provider, 2)).rejects.toMatchObject({ code: 'VERSION_NOT_FOUND' });
 });
+
+test('files that take many reads come back whole', async () => {
+  const checkpoint = newCheckpoint({ minBatchesToRetain: 1 });
+  const state = Object.fromEntries(
+    [5, 14, 1, 9].map((mebibytes) => [mebibytes, `${mebibytes}.`.repeat(mebibytes * 2 ** 19)]),
+  );
+  const metadata = 'm'.repeat(100_000);
+  {
+    await using provider = await checkpoint.open();
+    await provider.transact({}, (store) => store.putMany(Object.entries(state)).then(() => store.commit({ metadata })));
+    await provider.doMaintenance();
+  }
+  await using provider = await checkpoint.open();
+  expect((await provider.describe({})).metadata === metadata).toBe(true);
+  expect(Object.entries(await checkpoint.read()).map(([key, value]) => value === state[key])).toEqual([
+    true,
+    true,
+    true,
+    true,
+  ]);
+});

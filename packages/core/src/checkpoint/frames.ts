@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { asBuffer, writeBytes, type Bytes } from '../encoding/bytes';
 import { StateStoreError } from '../errors';
+import { ignore } from '../mutex';
 import type { CheckpointFiles } from './files';
 
 // A file is a preamble and then frames. Numbers are u32 LE.
@@ -13,6 +14,7 @@ const FORMAT = 1;
 export const PREAMBLE_BYTES = 12;
 export const FRAME_OVERHEAD = 9;
 const READ_BYTES = 4 * 1024 * 1024;
+const READ_AHEAD = 3;
 
 export const Kind = { Header: 1, Rows: 2, Blob: 3, End: 4 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
@@ -75,6 +77,8 @@ export class FrameReader {
   /** Where in the file the buffer ends. */
   private end: number;
   private started: boolean;
+  /** The blocks after `end` that are on their way. */
+  private readonly ahead: Promise<Uint8Array | undefined>[] = [];
 
   constructor(
     private readonly files: CheckpointFiles,
@@ -119,17 +123,35 @@ export class FrameReader {
     return new DamagedFile(this.files, this.path, problem);
   }
 
+  private async nextBlock(lacking: number): Promise<Uint8Array> {
+    const block = await (this.ahead.shift() ??
+      this.fetch(this.end, Math.min(Math.max(lacking, this.readBytes), READ_BYTES)));
+    if (block === undefined) throw new MissingFile(this.files, this.path);
+    if (block.length === 0) throw this.damaged('is cut short');
+    // A second full block means a large file, and then an object store's latency is worth hiding.
+    const large = block.length === READ_BYTES && this.end > 0;
+    this.end += block.length;
+    if (!large) this.ahead.length = 0;
+    while (large && this.ahead.length < READ_AHEAD)
+      this.ahead.push(this.fetch(this.end + this.ahead.length * READ_BYTES, READ_BYTES));
+    return block;
+  }
+
+  private fetch(offset: number, length: number): Promise<Uint8Array | undefined> {
+    const reading = this.files.read(this.path, { offset, length });
+    reading.catch(ignore);
+    return reading;
+  }
+
   private async take(length: number): Promise<Buffer> {
     const lacking = length - this.buffer.length;
     // A damaged length could ask for gigabytes, so an unusual one is checked against the file first.
     if (lacking > 16 * READ_BYTES && this.end + lacking > ((await this.files.size(this.path)) ?? Infinity))
       throw this.damaged('is cut short');
     if (lacking > 0) {
-      const more = await this.files.read(this.path, { offset: this.end, length: Math.max(lacking, this.readBytes) });
-      if (more === undefined) throw new MissingFile(this.files, this.path);
-      if (more.length < lacking) throw this.damaged('is cut short');
-      this.buffer = this.buffer.length === 0 ? asBuffer(more) : Buffer.concat([this.buffer, more]);
-      this.end += more.length;
+      const blocks: Uint8Array[] = this.buffer.length === 0 ? [] : [this.buffer];
+      for (const goal = this.end + lacking; this.end < goal;) blocks.push(await this.nextBlock(goal - this.end));
+      this.buffer = blocks.length === 1 ? asBuffer(blocks[0] as Uint8Array) : Buffer.concat(blocks);
     }
     const taken = this.buffer.subarray(0, length);
     this.buffer = this.buffer.subarray(length);

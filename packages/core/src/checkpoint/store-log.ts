@@ -46,7 +46,9 @@ export class StoreLog {
     if (table.table !== 'history') return lookUp();
     return this.despitePruning(async () => {
       const { values, head } = await lookUp();
-      return { values: await Promise.all(values.map(async (value) => value && this.folder.resolve(value))), head };
+      const resolved = [];
+      for (const value of values) resolved.push(value && (await this.folder.resolve(value)));
+      return { values: resolved, head };
     });
   }
 
