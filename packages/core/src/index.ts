@@ -18,6 +18,7 @@ export { TABLES } from './backend/backend';
 export type {
   Backend,
   BackendTraits,
+  Needed,
   Page,
   Reading,
   Row,

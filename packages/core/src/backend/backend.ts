@@ -53,6 +53,8 @@ export interface Scan {
 /** A read needs no snapshot. It is enough that `head` is read with the rows or after them, never before. */
 export interface Reading {
   readonly head: Bytes | undefined;
+  /** For a `lossy` backend: a text that changes for good whenever it may have lost writes. It is read like `head`. */
+  readonly epoch?: string;
 }
 
 export interface Values extends Reading {
@@ -64,6 +66,16 @@ export interface Page extends Reading {
   /** Whether rows may follow. An `ordered` backend that says so has returned at least one. */
   readonly more: boolean;
   readonly cursor?: unknown;
+}
+
+/** All that a store needs of what was written up to `sequence`. */
+export interface Needed {
+  /** That of a head with no commit under way. Commits may have gone on since, under higher ones. */
+  readonly sequence: number;
+  readonly generation: string;
+  /** The keys of its `history` rows. A removed entry is needed only if it was written after one of them. */
+  readonly history: ReadonlySet<Bytes>;
+  readonly numKeys: number;
 }
 
 /**
@@ -79,6 +91,11 @@ export interface BackendTraits extends Capabilities {
    * lower one; the write then returns false. Removed `history` rows need not be remembered.
    */
   readonly atomic?: boolean;
+  /**
+   * True if the server can lose an acknowledged write and keep a later one. Each version then has a checksum,
+   * and the first read in a new `epoch` scans the entries to compare it.
+   */
+  readonly lossy?: boolean;
   /** A commit with more rows or bytes than these is staged over several writes. The defaults are 100,000 and 32 MiB. */
   readonly maxWriteRows?: number;
   readonly maxWriteBytes?: number;
@@ -124,6 +141,12 @@ export interface Backend {
 
   /** Does now what it would do in the background, for a store that this provider owns. */
   maintain?(store: string): Promise<void>;
+
+  /**
+   * Deletes the rows of the store that are not needed, for a backend where such rows can arrive late or come back.
+   * Maintenance waits for it. Every hundredth commit calls it too, with `background`, and does not wait.
+   */
+  reclaim?(store: string, needed: Needed, background: boolean): Promise<void>;
 
   /** A line for each piece of the store's stored form that is damaged. */
   verify?(store: string): Promise<string[]>;

@@ -3,7 +3,7 @@ import type { Bytes } from '../encoding/bytes';
 import { messageOf, NotWrittenError, show, StateStoreError, type ErrorCode } from '../errors';
 import { withTimeout } from '../timeout';
 import { decodeStored, encodeStored, NO_HEAD, type Head } from '../versions/head';
-import type { Backend, Page, Scan, Table, Write } from './backend';
+import type { Backend, Page, Scan, Table, Values, Write } from './backend';
 
 /** A larger read is split, so that each call can finish within the timeout. */
 const MAX_GET_KEYS = 100_000;
@@ -44,21 +44,16 @@ export class Channel {
     return this.decode(await this.call(() => this.backend.head(this.store)));
   }
 
-  async get(
-    generation: string,
-    table: Table,
-    keys: readonly Bytes[],
-  ): Promise<{ values: readonly (Bytes | undefined)[]; head: Head }> {
+  async get(generation: string, table: Table, keys: readonly Bytes[]): Promise<Omit<Values, 'head'> & { head: Head }> {
     const id = { store: this.store, generation, table };
     const part = (from: number) =>
       this.call(() => this.backend.get(id, keys.length > MAX_GET_KEYS ? keys.slice(from, from + MAX_GET_KEYS) : keys));
-    let { values, head } = await part(0);
+    let all = await part(0);
     for (let from = MAX_GET_KEYS; from < keys.length; from += MAX_GET_KEYS) {
       const next = await part(from);
-      values = values.concat(next.values);
-      head = next.head;
+      all = { ...next, values: all.values.concat(next.values) };
     }
-    return { values, head: this.decode(head) };
+    return { ...all, head: this.decode(all.head) };
   }
 
   async scan(generation: string, table: Table, scan: Scan): Promise<Omit<Page, 'head'> & { head: Head }> {

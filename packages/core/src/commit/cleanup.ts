@@ -1,7 +1,8 @@
 import type { Row } from '../backend/backend';
-import { addGarbage, NO_GARBAGE, versionKey, type Garbage, type Head } from '../versions/head';
+import type { Bytes } from '../encoding/bytes';
+import { addGarbage, historyOf, NO_GARBAGE, versionKey, type Garbage, type Head } from '../versions/head';
 import { chunkKey, History, MissingHistory, type ChunkCache } from '../versions/history';
-import { readRecords } from '../versions/lineage';
+import { readLineage, readRecords, underStableHead } from '../versions/lineage';
 import { housekeeping, noRows, Pieces, storesIndex } from './batches';
 import type { Owner } from './owner';
 
@@ -53,11 +54,24 @@ export async function collectGarbage(owner: Owner): Promise<void> {
 }
 
 export function removalsOf({ histories }: Garbage): Row[] {
-  const keys = histories.flatMap(({ id, chunks, version }) => [
+  return keysOf(histories).map((key) => [key, undefined]);
+}
+
+function keysOf(histories: Garbage['histories']): Bytes[] {
+  return histories.flatMap(({ id, chunks, version }) => [
     ...Array.from({ length: chunks }, (_, index) => chunkKey(id, index)),
     ...(version === undefined ? [] : [versionKey(version)]),
   ]);
-  return keys.map((key) => [key, undefined]);
+}
+
+/** Tells the backend what the store needs, so that it can delete the rest. No commit may be under way. */
+export async function reclaim({ channel, head }: Owner, background: boolean): Promise<void> {
+  if (channel.backend.reclaim === undefined) return;
+  const { sequence, generation, earliest, latest } = head;
+  const retained = await underStableHead(channel, head, () => readLineage(channel, head, earliest));
+  const history = new Set(keysOf(retained.map((record) => ({ ...historyOf(record), version: record.version }))));
+  const needed = { sequence, generation, history, numKeys: latest.numKeys };
+  await channel.call(() => channel.backend.reclaim?.(channel.store, needed, background));
 }
 
 /**

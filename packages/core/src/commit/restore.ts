@@ -1,4 +1,5 @@
 import type { Bytes } from '../encoding/bytes';
+import { emptySeal } from '../versions/checksum';
 import { newGeneration, startOver, type VersionRecord } from '../versions/head';
 import type { LiveRow } from '../versions/view';
 import { addition, Pieces } from './batches';
@@ -17,7 +18,7 @@ export async function writeRestored(
   const generation = newGeneration();
   await owner.advance({ staging: { generations: [generation], histories: [] } });
 
-  let totals: Totals = blank;
+  let totals: Totals = { ...blank, ...(await emptySeal(channel)) };
   let highest = '';
   for await (const page of pages) {
     // A key above all earlier pages' keys is new, so sorted input needs no look-ups.

@@ -1,18 +1,20 @@
 import type { Bytes } from '../encoding/bytes';
 import { SLOT_END, Timing, timingOf, valueStart } from '../expiry/record';
-import type { Counts, Floors } from '../versions/head';
+import { addEntry } from '../versions/checksum';
+import type { Counts, Floors, Seal } from '../versions/head';
 import type { Move } from './batches';
 
-export type Totals = Counts & { readonly floors: Floors };
+export type Totals = Counts & Seal & { readonly floors: Floors };
 
 /** A version's totals after some moves. */
 export function tally(start: Totals, moves: Iterable<Move>): Totals {
-  let { numKeys, sizeBytes, untimedKeys } = start;
+  let { numKeys, sizeBytes, untimedKeys, checksum } = start;
   let { policy, own } = start.floors;
   const count = (key: Bytes, record: Bytes, sign: number) => {
     numKeys += sign;
     sizeBytes += sign * (key.length + record.length - valueStart(record));
     if (timingOf(record) === Timing.None) untimedKeys += sign;
+    if (checksum !== undefined) checksum = addEntry(checksum, key, record, sign);
   };
   for (const { key, before, after } of moves) {
     if (before !== undefined) count(key, before, -1);
@@ -28,7 +30,7 @@ export function tally(start: Totals, moves: Iterable<Move>): Totals {
     ...(policy !== undefined && timed && { policy }),
     ...(own !== undefined && timed && { own }),
   };
-  return { numKeys, sizeBytes, untimedKeys, floors };
+  return { numKeys, sizeBytes, untimedKeys, floors, checksum, epoch: start.epoch };
 }
 
 function lower(floor: Bytes | undefined, record: Bytes): Bytes {

@@ -20,8 +20,10 @@ import { ignore, Mutex } from '../mutex';
 import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
 import { metadataOf } from '../store/encoding';
 import { CacheBudget } from '../store/record-cache';
+import { lostWrites } from '../versions/checksum';
 import { newChunkCache } from '../versions/history';
 import { findVersion } from '../versions/lineage';
+import { VersionView } from '../versions/view';
 import { changesOf } from './changes';
 import type { Context } from './context';
 import { Session } from './session';
@@ -152,7 +154,13 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   verify(id: StoreId): Promise<string[]> {
-    return this.use(id, async ({ channel }) => (await channel.call(() => this.backend.verify?.(channel.store))) ?? []);
+    return this.use(id, async ({ channel }) => {
+      const damage = (await channel.call(() => this.backend.verify?.(channel.store))) ?? [];
+      if (this.backend.traits.lossy !== true) return damage;
+      const head = await channel.head();
+      const whole = await new VersionView(channel, this.context.chunks, head, head.latest).matchesChecksum();
+      return whole ? damage : [...damage, lostWrites(head.latest.version)];
+    });
   }
 
   async listStores(): Promise<Required<StoreId>[]> {

@@ -1,6 +1,6 @@
 import type { Channel } from '../backend/channel';
 import { storesIndex } from '../commit/batches';
-import { collectGarbage, prune, recover } from '../commit/cleanup';
+import { collectGarbage, prune, reclaim, recover } from '../commit/cleanup';
 import { Owner } from '../commit/owner';
 import { writeRestored } from '../commit/restore';
 import { stepsBack } from '../commit/rewind';
@@ -18,6 +18,8 @@ import { EMPTY_VERSION, startOver, type Head, type VersionRecord } from '../vers
 import type { Step } from '../versions/history';
 import { VersionView, type LiveRow } from '../versions/view';
 import type { Context } from './context';
+
+const RECLAIM_EVERY_VERSIONS = 100;
 
 /** All that an owner does to a store, and what it keeps in memory because nobody else writes. Calls must not overlap. */
 export class Tenure {
@@ -77,6 +79,7 @@ export class Tenure {
       this.heapIndex?.update(rewind?.values() ?? []);
       this.heapIndex?.update(plan.steps);
       this.remember(draft, plan.steps);
+      if (record.version % RECLAIM_EVERY_VERSIONS === 0 && this.owner.owns) reclaim(this.owner, true).catch(ignore);
       return record;
     });
   }
@@ -113,6 +116,7 @@ export class Tenure {
       await this.explaining(() =>
         storeIsOpen ? collectGarbage(this.owner) : prune(this.owner, this.context.retained),
       );
+      await this.explaining(() => reclaim(this.owner, false));
     } catch (error) {
       // What is left to do is the new owner's business.
       if (hasCode(error, 'FENCED')) return;

@@ -48,7 +48,7 @@ export async function planVersion(
       parentId: record.commitId,
       ...labels,
       policy: policy.record,
-      ...tally({ ...record, floors: swept.floors }, steps),
+      ...tally({ ...record, ...(await base.seal()), floors: swept.floors }, steps),
     },
     steps,
     rewind,

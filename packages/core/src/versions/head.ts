@@ -21,7 +21,15 @@ export interface Counts {
   readonly untimedKeys: number;
 }
 
-export interface VersionRecord extends Counts {
+/** How a version on a `lossy` backend shows that nothing of it was lost. */
+export interface Seal {
+  /** The sum of the hashes of its entries. */
+  readonly checksum?: number | undefined;
+  /** The backend's epoch when the entries that it was built on were last known to be whole. */
+  readonly epoch?: string | undefined;
+}
+
+export interface VersionRecord extends Counts, Seal {
   readonly version: number;
   readonly commitId: string;
   readonly parentId: string;

@@ -1,7 +1,8 @@
 import type { Row, Scan } from '../backend/backend';
 import { sameHead, type Channel } from '../backend/channel';
 import { compareBytes, lowerBound, successor, type Bytes } from '../encoding/bytes';
-import { historyOf, type Head, type HistoryRef, type VersionRecord } from './head';
+import { addEntry, auditOnce, emptySeal, lostWrites } from './checksum';
+import { historyOf, type Head, type HistoryRef, type Seal, type VersionRecord } from './head';
 import { History, MissingHistory, type ChunkCache } from './history';
 import { checkCommitId, notRetained, readLineage, underStableHead } from './lineage';
 
@@ -23,12 +24,22 @@ const MAX_FIRST_PAGE_ROWS = 256;
 const MAX_PAGE_ROWS = 4096;
 const PAGE_BYTES = 2 * 1024 * 1024;
 
+interface Live {
+  readonly head: Head;
+  readonly epoch?: string;
+}
+
 /**
  * Reads one version exactly, while a writer goes on. Each read takes the live rows and the head after them,
  * then lays over the rows what every later commit, finished or not, has changed.
  */
 export class VersionView {
   private known: { head: Head; layers: readonly History[] } | undefined;
+  /** The last epoch in which a read found the entries whole. */
+  private epoch: string | undefined;
+  /** The subject of the last audit that it passed. */
+  private passed: string | undefined;
+  private auditing = false;
 
   constructor(
     private readonly channel: Channel,
@@ -67,13 +78,49 @@ export class VersionView {
     return underStableHead(this.channel, this.head, async (head) => use(await this.layersAt(head)));
   }
 
-  private read<R extends { head: Head }, T>(
+  /** The seal that a version built on this one starts with. */
+  async seal(): Promise<Seal> {
+    const { version, checksum, epoch } = this.record;
+    return version === 0 ? emptySeal(this.channel) : { checksum, epoch: this.epoch ?? epoch };
+  }
+
+  /** Scans the version, if it has a checksum, and compares the two. */
+  async matchesChecksum(): Promise<boolean> {
+    if (this.record.checksum === undefined) return true;
+    const view = new VersionView(this.channel, this.cache, this.head, this.record);
+    view.auditing = true;
+    let checksum = 0;
+    for await (const rows of view.scan(ALL_KEYS))
+      for (const [key, record] of rows) checksum = addEntry(checksum, key, record);
+    return checksum === this.record.checksum;
+  }
+
+  /** Repeats a request until it was made in an epoch in which this version is known to be whole. */
+  private async audited<R extends Live>(request: () => Promise<R>): Promise<R> {
+    for (;;) {
+      const { passed } = this;
+      const live = await request();
+      const { head, epoch } = live;
+      if (epoch === undefined || this.auditing) return live;
+      // An audit that saw through a journal says nothing of the entries once they were rolled back.
+      const subject = `${this.record.commitId} ${head.reverts} ${epoch}`;
+      if (epoch === head.latest.epoch || subject === passed) {
+        this.epoch = epoch;
+        return live;
+      }
+      if (!(await auditOnce(this.channel, subject, () => this.matchesChecksum())))
+        throw this.channel.error('CORRUPT', lostWrites(this.record.version));
+      this.passed = subject;
+    }
+  }
+
+  private read<R extends Live, T>(
     request: (generation: string) => Promise<R>,
     overlay: (live: R, layers: readonly History[]) => Promise<T>,
   ): Promise<T> {
     const { generation } = this.head;
     return underStableHead(this.channel, this.head, async (before) => {
-      const live = await request(generation);
+      const live = await this.audited(() => request(generation));
       if (live.head.generation !== generation) throw this.gone(live.head);
       // A value that was written and then reverted is in no history, so a read that may have seen one is repeated.
       if (live.head.reverts !== before.reverts) throw new MissingHistory();
