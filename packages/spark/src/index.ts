@@ -1,1 +1,3 @@
-export {};
+export type * from './api';
+export { isSparkCheckpoint, openSparkCheckpoint } from './checkpoint';
+export type { Row } from './rows/schema';

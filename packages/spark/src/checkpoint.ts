@@ -1,0 +1,59 @@
+import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
+import type { OperatorHint, SparkCheckpoint } from './api';
+import { readBatch, readLogs } from './batch';
+import { invalidArgument } from './errors';
+import { SparkFiles } from './files';
+import { writeCheckpoint } from './rewrite/write-checkpoint';
+import { verify } from './verify';
+
+export async function isSparkCheckpoint(location: CheckpointFiles): Promise<boolean> {
+  const files = new SparkFiles(location);
+  // One file could be damaged, and verify must still get to say so.
+  for (const log of ['offsets', 'commits'])
+    for (const id of (await files.numbers(log)).slice(-2))
+      if (/^v\d+\r?\n/.test((await files.find(`${log}/${id}`))?.toString('latin1', 0, 8) ?? '')) return true;
+  return false;
+}
+
+/** The caller keeps `location` open for as long as the checkpoint is in use, and closes it. */
+export async function openSparkCheckpoint(
+  location: CheckpointFiles,
+  hints: readonly OperatorHint[] = [],
+): Promise<SparkCheckpoint> {
+  const files = new SparkFiles(location);
+  const logs = await readLogs(files);
+  const { batchIds, commitIds, offsetIds } = logs;
+  if (offsetIds.length === 0 && commitIds.length === 0)
+    throw invalidArgument(
+      `${files.locate('')} has no offsets. Give the checkpointLocation of a Spark query that has run.`,
+    );
+
+  return {
+    lastCommittedBatchId: commitIds.at(-1),
+    batchIds,
+
+    async batch(id = batchIds.at(-1)) {
+      if (id === undefined || !batchIds.includes(id)) {
+        const retained = id === undefined || batchIds.length === 0 ? undefined : `${batchIds[0]} to ${batchIds.at(-1)}`;
+        throw new StateStoreError(
+          'VERSION_NOT_FOUND',
+          retained
+            ? `${files.locate('')} has no committed batch ${id}. Use one from ${retained}.`
+            : `${files.locate('')} has no committed batch. Let the query finish one first.`,
+        );
+      }
+      const batch = await readBatch(files, logs, id, hints);
+      const { conf, provider, operators, commit, offsets } = batch;
+      return {
+        id,
+        conf,
+        provider,
+        watermarkMs: Number(commit.json['nextBatchWatermarkMs'] ?? offsets.json['batchWatermarkMs'] ?? 0),
+        operators,
+        writeTo: (target, changes = {}) => writeCheckpoint(batch, new SparkFiles(target), changes),
+      };
+    },
+
+    verify: (onProgress) => verify(files, logs, hints, onProgress),
+  };
+}

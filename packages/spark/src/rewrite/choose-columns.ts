@@ -1,0 +1,38 @@
+import { invalidArgument } from '../errors';
+import type { Conf } from '../log/conf';
+import type { Operator } from '../operators/operator';
+import { candidateColumns, columnNames, groupingColumns, reproducing, type Columns } from '../operators/placement';
+
+export interface ColumnChoice {
+  /** Absent where the rows are placed by the whole grouping key. */
+  readonly subset: readonly string[] | undefined;
+  /** False where the rows are too few, or have too few partitions, to rule out a subset. */
+  readonly certain: boolean;
+}
+
+/** Spark looks for a key only where its hash says, so columns that do not explain the present placement lose state. */
+export async function chooseColumns(operator: Operator, conf: Conf, keepsRows: boolean): Promise<ColumnChoice> {
+  const [store] = operator.stores;
+  const key = store.schema('key');
+  const grouping = groupingColumns(operator.name, store.name, key);
+  const candidates = candidateColumns(operator, conf);
+  const list = (columns: Columns) => `(${columnNames(key, columns).join(', ')})`;
+
+  const fitting = keepsRows || candidates.length > 1 ? await reproducing(operator, candidates) : candidates;
+  const [best] = fitting;
+  if (!best) {
+    const others = candidates.length > 1 ? ', nor does any other choice of its columns' : '';
+    throw invalidArgument(
+      `Hashing ${list(candidates[0])} does not put the rows of operator ${operator.id} in the partitions where they are${others}. Check --key-schema and --partition-columns, and run statekeep verify.`,
+    );
+  }
+  if (best.join() === grouping.join()) return { subset: undefined, certain: fitting.length === 1 };
+  if (fitting.length === 1) return { subset: columnNames(key, best), certain: true };
+  throw unclearColumns(operator, ` ${fitting.slice(0, 4).map(list).join(' and ')} fit them equally well.`);
+}
+
+export function unclearColumns({ id }: Operator, detail = ''): Error {
+  return invalidArgument(
+    `Operator ${id} has too few rows to show which columns they are partitioned by.${detail} Give the columns that the query repartitions by with --partition-columns.`,
+  );
+}

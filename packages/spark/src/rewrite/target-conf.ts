@@ -1,0 +1,53 @@
+import type { Rewrite } from '../api';
+import type { Batch } from '../batch';
+import { invalidArgument } from '../errors';
+import {
+  AGGREGATION_FORMAT,
+  CODEC,
+  ENCODING,
+  GROUP_STATE_FORMAT,
+  JOIN_FORMAT,
+  PARTITIONS,
+  PROVIDER,
+  ROW_CHECKSUMS,
+  STRICT_DISTRIBUTION,
+  type Conf,
+} from '../log/conf';
+import { codecFor, PROVIDER_CLASSES, providerOfClass } from '../operators/providers';
+
+/** Each of these says how the state is laid out, so a new value alone would make Spark misread it. */
+const FIXED = [AGGREGATION_FORMAT, GROUP_STATE_FORMAT, JOIN_FORMAT, ENCODING, ROW_CHECKSUMS, STRICT_DISTRIBUTION];
+const MAX_PARTITIONS = 100_000;
+
+/** The conf of the new checkpoint. Its partition count, provider and codec then decide what is written. */
+export function targetConf(batch: Batch, { conf: overrides = {}, partitions, stateFormat }: Rewrite): Conf {
+  const conf = { ...batch.conf };
+  // Spark 2.1 recorded no count, and a session that has another would lose the state.
+  if (batch.operators.length > 0)
+    conf[PARTITIONS] ??= String(Math.max(...batch.operators.map((operator) => operator.partitions)));
+
+  for (const [name, value] of Object.entries(overrides)) {
+    const key = name === 'providerClass' ? PROVIDER : name;
+    if (!key.startsWith('spark.sql.'))
+      throw invalidArgument(`Spark does not record ${JSON.stringify(key)}. Give a key that starts with spark.sql.`);
+    if (FIXED.includes(key) && value !== conf[key])
+      throw invalidArgument(`${key} describes the state and cannot just be set. For format 2, use statekeep migrate.`);
+    conf[key] = key === PROVIDER ? providerClass(value) : value;
+    if (key === CODEC) codecFor(conf);
+  }
+
+  if (partitions !== undefined) conf[PARTITIONS] = String(partitions);
+  const count = conf[PARTITIONS];
+  if (count !== batch.conf[PARTITIONS] && !(/^[1-9]\d*$/.test(count ?? '') && Number(count) <= MAX_PARTITIONS))
+    throw invalidArgument(`The number of partitions must be a whole number from 1 to ${MAX_PARTITIONS}.`);
+  if (stateFormat) conf[AGGREGATION_FORMAT] = conf[GROUP_STATE_FORMAT] = String(stateFormat);
+  return conf;
+}
+
+function providerClass(name: string): string {
+  const provider = name === 'hdfs' || name === 'rocksdb' ? name : providerOfClass(name);
+  if (provider) return PROVIDER_CLASSES[provider];
+  throw invalidArgument(
+    `A Spark checkpoint cannot be written for the provider ${JSON.stringify(name)}. Use hdfs or rocksdb; to leave Spark, see docs/spark.md.`,
+  );
+}

@@ -1,0 +1,52 @@
+import type { Sink } from '../bytes/sink';
+
+/** A key and a value, as places in a shared buffer: a view of each would cost more than decoding them. */
+export interface Entry {
+  readonly bytes: Buffer;
+  readonly keyAt: number;
+  readonly keyEnd: number;
+  /** `REMOVED` where a delta removes the key. */
+  readonly valueAt: number;
+  readonly valueEnd: number;
+}
+
+export const REMOVED = -1;
+
+/** Some entries, and the file to name if they prove wrong. */
+export interface Page {
+  readonly file: string;
+  readonly entries: readonly Entry[];
+}
+
+export type Pages = AsyncIterable<readonly Entry[]> | Iterable<readonly Entry[]>;
+
+const PAGE_ENTRIES = 1024;
+
+export function* inPages<T>(items: Iterable<T>): Generator<T[]> {
+  let page: T[] = [];
+  for (const item of items) {
+    if (page.push(item) < PAGE_ENTRIES) continue;
+    yield page;
+    page = [];
+  }
+  if (page.length > 0) yield page;
+}
+
+/** Appends a key and then a value to the sink, and gives them as an entry. */
+export function buildEntry(sink: Sink, writeKey: () => unknown, writeValue: (() => unknown) | undefined): Entry {
+  const keyAt = sink.length;
+  writeKey();
+  const keyEnd = sink.length;
+  writeValue?.();
+  return { bytes: sink.bytes, keyAt, keyEnd, valueAt: writeValue ? keyEnd : REMOVED, valueEnd: sink.length };
+}
+
+export function compareKeys(a: Entry, b: Entry): number {
+  const lengthA = a.keyEnd - a.keyAt;
+  const lengthB = b.keyEnd - b.keyAt;
+  for (let i = 0, shared = Math.min(lengthA, lengthB); i < shared; i++) {
+    const difference = (a.bytes[a.keyAt + i] as number) - (b.bytes[b.keyAt + i] as number);
+    if (difference !== 0) return difference;
+  }
+  return lengthA - lengthB;
+}

@@ -1,0 +1,49 @@
+import { Cursor } from '../../bytes/cursor';
+import { readUtf } from '../../bytes/java-text';
+import { isCount, isList, member, parseJson, versionOf } from '../../bytes/json';
+import { decompress } from '../../compression/codecs';
+import { Malformed, parsing, Unsupported } from '../../errors';
+import { isStateId } from '../../log/batch-log';
+import { inPages, type Entry } from '../entry';
+import type { Delta, Provider } from '../provider';
+import { readRecords } from '../records';
+import type { RowEncoding } from './row-encoding';
+import { readSnapshot, writeSnapshot } from './snapshot';
+
+export function rocksDbProvider(encoding: RowEncoding): Provider {
+  return {
+    snapshotExtension: 'zip',
+    deltaExtension: 'changelog',
+
+    async *readSnapshot(files, path) {
+      const file = files.locate(path);
+      for (const stored of inPages(await readSnapshot(files, path)))
+        yield { file, entries: parsing(file, () => encoding.decode(stored)) };
+    },
+
+    readDelta(bytes) {
+      const cursor = Cursor.over(decompress(bytes));
+      const header = readChangelogHeader(cursor);
+      return { ...header, entries: encoding.decode([...readRecords(cursor)]) };
+    },
+
+    async writeSnapshot(files, path, pages) {
+      const stored: Entry[] = [];
+      for await (const page of pages) for (const entry of encoding.encode(page)) stored.push(entry);
+      await writeSnapshot(files, path, stored);
+    },
+  };
+}
+
+/** Version 1 has no header. Read as its first key's length, a later version's tag would be 161 KB. */
+function readChangelogHeader(cursor: Cursor): Pick<Delta, 'lineage'> {
+  if (!/^0002763[2-9]$/.test(cursor.peekInt32BE(0).toString(16).padStart(8, '0'))) return {};
+  const version = versionOf(readUtf(cursor), 'changelog', 4);
+  if (version !== 3) throw new Unsupported(`column families (changelog v${version})`);
+  const ancestors = parseJson(readUtf(cursor));
+  if (!isList(ancestors)) throw new Malformed('has no usable lineage');
+  const pairs = ancestors.map(
+    (item) => [member(item, 'version', isCount), member(item, 'checkpointUniqueId', isStateId)] as const,
+  );
+  return { lineage: new Map(pairs) };
+}

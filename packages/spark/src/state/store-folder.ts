@@ -1,0 +1,127 @@
+import { StateStoreError } from '@statekeep/core';
+import { DamagedFile, parsing } from '../errors';
+import type { SparkFiles } from '../files';
+import { inPages, REMOVED, type Entry, type Page, type Pages } from './entry';
+import { ABSENT, KeyIndex } from './key-index';
+import type { Provider } from './provider';
+
+/** Batch N writes version N + 1. Version 0 is empty and has no file. */
+export interface Version {
+  readonly number: number;
+  /** In checkpoint format 2, which of the attempts at this number. */
+  readonly id: string | undefined;
+}
+
+export function storePath(operatorId: number, partition: number, storeName: string): string {
+  return `state/${operatorId}/${partition}${storeName === 'default' ? '' : `/${storeName}`}`;
+}
+
+/** The versions of one partition of one store. */
+export class StoreFolder {
+  private names: Promise<ReadonlySet<string>> | undefined;
+
+  constructor(
+    private readonly files: SparkFiles,
+    private readonly folder: string,
+    private readonly provider: Provider,
+  ) {}
+
+  /** Goes from the newest file back, so it holds one file and the keys that deltas have settled, never the state. */
+  async *read(version: Version): AsyncGenerator<Page> {
+    const settled = new KeyIndex();
+    while (version.number > 0) {
+      if (await this.hasSnapshot(version)) {
+        for await (const { file, entries } of this.readSnapshot(version))
+          yield { file, entries: settled.size === 0 ? entries : entries.filter((e) => settled.numberOf(e) === ABSENT) };
+        return;
+      }
+      const { file, entries, parent } = await this.readDelta(version);
+      const live = lastOfEachKey(entries, settled).filter(({ valueAt }) => valueAt !== REMOVED);
+      for (const page of inPages(live)) yield { file, entries: page };
+      version = parent;
+    }
+  }
+
+  /** The net puts and removals that made a version. `before` is asked only where there is no delta. */
+  async *changes(version: Version, before: () => Promise<Version | undefined>): AsyncGenerator<Page> {
+    if ((await this.hasDelta(version)) || !(await this.hasSnapshot(version))) {
+      const { file, entries } = await this.readDelta(version);
+      for (const page of inPages(lastOfEachKey(entries, new KeyIndex()))) yield { file, entries: page };
+      return;
+    }
+    const parent = await before();
+    if (!parent) {
+      throw new StateStoreError(
+        'VERSION_NOT_FOUND',
+        `${this.files.locate(this.folder)} has the state after batch ${version.number - 1}, but not what that batch changed. Ask for later batches.`,
+      );
+    }
+    yield* difference(this.read(parent), this.read(version));
+  }
+
+  hasSnapshot(version: Version): Promise<boolean> {
+    return this.has(fileName(version, this.provider.snapshotExtension));
+  }
+
+  hasDelta(version: Version): Promise<boolean> {
+    return this.has(fileName(version, this.provider.deltaExtension));
+  }
+
+  readSnapshot(version: Version): AsyncIterable<Page> {
+    return this.provider.readSnapshot(this.files, this.pathOf(version, this.provider.snapshotExtension));
+  }
+
+  async readDelta(version: Version): Promise<Page & { parent: Version }> {
+    const path = this.pathOf(version, this.provider.deltaExtension);
+    const file = this.files.locate(path);
+    if (!(await this.hasDelta(version)))
+      throw new DamagedFile(file, `is missing, and so is ${fileName(version, this.provider.snapshotExtension)}`);
+    const bytes = await this.files.readChecked(path);
+    const { entries, lineage } = parsing(file, () => this.provider.readDelta(bytes));
+    return { file, entries, parent: { number: version.number - 1, id: lineage?.get(version.number - 1) } };
+  }
+
+  writeSnapshot(version: Version, pages: Pages): Promise<void> {
+    return this.provider.writeSnapshot(this.files, this.pathOf(version, this.provider.snapshotExtension), pages);
+  }
+
+  private async has(name: string): Promise<boolean> {
+    this.names ??= this.files.list(this.folder).then((names) => new Set(names));
+    return (await this.names).has(name);
+  }
+
+  private pathOf(version: Version, extension: string): string {
+    return `${this.folder}/${fileName(version, extension)}`;
+  }
+}
+
+function fileName({ number, id }: Version, extension: string): string {
+  return `${number}${id === undefined ? '' : `_${id}`}.${extension}`;
+}
+
+function lastOfEachKey(entries: readonly Entry[], settled: KeyIndex): Entry[] {
+  return entries
+    .toReversed()
+    .filter((entry) => settled.add(entry))
+    .reverse();
+}
+
+async function* difference(before: AsyncIterable<Page>, after: AsyncIterable<Page>): AsyncGenerator<Page> {
+  const keys = new KeyIndex();
+  const unmatched: (Entry | undefined)[] = [];
+  let lastFile = '';
+  for await (const { file, entries } of before) {
+    for (const entry of entries) if (keys.add(entry)) unmatched.push(entry);
+    lastFile = file;
+  }
+  const isChanged = (entry: Entry) => {
+    const number = keys.numberOf(entry);
+    const old = number === ABSENT ? undefined : unmatched[number];
+    if (!old) return true;
+    unmatched[number] = undefined;
+    return entry.bytes.compare(old.bytes, old.valueAt, old.valueEnd, entry.valueAt, entry.valueEnd) !== 0;
+  };
+  for await (const { file, entries } of after) yield { file, entries: entries.filter(isChanged) };
+  for (const page of inPages(unmatched.filter((entry) => entry !== undefined)))
+    yield { file: lastFile, entries: page.map((entry) => ({ ...entry, valueAt: REMOVED })) };
+}

@@ -1,0 +1,163 @@
+import { show } from '@statekeep/core';
+import type { OperatorHint, Verdict } from './api';
+import { readBatch, type Batch, type Logs } from './batch';
+import { parseObject } from './bytes/json';
+import { DamagedFile } from './errors';
+import type { SparkFiles } from './files';
+import { readOffsets } from './log/batch-log';
+import { metadataPath } from './operators/metadata-file';
+import type { Operator } from './operators/operator';
+import { candidateColumns, partitioner, reproducing, type Columns } from './operators/placement';
+import { schemaPath } from './operators/schema-file';
+import type { Store } from './operators/store';
+import { REMOVED, type Page } from './state/entry';
+import type { StoreFolder, Version } from './state/store-folder';
+
+/** Reads, once each, the files that any retained batch needs. */
+export async function verify(
+  files: SparkFiles,
+  logs: Logs,
+  hints: readonly OperatorHint[],
+  onProgress?: (rows: number) => void,
+): Promise<Verdict> {
+  const audit = new Audit(files, onProgress);
+  const identified = await audit.passes(() => files.parse('metadata', (bytes) => parseObject(bytes.toString())));
+  await audit.checkOffsetLog(logs);
+
+  let lastWholeBatchId: number | undefined;
+  for (const id of logs.batchIds.toReversed()) {
+    const batch = await audit.attempt(() => readBatch(files, logs, id, hints));
+    if (batch && (await audit.isWhole(batch)) && identified) lastWholeBatchId ??= id;
+  }
+  return { problems: [...audit.problems.values()], lastWholeBatchId, withoutSchema: [...audit.withoutSchema] };
+}
+
+class Audit {
+  readonly problems = new Map<string, { file: string; problem: string }>();
+  readonly withoutSchema = new Set<number>();
+  private readonly columns = new Map<number, Columns>();
+  private readonly histories = new Map<string, History>();
+
+  constructor(
+    private readonly files: SparkFiles,
+    private readonly onProgress?: (rows: number) => void,
+  ) {}
+
+  async attempt<T>(work: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await work();
+    } catch (error) {
+      if (!(error instanceof DamagedFile)) throw error;
+      const { file, problem } = error;
+      if (!this.problems.has(file)) this.problems.set(file, { file, problem });
+      return undefined;
+    }
+  }
+
+  async passes(check: () => Promise<unknown>): Promise<boolean> {
+    return (await this.attempt(() => check().then(() => true))) ?? false;
+  }
+
+  /** Includes the batch that began and did not commit, since Spark restarts from that. */
+  async checkOffsetLog({ offsetIds }: Logs): Promise<void> {
+    for (const [at, id] of offsetIds.entries()) {
+      if (at > 0 && offsetIds[at - 1] !== id - 1) await this.passes(() => this.files.read(`offsets/${id - 1}`));
+      await this.passes(() => readOffsets(this.files, id).then(() => this.files.readChecked(`offsets/${id}`)));
+    }
+  }
+
+  async isWhole(batch: Batch): Promise<boolean> {
+    const results = [await this.areIntact(['metadata', `offsets/${batch.batchId}`, `commits/${batch.batchId}`])];
+    for (const operator of batch.operators) {
+      const { id, stores } = operator;
+      results.push(await this.areIntact([metadataPath(id), ...stores.map(({ name }) => schemaPath(id, name))]));
+      for (const store of stores) {
+        for (let partition = 0; partition < operator.partitions; partition++) {
+          const history = await this.historyOf(batch, operator, store, partition);
+          const version = await this.attempt(() => store.version(partition));
+          results.push(version !== undefined && (await history.isWhole(version)));
+        }
+      }
+    }
+    return !results.includes(false);
+  }
+
+  private async areIntact(paths: readonly string[]): Promise<boolean> {
+    let intact = true;
+    for (const path of paths)
+      if ((await this.files.find(path)) && !(await this.passes(() => this.files.readChecked(path)))) intact = false;
+    return intact;
+  }
+
+  private async historyOf(batch: Batch, operator: Operator, store: Store, partition: number): Promise<History> {
+    const name = `${store.title} ${partition}/${operator.partitions}`;
+    const known = this.histories.get(name);
+    if (known) return known;
+
+    const { key, value } = store.about;
+    if (!key || !value) this.withoutSchema.add(operator.id);
+    const place = key && partitioner(key, await this.columnsOf(batch, operator), operator.partitions);
+    const history = new History(this, store.folder(partition), ({ file, entries }) => {
+      this.onProgress?.(entries.length);
+      for (const entry of entries) {
+        if (value && entry.valueAt !== REMOVED) store.valueOf(entry, file);
+        if (!place) continue;
+        const row = store.keyOf(entry, file);
+        const home = place(entry);
+        if (home !== partition)
+          throw new DamagedFile(file, `has the key ${show(row)}, which belongs in partition ${home}`);
+      }
+    });
+    this.histories.set(name, history);
+    return history;
+  }
+
+  /** Rows that no choice of columns explains are judged by the likeliest. */
+  private async columnsOf({ conf }: Batch, operator: Operator): Promise<Columns> {
+    let columns = this.columns.get(operator.id);
+    if (!columns) {
+      const candidates = candidateColumns(operator, conf);
+      const fitting = candidates.length > 1 ? await reproducing(operator, candidates, this.passes.bind(this)) : [];
+      columns = fitting[0] ?? candidates[0];
+      this.columns.set(operator.id, columns);
+    }
+    return columns;
+  }
+}
+
+/** Which versions of one partition of one store can be loaded. */
+class History {
+  private readonly verdicts = new Map<string, boolean>();
+
+  constructor(
+    private readonly audit: Audit,
+    private readonly folder: StoreFolder,
+    private readonly checkRows: (page: Page) => void,
+  ) {}
+
+  async isWhole(version: Version): Promise<boolean> {
+    if (version.number === 0) return true;
+    const name = `${version.number} ${version.id ?? ''}`;
+    const verdict = this.verdicts.get(name) ?? (await this.check(version));
+    this.verdicts.set(name, verdict);
+    return verdict;
+  }
+
+  private async check(version: Version): Promise<boolean> {
+    const { audit, folder } = this;
+    const checkDelta = () =>
+      audit.attempt(async () => {
+        const delta = await folder.readDelta(version);
+        this.checkRows(delta);
+        return delta.parent;
+      });
+    if (!(await folder.hasSnapshot(version))) {
+      const parent = await checkDelta();
+      return parent !== undefined && this.isWhole(parent);
+    }
+    if (await folder.hasDelta(version)) await checkDelta();
+    return audit.passes(async () => {
+      for await (const page of folder.readSnapshot(version)) this.checkRows(page);
+    });
+  }
+}
