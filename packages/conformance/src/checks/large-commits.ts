@@ -11,11 +11,13 @@ const SAMPLES = 24;
 
 /** Each edition fills its own window of keys, so going from one to another removes, changes and adds entries. */
 class Editions {
-  constructor(private readonly size: number) {}
+  constructor(
+    private readonly size: number,
+    private readonly valueLength = 1,
+  ) {}
 
   state(edition: number): State {
-    const from = edition * Math.ceil(this.size / 10);
-    return numbered(from, from + this.size, edition);
+    return numbered(this.start(edition), this.start(edition) + this.size, this.value(edition));
   }
 
   writes(from: number, to: number): State {
@@ -26,14 +28,22 @@ class Editions {
   /** A quick look at keys from all over a store, which must be wholly the edition that its metadata names. */
   async assertWhole(store: ReadStateStore): Promise<void> {
     const edition = store.metadata as number;
-    const from = edition * Math.ceil(this.size / 10);
+    const from = this.start(edition);
     const places = Array.from({ length: SAMPLES }, (_, i) => Math.floor((i * this.size * 1.5) / SAMPLES));
     assert.deepEqual(
       await store.getMany(places.map(numberedKey)),
-      places.map((place) => (place >= from && place < from + this.size ? edition : undefined)),
+      places.map((place) => (place >= from && place < from + this.size ? this.value(edition) : undefined)),
       `A reader saw part of a commit: version ${store.version} is not wholly edition ${edition}.`,
     );
     await assertNumKeys(store, this.size);
+  }
+
+  private start(edition: number): number {
+    return edition * Math.ceil(this.size / 10);
+  }
+
+  private value(edition: number): string {
+    return String(edition).repeat(this.valueLength);
   }
 }
 
@@ -88,10 +98,22 @@ export const largeCommits: Topic = {
       },
     },
     {
+      name: 'a commit of few but large values is seen whole too',
+      async run(trial) {
+        const editions = new Editions(Math.ceil(trial.tuning.largeCommitEntries / 40), 60_000);
+        await commit(trial.provider, editions.state(0), { metadata: 0 });
+        const observer = await trial.observer();
+        const old = await observer.getReadStore(ID);
+        const store = await begin(trial.provider, editions.writes(0, 1));
+        await during(store.commit({ metadata: 1 }), () => editions.assertWhole(old));
+        await assertLatest(observer, 2, editions.state(1));
+      },
+    },
+    {
       name: 'a commit that a takeover interrupts lands whole or not at all',
       needs: 'durable',
       async run(trial) {
-        const editions = new Editions(Math.ceil(trial.tuning.largeCommitEntries / 2));
+        const editions = new Editions(trial.tuning.largeCommitEntries);
         await commit(trial.provider, editions.state(0), { metadata: 0 });
         const successor = await trial.open();
         const roundTrip = () => successor.versions(ID).then(() => setImmediate());

@@ -31,8 +31,9 @@ export class Batch {
     const { store, contents } = this;
     switch (call.call) {
       case 'put': {
-        const { key, expirySecs } = call;
-        return store.put(keyAt(key), this.notePut(key, expirySecs), expirySecs === undefined ? {} : { expirySecs });
+        const { key, expirySecs, age } = call;
+        const touchedAt = age === 0 ? undefined : this.surroundings.now() - age;
+        return store.put(keyAt(key), this.notePut(key, expirySecs, touchedAt), { expirySecs, touchedAt });
       }
       case 'putMany':
         return store.putMany(call.keys.map((place) => [keyAt(place), this.notePut(place)]));
@@ -77,9 +78,9 @@ export class Batch {
     return { number, contents, commitId: store.nextCommitId, metadata, changes };
   }
 
-  private notePut(place: number, expirySecs?: number): number {
+  private notePut(place: number, expirySecs?: number, touchedAt = this.surroundings.now()): number {
     const value = this.surroundings.nextValue();
-    this.contents.put(place, value, this.surroundings.now(), expirySecs);
+    this.contents.put(place, value, touchedAt, expirySecs);
     this.written.add(place);
     return value;
   }

@@ -32,9 +32,9 @@ export class Contents {
     return new Contents(policy, isDeepStrictEqual(policy, this.policy) ? this.since : now, new Map(this.items));
   }
 
-  put(place: number, value: number, now: number, expirySecs?: number): void {
+  put(place: number, value: number, touchedAt: number, expirySecs?: number): void {
     if ((expirySecs ?? this.policy.stateExpirySecs) === 0) this.items.delete(place);
-    else this.items.set(place, { value, touchedAt: now, expirySecs, rounded: !this.policy.strictExpire });
+    else this.items.set(place, { value, touchedAt, expirySecs, rounded: !this.policy.strictExpire });
   }
 
   refresh(place: number, now: number): void {

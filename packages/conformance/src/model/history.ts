@@ -14,7 +14,7 @@ export interface Policy {
 
 /** A call on a writable store, or time passing between two. */
 export type Call =
-  | { readonly call: 'put'; readonly key: number; readonly expirySecs: number | undefined }
+  | { readonly call: 'put'; readonly key: number; readonly expirySecs: number | undefined; readonly age: number }
   | { readonly call: 'putMany' | 'removeMany' | 'getMany'; readonly keys: readonly number[] }
   | { readonly call: 'get'; readonly key: number }
   | { readonly call: 'iterate'; readonly from: number; readonly to: number; readonly reverse: boolean }
@@ -59,7 +59,10 @@ const back = fc.nat(5);
 const millis = one(1000, 1, 999, 2000, 3000, 5000);
 
 const call = weighted<Call>(
-  [3, record({ call: one('put'), key, expirySecs: one(undefined, undefined, 1, 2.5, 8, -1, 0) })],
+  [
+    3,
+    record({ call: one('put'), key, expirySecs: one(undefined, undefined, 1, 2.5, 8, -1, 0), age: one(0, 0, 0, 3000) }),
+  ],
   [3, record({ call: one('putMany'), keys: fc.array(key, { maxLength: 8 }) })],
   [3, record({ call: one('removeMany', 'getMany'), keys: fc.array(key, { maxLength: 4 }) })],
   [2, record({ call: one('get'), key })],
