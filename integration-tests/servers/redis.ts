@@ -45,7 +45,7 @@ export async function startOwnRedis(...settings: string[]): Promise<RedisServer 
   return { node, stop, config: { providerClass: 'redis', 'redis.host': node.host, 'redis.port': node.port } };
 }
 
-/** Three masters. `replicate` can give the `spares` something to do. */
+/** Three masters, and after them `spares`, which have no slots. */
 export async function startOwnRedisCluster(spares = 0): Promise<RedisServer & RedisNodes> {
   const masters = 3;
   const cluster = await startRedisNodes(masters + spares, async (nodes) => {

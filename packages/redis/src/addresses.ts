@@ -62,9 +62,8 @@ export function parseUrl(raw: unknown): UrlParts | undefined {
   }
 }
 
-/** A name with no password beside it is left out too, since some clients take that for the password. */
-export function withoutPassword({ host, port, db, username, password, tls }: UrlParts): string {
-  const user = username === undefined || password === undefined ? '' : `${encodeURIComponent(username)}@`;
+export function withoutPassword({ host, port, db, username, tls }: UrlParts): string {
+  const user = username === undefined ? '' : `${encodeURIComponent(username)}@`;
   const tail = (port === undefined ? '' : `:${port}`) + (db === undefined ? '' : `/${db}`);
   return `${tls ? 'rediss' : 'redis'}://${user}${bracketed(host)}${tail}`;
 }

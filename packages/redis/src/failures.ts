@@ -1,4 +1,4 @@
-import { NotWrittenError, StateStoreError } from '@statekeep/core';
+import { messageOf, NotWrittenError, StateStoreError } from '@statekeep/core';
 
 /** The replies with which Redis turns a script away before running it. */
 const REFUSAL = /^(OOM|READONLY|NOREPLICAS|MISCONF|NOPERM) /;
@@ -50,8 +50,8 @@ export function explainWrite(server: string, error: unknown, copies: number): St
 
 export function reasonOf(error: unknown): string {
   // A name with several addresses fails with an error for each, and no message.
-  const { message, errors } = error as { message?: string; errors?: unknown[] };
+  const { errors } = error as { errors?: unknown[] };
   if (errors !== undefined) return errors.map(reasonOf).join(', ');
-  const [line = ''] = (message ?? String(error)).split(/\p{Cc}/u);
+  const [line = ''] = messageOf(error).split(/\p{Cc}/u);
   return line.replace(/, with args beginning with.*| script: .*|\.\s*$/, '');
 }

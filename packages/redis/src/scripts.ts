@@ -23,9 +23,7 @@ function script(flags: '' | 'no-writes' | 'allow-oom', body: string): Script {
 const PRELUDE = `
 local HEAD, ENTRIES, ORDER, EXPIRY, HISTORY = unpack(KEYS, 1, 5)
 local format, head, sequence, serial = unpack(redis.call('HMGET', HEAD, 'format', 'head', 'sequence', 'serial'))
-if format and format ~= '${FORMAT}' then
-  return redis.error_reply('STATEKEEP_FORMAT it is stored in layout ' .. format .. ', and this release reads layout ${FORMAT}')
-end
+local unsupported = format and format ~= '${FORMAT}'
 head, sequence, serial = head or '', sequence or '0', tonumber(serial or 0)
 
 local function field(key) return string.match(key, '}:([^}]*)$') end
@@ -44,6 +42,9 @@ end
 
 // Each read returns the head and its sequence first.
 const READER = `${PRELUDE}
+if unsupported then
+  return redis.error_reply('STATEKEEP_FORMAT it is stored in layout ' .. format .. ', and this release reads layout ${FORMAT}')
+end
 local reply, bytes = { head, sequence }, 0
 
 local function fetch(key, ...)
@@ -98,6 +99,7 @@ return reply`,
 const WRITE = `${PRELUDE}
 local expected, newHead, newSequence, newSerial, priorSerial = unpack(ARGV, 1, 5)
 
+if unsupported then return 0 end
 if head == newHead and serial >= tonumber(newSerial) then
   -- A copy of a write that has been applied. Writing something makes a WAIT on this connection cover the original.
   redis.call('HSET', HEAD, 'format', '${FORMAT}')
