@@ -71,9 +71,8 @@ function namesIn(header: string, delimiter: string): string[] {
 /** A header typed as ORIGIN, Origin or Event Time gives the rows that origin or event_time would. */
 function columnName(spelled: string, names: readonly string[], settings: ReadSettings): string {
   const name = plainName(spelled);
-  const isShared = names.some((other) => other !== spelled && plainName(other) === name);
-  if (name === spelled || isShared || settings.inferTypes === false || typeof settings.header === 'object')
-    return spelled;
+  if (name === spelled || settings.inferTypes === false || typeof settings.header === 'object') return spelled;
+  if (names.some((other) => other !== spelled && plainName(other) === name)) return spelled;
   settings.warn(
     `The column ${show(spelled)} is named ${show(name)} in rows. Declare it in columns to choose its name.`,
   );

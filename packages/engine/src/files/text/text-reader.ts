@@ -92,7 +92,8 @@ export class TextReader<P> implements RowReader {
     const first = bytes === this.encoding.markBytes;
     const inLines = layout.format !== 'json-array';
     if (inLines && !first && units.length > 0 && !isLineEnd(units[0])) {
-      const fault = 'the line was read when it had no line end, and has grown since. Put a line end where it ended.';
+      const fault =
+        'the line was read when it had no line end, and has grown since. Restore the line, or remove the file.';
       return [{ start: 0, end: 0, line, endLine: line, fault }];
     }
     const { frames, rest, lacks } = this.syntax.frame(units, line, first);
