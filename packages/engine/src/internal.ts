@@ -7,11 +7,16 @@ export { isCheckpoint, listBatches, readCheckpoint } from './checkpoint/read-log
 export type { BatchRecord, Checkpoint, OpenBatch, QueryRecord, RecordedConfig } from './checkpoint/records';
 
 // Operators' stores, and the keys that belong in them.
-export { groupingKeyOf, STATE_STORE, storeLabel, storesOf, type PlacedStore } from './plan/description';
+export { groupingKeyOf, STATE_STORE, storeLabel, storesOf, TIMER_STORE, type PlacedStore } from './plan/description';
 export { fitOperators } from './plan/fit';
-export { observeSchema } from './plan/schema';
-export { MAX_PARTITIONS } from './query/options';
+export { checkSchema, observeSchema, schemaFits } from './plan/schema';
 export { partitionOf } from './runtime/partitioner';
+export { timerEntries } from './runtime/schedule';
+
+// How a query reads its options and finds its state.
+export { DEFAULT_PARTITIONS, mayBeDefault } from './query/adopt';
+export { openStateFiles } from './query/locate-state';
+export { ENGINE_KEYS, MAX_PARTITIONS } from './query/options';
 
 // Running a plan under another loop.
 export { describePlan, type Plan } from './plan/plan';
@@ -22,4 +27,6 @@ export { FIRST_POSITION, PlanRunner } from './runtime/plan-runner';
 export type { PendingBatch, PlanRunnerOptions, Position } from './runtime/plan-runner';
 export type { Watermark } from './runtime/watermark';
 export { planOf, unboundStream } from './stream';
-export { readRows, type ReadOptions, type Row, type Rows } from './files';
+export { readRows, type ColumnType, type ReadOptions, type Row, type Rows } from './files';
+export { detectEncoding } from './files/text/encoding';
+export { parseJson } from './files/values/json';

@@ -1,12 +1,13 @@
 import { types } from 'node:util';
 import { show } from '@statekeep/core';
 import { invalidArgument } from './errors';
+import { parseTimestamp } from './files/values/timestamps';
 
 /** Milliseconds, or a number and a unit: `'500 ms'`, `'10 minutes'`, `'1.5h'`. */
 export type Duration = number | string;
 
-/** A `Date`, or epoch milliseconds. */
-export type Time = Date | number;
+/** A `Date`, epoch milliseconds, or a text that `parseTimestamp` reads, in UTC if it has no zone. */
+export type Time = Date | number | string;
 
 /** A `Date` holds times up to this far from the epoch. */
 export const MAX_TIME = 8.64e15;
@@ -34,9 +35,9 @@ function parse(text: string): number {
   return Math.round(Number(amount) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN));
 }
 
-/** Text is refused, because `Date` would guess its time zone and its order of day and month. */
 export function epochMillisOf(time: unknown): number {
+  if (typeof time === 'string') return parseTimestamp(time);
   const millis = typeof time === 'number' ? time : time instanceof Date || types.isDate(time) ? time.getTime() : NaN;
   if (Math.abs(millis) <= MAX_TIME) return millis;
-  throw invalidArgument(`A time must be a valid Date or epoch milliseconds, not ${show(time)}.`);
+  throw invalidArgument(`A time must be a valid Date, epoch milliseconds or a text, not ${show(time)}.`);
 }

@@ -3,13 +3,21 @@ import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
 import { hasCode, invalidArgument } from '../errors';
 import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, removeEntry } from './log-files';
 import { readLastEntry } from './read-log';
-import type { BatchRecord, Checkpoint, LogEntry, NumberedEntry, QueryRecord } from './records';
+import type { BatchRecord, Checkpoint, LogEntry, NumberedEntry, OpenBatch, QueryRecord } from './records';
 
 export type Standing = Omit<LogEntry, 'token' | 'first'>;
 
 /** Makes a folder that has no log into a checkpoint, as of `batch`. It is one atomic write, so do it last. */
-export async function writeCheckpoint(files: CheckpointFiles, query: QueryRecord, batch?: BatchRecord): Promise<void> {
-  if ((await listEntries(files)).length > 0 || (await append(files, undefined, { query, batch }, 0)) === undefined)
+export async function writeCheckpoint(
+  files: CheckpointFiles,
+  query: QueryRecord,
+  batch?: BatchRecord,
+  open?: OpenBatch,
+): Promise<void> {
+  if (
+    (await listEntries(files)).length > 0 ||
+    (await append(files, undefined, { query, batch, open }, 0)) === undefined
+  )
     throw invalidArgument(`${files.locate('')} already has a checkpoint. Choose a new location.`);
 }
 

@@ -140,10 +140,9 @@ export class Aggregate implements Operator {
 
   private add(buffers: Buffers, row: unknown): void {
     for (const [output, aggregator] of this.outputs) {
-      const buffer = buffers[output];
-      if (buffer === undefined)
-        throw invalidArgument(`The state has no buffer for ${show(output)}. Its initial and add must return one.`);
-      buffers[output] = aggregator.add(buffer, row);
+      const buffer = aggregator.add(buffers[output], row);
+      if (buffer === undefined) throw invalidArgument(`The add of ${show(output)} must return a buffer.`);
+      buffers[output] = buffer;
     }
   }
 

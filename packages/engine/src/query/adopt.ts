@@ -4,7 +4,7 @@ import { invalidConfig } from '../errors';
 import { fitOperators } from '../plan/fit';
 import { describePlan, type Plan } from '../plan/plan';
 
-const DEFAULT_PARTITIONS = 4;
+export const DEFAULT_PARTITIONS = 4;
 const MAY_BE_DEFAULTS =
   /^(stateExpirySecs(\..*)?|strictExpire|expireAfter|minBatchesToRetain|maxUncommittedBytes|cacheBytes|timeoutMs)$/;
 
@@ -44,8 +44,12 @@ export function adopt(found: Checkpoint | undefined, { plan, id, config, partiti
 }
 
 /** A checkpoint may be someone else's, so it has no say in what is loaded or where credentials go. */
+export function mayBeDefault(key: string): boolean {
+  return MAY_BE_DEFAULTS.test(key);
+}
+
 export function defaultsOf(found: Checkpoint | undefined): Config {
-  return Object.fromEntries(Object.entries(found?.query.defaults ?? {}).filter(([key]) => MAY_BE_DEFAULTS.test(key)));
+  return Object.fromEntries(Object.entries(found?.query.defaults ?? {}).filter(([key]) => mayBeDefault(key)));
 }
 
 /** A new query starts from version 0, and its first commit would replace whatever state is there. */

@@ -51,20 +51,25 @@ export function stateNotFound(found: Checkpoint, config: RecordedConfig, reason:
   );
 }
 
-/** Lends a provider on the state in the checkpoint's own files, whichever backend the query has. */
+/** A provider on the state in a checkpoint's own files, whichever backend the flat `config` names. */
+export async function openStateFiles(config: Config, localDir: string | undefined): Promise<StateStoreProvider> {
+  const shared = Object.fromEntries(
+    Object.entries(config).filter(([key]) => /^([^.]*$|s3\.|stateExpirySecs\.)/.test(key)),
+  );
+  // Either reads the files, and RocksDB does it in bounded memory.
+  try {
+    return await createProvider({ ...shared, providerClass: 'rocksdb', rocksdb: { localDir } });
+  } catch (error) {
+    if (!hasCode(error, 'PROVIDER_NOT_FOUND')) throw error;
+    return createProvider({ ...shared, providerClass: 'memory' });
+  }
+}
+
+/** Lends such a provider, with a working copy that is deleted afterwards. */
 export async function withStateFiles<T>(config: Config, use: (files: StateStoreProvider) => Promise<T>): Promise<T> {
   const localDir = await mkdtemp(path.join(tmpdir(), 'statekeep-import-'));
   try {
-    const shared = Object.fromEntries(
-      Object.entries(config).filter(([key]) => !key.includes('.') || key.startsWith('s3.')),
-    );
-    // Either reads the files, and RocksDB does it in bounded memory.
-    await using provider = await createProvider({ ...shared, providerClass: 'rocksdb', rocksdb: { localDir } }).catch(
-      (error: unknown) => {
-        if (hasCode(error, 'PROVIDER_NOT_FOUND')) return createProvider({ ...shared, providerClass: 'memory' });
-        throw error;
-      },
-    );
+    await using provider = await openStateFiles(config, localDir);
     return await use(provider);
   } finally {
     await rm(localDir, { recursive: true, force: true });

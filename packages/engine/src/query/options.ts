@@ -33,12 +33,12 @@ const TYPES = {
   partitions: setting.integer(1, MAX_PARTITIONS),
   stopOnSignals: setting.boolean,
 };
-const KEYS = ['sink', ...Object.keys(TYPES)];
+export const ENGINE_KEYS = ['sink', ...Object.keys(TYPES)];
 
 export function readOptions(options: StartOptions<never>): EngineOptions {
   const { sink, ...others } = Object(options) as Partial<StartOptions<unknown>>;
   const flat = flattenConfig(others);
-  const config = Object.fromEntries(Object.entries(flat).filter(([key]) => !KEYS.includes(key)));
+  const config = Object.fromEntries(Object.entries(flat).filter(([key]) => !ENGINE_KEYS.includes(key)));
   Object.keys(config).forEach(refuseMisspelling);
   if (typeof sink?.open !== 'function')
     throw invalidConfig('start needs a sink, such as consoleSink(), fileSink(folder) or foreachBatchSink(callback).');
@@ -69,7 +69,7 @@ function refuseMisspelling(key: string): void {
   if (key === 'outputMode') throw invalidConfig('outputMode is an option of aggregate, not of start. Move it there.');
   const given = key.toLowerCase();
   const nearest =
-    KEYS.find((known) => distance(given, known.toLowerCase()) <= Math.max(2, known.length / 3)) ??
+    ENGINE_KEYS.find((known) => distance(given, known.toLowerCase()) <= Math.max(2, known.length / 3)) ??
     (/^trigger\.|^interval/.test(given) ? 'trigger.intervalMs' : undefined);
   if (nearest !== undefined)
     throw invalidConfig(`Unknown config key ${show(key)}. The nearest known key is ${nearest}.`);
