@@ -1,0 +1,30 @@
+const MAX_RECORDS = 1000;
+const MAX_BYTES = 4 * 1024 * 1024;
+/** Enough to keep the server busy while this process packs one batch and unpacks another. */
+const LANES = 4;
+
+/** Cuts `items` into batches, and runs a few at a time. After a failure it starts no more. */
+export async function inBatches<T, R>(
+  items: readonly T[],
+  bytesOf: (item: T) => number,
+  run: (batch: readonly T[]) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  let [next, started] = [0, 0];
+  const lane = async () => {
+    while (next < items.length) {
+      const from = next;
+      for (let bytes = 0; next < items.length && next - from < MAX_RECORDS && bytes < MAX_BYTES;)
+        bytes += bytesOf(items[next++] as T);
+      const index = started++;
+      try {
+        results[index] = await run(items.slice(from, next));
+      } catch (error) {
+        next = items.length;
+        throw error;
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: LANES }, lane));
+  return results;
+}

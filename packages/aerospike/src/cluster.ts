@@ -1,0 +1,210 @@
+import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
+import { inBatches } from './batches';
+import { driver, type Bins, type Client, type Expression, type RecordKey, type StoredRecord } from './driver';
+import { Failure, failureOf, Status } from './failures';
+import { INDEXED_BIN, shortId } from './layout';
+import { Requests } from './requests';
+import type { AerospikeSettings } from './settings';
+
+export const PARTITIONS = 4096;
+
+/** Without `bins` it deletes the record. A bin of `null` is taken out. */
+export interface Change {
+  readonly key: Buffer;
+  readonly bins?: Bins;
+}
+
+export interface Condition {
+  /** The server ignores it where there is no record, so a change that must not create one needs `mustExist`. */
+  readonly filter: Expression;
+  readonly mustExist?: boolean;
+}
+
+/** `doubtful` is a refusal after an attempt that may have been applied. */
+export type Outcome = 'applied' | 'refused' | 'doubtful';
+
+export interface Query {
+  /** The value of the indexed bin. */
+  readonly group: string;
+  readonly filter?: Expression;
+  readonly bins: readonly string[];
+}
+
+/** One set on a cluster, with the client's surprises taken out. */
+export class Cluster {
+  private readonly requests: Requests;
+  private lastKeyRead: Promise<unknown> = Promise.resolve();
+  private nextKeyRead: Promise<string> | undefined;
+
+  constructor(
+    private readonly client: Client,
+    private readonly settings: Pick<AerospikeSettings, 'namespace' | 'set' | 'timeoutMs'>,
+    private readonly ownsClient: boolean,
+  ) {
+    this.requests = new Requests(settings.timeoutMs);
+  }
+
+  async read(keys: readonly Buffer[], bins: readonly string[]): Promise<(Bins | undefined)[]> {
+    const batches = await inBatches(
+      keys,
+      (key) => key.length,
+      (batch) => {
+        const records = batch.map((key) => ({ key: this.keyOf(key), bins }));
+        return this.requests.send(async (timeoutMs) =>
+          (await this.client.batchRead(records, policyOf(timeoutMs))).map(({ status, record }) => {
+            if (status !== Status.OK && status !== Status.NOT_FOUND) throw new Failure(status);
+            return status === Status.OK ? record.bins : undefined;
+          }),
+        );
+      },
+    );
+    return batches.flat();
+  }
+
+  /** Applies each change whose record meets the condition. The changes must be safe to apply twice. */
+  async write(changes: readonly Change[], condition: Condition): Promise<Outcome> {
+    const outcomes = await inBatches(changes, sizeOf, (batch) =>
+      this.writeBatch(batch, condition, changes.length === 1),
+    );
+    return outcomes.find((outcome) => outcome !== 'applied') ?? 'applied';
+  }
+
+  /** The records in `count` partitions from `begin` on. */
+  query({ group, filter, bins }: Query, begin: number, count: number): Promise<StoredRecord[]> {
+    const { namespace, set } = this.settings;
+    return this.requests.send(async (timeoutMs) => {
+      const filters = [driver().filter.equal(INDEXED_BIN, group)];
+      const query = this.client.query(namespace, set, { filters, select: bins });
+      query.partitions(begin, count);
+      try {
+        return await query.results(policyOf(timeoutMs, filter));
+      } catch (error) {
+        // The server keeps its list of indexes apart from its data, so it can lose that at any time.
+        if (failureOf(error).code === Status.INDEX_NOT_FOUND) await this.createIndex(timeoutMs);
+        throw error;
+      }
+    });
+  }
+
+  ensureIndex(): Promise<void> {
+    return this.requests.send((timeoutMs) =>
+      this.createIndex(timeoutMs).catch((error: unknown) => {
+        // A user who may not create the index can still use one that is there.
+        if (failureOf(error).code !== Status.ROLE_VIOLATION) throw error;
+      }),
+    );
+  }
+
+  async info(request: string): Promise<string> {
+    const reply = await this.requests.send((timeout) => this.client.infoAny(request, { timeout }));
+    return reply.slice(reply.indexOf('\t') + 1).trim();
+  }
+
+  /**
+   * A random number that the cluster draws whenever a node starts, joins or leaves, as of this call or later.
+   * Info requests block a thread of Node's small pool, so callers share them.
+   */
+  clusterKey(): Promise<string> {
+    const read = () => {
+      this.nextKeyRead = undefined;
+      return this.info('cluster-stable:ignore-migrations=true');
+    };
+    this.lastKeyRead = this.nextKeyRead ??= this.lastKeyRead.then(read, read);
+    return this.nextKeyRead;
+  }
+
+  /** Closing frees memory that the client's unfinished commands use, so it waits for those. */
+  close(): Promise<void> {
+    const closed = this.requests.close().then(() => {
+      if (this.ownsClient) this.client.close();
+    });
+    return withTimeout(closed, 2 * this.settings.timeoutMs, 'Aerospike');
+  }
+
+  private async writeBatch(batch: readonly Change[], condition: Condition, whole: boolean): Promise<Outcome> {
+    let pending = this.recordsOf(batch, condition);
+    let outcome: Outcome = 'applied';
+    let doubts = 0;
+    const attempt = async (timeoutMs: number) => {
+      doubts++;
+      const results = await this.client
+        .batchWrite(pending, policyOf(timeoutMs, condition.filter))
+        .catch((error: unknown) => {
+          if (!failureOf(error).inDoubt) doubts--;
+          throw error;
+        });
+      // A batch resolves even if every record in it has failed.
+      const failures: Failure[] = [];
+      pending = pending.filter((_, i) => {
+        const { status = Status.NO_RESPONSE, inDoubt } = results[i] ?? {};
+        if (status === Status.OK || (status === Status.NOT_FOUND && condition.mustExist !== true)) return false;
+        if (status !== Status.FILTERED_OUT && status !== Status.NOT_FOUND)
+          return failures.push(new Failure(status, inDoubt));
+        outcome = doubts > 1 ? 'doubtful' : 'refused';
+        return false;
+      });
+      if (!failures.some((failure) => failure.inDoubt)) doubts--;
+      const failure = failures.find((one) => !one.passing) ?? failures[0];
+      if (failure !== undefined) throw failure;
+      return outcome;
+    };
+    try {
+      return await this.requests.send(attempt);
+    } catch (error) {
+      if (!whole || doubts > 0 || !(error instanceof StateStoreError) || error.code !== 'UNAVAILABLE') throw error;
+      throw new NotWrittenError(error.message, { cause: error.cause });
+    }
+  }
+
+  private recordsOf(batch: readonly Change[], { mustExist = false }: Condition): object[] {
+    const { batchType, operations, policy, ttl } = driver();
+    // A batch ignores a TTL anywhere but here, and would take the namespace's default-ttl.
+    const writePolicy = {
+      ttl: ttl.NEVER_EXPIRE,
+      key: policy.key.SEND,
+      exists: mustExist ? policy.exists.UPDATE : policy.exists.IGNORE,
+    };
+    return batch.map(({ key, bins }) => {
+      if (bins === undefined) return { type: batchType.BATCH_REMOVE, key: this.keyOf(key), policy: {} };
+      const ops = Object.entries(bins).map(([bin, value]) => operations.write(bin, value));
+      return { type: batchType.BATCH_WRITE, key: this.keyOf(key), policy: writePolicy, ops };
+    });
+  }
+
+  private async createIndex(timeout: number): Promise<void> {
+    const { namespace: ns, set } = this.settings;
+    const index = `statekeep_${shortId(set)}`;
+    try {
+      await this.client.createIndex(
+        { ns, set, index, bin: INDEXED_BIN, datatype: driver().indexDataType.STRING },
+        { timeout },
+      );
+    } catch (error) {
+      if (failureOf(error).code !== Status.INDEX_EXISTS) throw error;
+    }
+  }
+
+  private keyOf(key: Buffer): RecordKey {
+    return { ns: this.settings.namespace, set: this.settings.set, key };
+  }
+}
+
+function sizeOf({ key, bins }: Change): number {
+  const value = bins?.['value'];
+  return key.length + (Buffer.isBuffer(value) ? value.length : 0);
+}
+
+/** Given with every call, so that the defaults of a user's own client change nothing. */
+function policyOf(timeoutMs: number, filterExpression?: Expression): object {
+  const { policy } = driver();
+  return {
+    totalTimeout: timeoutMs,
+    socketTimeout: timeoutMs,
+    // The client's own retries would hide that an earlier attempt may have been applied.
+    maxRetries: 0,
+    replica: policy.replica.MASTER,
+    // While a partition moves, this makes the server compare its copies.
+    readModeAP: policy.readModeAP.ALL,
+    filterExpression,
+  };
+}

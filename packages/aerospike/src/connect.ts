@@ -1,0 +1,67 @@
+import { StateStoreError } from '@statekeep/core';
+import { Cluster } from './cluster';
+import { driver, type Client } from './driver';
+import { describeFailure, failureOf } from './failures';
+import { invalid, type AerospikeSettings } from './settings';
+
+/** The client connects synchronously, so a silent host holds up the whole process for this long. */
+const CONNECT_TIMEOUT_MS = 3000;
+
+/** Connects, unless the user brought a client, and checks that the namespace and the set are fit for use. */
+export async function connect(settings: AerospikeSettings): Promise<Cluster> {
+  // Loaded here even for a user's client, so that a failure to load is not taken for one of a request.
+  const Aerospike = driver();
+  const client = (settings.client as Client | undefined) ?? (await openClient(Aerospike, settings));
+  const cluster = new Cluster(client, settings, settings.client === undefined);
+  try {
+    const namespaces = (await cluster.info('namespaces')).split(';');
+    if (!namespaces.includes(settings.namespace)) {
+      throw invalid(
+        `Aerospike has no namespace ${settings.namespace}. Set aerospike.namespace to one that it has: ${namespaces.join(', ')}.`,
+      );
+    }
+    await cluster.ensureIndex();
+    return cluster;
+  } catch (error) {
+    await cluster.close();
+    throw error;
+  }
+}
+
+async function openClient(Aerospike: ReturnType<typeof driver>, settings: AerospikeSettings): Promise<Client> {
+  const { host = 'localhost', port = 3000, user, password, useAlternateAccessAddress } = settings;
+  let client;
+  try {
+    client = Aerospike.client({
+      connTimeoutMs: Math.min(settings.timeoutMs, CONNECT_TIMEOUT_MS),
+      log: { level: Aerospike.log.OFF },
+      ...settings.options,
+      hosts: host,
+      port,
+      ...(user !== undefined && { user }),
+      ...(password !== undefined && { password }),
+      ...(useAlternateAccessAddress !== undefined && { useAlternateAccessAddress }),
+    });
+  } catch {
+    throw invalid(
+      'The Aerospike client refuses its config. Check aerospike.host, aerospike.user and aerospike.options.',
+    );
+  }
+  try {
+    await client.connect();
+    return client as unknown as Client;
+  } catch (error) {
+    // Even a client that never connected keeps the process alive.
+    client.close();
+    const cause = failureOf(error);
+    const address = /:\d+$/.test(host) ? host : `${host}:${port}`;
+    const remedy = 'Check that it is running, and check aerospike.host and aerospike.port.';
+    throw new StateStoreError(
+      'UNAVAILABLE',
+      describeFailure(`Cannot connect to Aerospike at ${address}`, cause, remedy),
+      {
+        cause,
+      },
+    );
+  }
+}

@@ -1,0 +1,130 @@
+import { inspect } from 'node:util';
+import { Status } from '../src/failures';
+import { clientError, FakeClient } from './fake/fake-client';
+import { commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './fake/stores';
+
+describe('on a fake client', () => {
+  test.each(['HOT_KEY', 'OVERLOAD', 'PARTITION_UNAVAILABLE', 'TIMEOUT'])(
+    'records that fail with %s are tried again',
+    async (name) => {
+      const client = new FakeClient();
+      await using provider = await client.provider({ cacheBytes: 0 });
+      await commit(provider, numbered(20, 1));
+      const tries = new Map();
+      client.failRecord = (record) =>
+        tries.set(record, (tries.get(record) ?? 0) + 1).get(record) <= 2 ? Status[name] : undefined;
+      await commit(provider, numbered(20, 2));
+      expect(new Set(tries.values())).toEqual(new Set([3]));
+      expect(await contentOf(provider)).toEqual(numbered(20, 2));
+    },
+  );
+
+  test('only the failed records of a batch are written again', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    const sizes = [];
+    client.intercept = (call, serve) => {
+      const first = writesEntries(call) && sizes.push(call.records.length) === 1;
+      client.failRecord = (record) => (first && call.records.indexOf(record) < 3 ? Status.HOT_KEY : undefined);
+      return serve();
+    };
+    await commit(provider, numbered(20, 1));
+    expect(sizes).toEqual([21, 3]);
+  });
+
+  test('lasting overload is tried less and less often, and then named', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider({ timeoutMs: 1500 });
+    let tries = 0;
+    client.failRecord = () => (tries++, Status.OVERLOAD);
+    await expect(provider.versions(ID)).rejects.toThrow(/did not serve a request in 1500 ms: .*\(status 18\)/);
+    expect(tries).toBeLessThan(16);
+  });
+
+  test('a call that the client never answers settles', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider({ timeoutMs: 1000 });
+    const stalled = stall(client, () => true);
+    await expect(provider.versions(ID)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+    (await stalled)();
+  });
+
+  test.each([
+    ['SERVER_FULL', 'more room'],
+    ['TOO_BIG', 'max-record-size'],
+  ])('%s at any write fails the commit for certain, with its remedy', async (name, remedy) => {
+    for (let accepted = 0; accepted < 6; accepted++) {
+      const client = new FakeClient();
+      await using provider = await client.provider();
+      await commit(provider, { a: 1 });
+      let written = 0;
+      client.failRecord = ({ ops }) => (ops && written++ >= accepted ? Status[name] : undefined);
+      const failure = await commit(provider, { a: 2 }).catch((error) => error);
+      expect(failure).toMatchObject({ code: 'UNAVAILABLE', message: expect.stringContaining(remedy) });
+      expect(await contentOf(provider)).toEqual({ a: 1 });
+      client.failRecord = () => undefined;
+      await commit(provider, { b: 1 });
+      expect(await contentOf(provider)).toEqual({ a: 1, b: 1 });
+    }
+  });
+
+  test('a commit costs a few calls for each thousand keys', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider({ cacheBytes: 0 });
+    await commit(provider, { a: 1 });
+    let calls = 0;
+    client.intercept = (_call, serve) => (calls++, serve());
+    await provider.transact(ID, (store) => store.putMany(Object.entries(numbered(5000, 1))));
+    expect(calls).toBeLessThanOrEqual(20);
+  });
+
+  test('hundreds of stores at once queue for the connections', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    let [open, most] = [0, 0];
+    const batchRead = client.batchRead.bind(client);
+    client.batchRead = (...args) => ((most = Math.max(most, ++open)), batchRead(...args).finally(() => open--));
+    await Promise.all(Array.from({ length: 200 }, (_, partitionId) => commit(provider, { a: 1 }, { partitionId })));
+    expect(await provider.listStores()).toHaveLength(200);
+    expect(most).toBeLessThan(100);
+  });
+
+  test('an index that the server has lost is made again', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    await commit(provider, { a: 1 });
+    client.index = 'absent';
+    expect(await contentOf(provider)).toEqual({ a: 1 });
+  });
+
+  test("a refused login is one line, and the client's config does not come with it", async () => {
+    const client = new FakeClient();
+    client.intercept = () => {
+      throw Object.assign(clientError(65), { command: { client: { config: { password: 'hunter2' } } } });
+    };
+    const error = await client.provider().catch((caught) => caught);
+    expect(error.message).toMatch(/^[^\n]*status 65[^\n]*aerospike\.password[^\n]*$/);
+    expect(inspect(error, { depth: null, showHidden: true })).not.toContain('hunter2');
+  });
+
+  test("the user's client is never closed", async () => {
+    const client = new FakeClient();
+    await (await client.provider()).close();
+    await expect(client.provider({ aerospike: { client, namespace: 'missing' } })).rejects.toMatchObject({
+      code: 'INVALID_CONFIG',
+      message: expect.stringMatching(/no namespace missing.*test, other/),
+    });
+    expect(client.closed).toBe(false);
+  });
+
+  test.each([
+    [{ format: 2 }, 'UNSUPPORTED_FORMAT'],
+    [{ value: 'text' }, 'CORRUPT'],
+  ])('a head record with %j is %s', async (bins, code) => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    await commit(provider, { a: 1 });
+    Object.assign([...client.set.records.values()].find((record) => kindOf(record.bins) === 'head').bins, bins);
+    await expect(provider.getStore(ID)).rejects.toMatchObject({ code });
+  });
+});
