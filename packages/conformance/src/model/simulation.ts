@@ -87,7 +87,7 @@ export class Simulation {
     if (store === undefined) return;
     const base = await identified(store, expected);
 
-    const contents = base.contents.under(this.policy, openedAt);
+    const contents = base.number === 0 ? new Contents(this.policy) : base.contents.under(this.policy, openedAt);
     const batch = new Batch(store, base, contents, {
       ordered: writer.capabilities.ordered,
       now: () => (fixedTime ? openedAt : trial.now),
