@@ -14,6 +14,8 @@ describeWithS3('on S3', () => {
       s3 = await startS3();
     },
     newConfig: () => ({ providerClass: 'rocksdb', 'rocksdb.localDir': localDir, ...s3.newConfig() }),
+    // moto is slow. STATEKEEP_CONFORMANCE_HISTORIES runs more.
+    histories: 2,
     async tearDown() {
       rmSync(localDir, { recursive: true, force: true });
       await s3.stop();
