@@ -29,7 +29,7 @@ export type {
   Write,
 } from './backend/backend';
 export { serverStateName } from './backend/names';
-export { toBuffer, toBytes, type Bytes } from './encoding/bytes';
+export { prefixEnd, toBuffer, toBytes, type Bytes } from './encoding/bytes';
 export { messageOf, NotWrittenError, show } from './errors';
 export { BackendProvider } from './provider/backend-provider';
 export { withTimeout } from './timeout';

@@ -27,37 +27,36 @@ export class VolatileBackend implements Backend {
   private readonly heads = new Map<string, Bytes>();
   private readonly tables = new HeapTables();
 
-  listStores(): Promise<string[]> {
-    return Promise.resolve([...this.heads.keys()]);
+  listStores(): string[] {
+    return [...this.heads.keys()];
   }
 
-  head(store: string): Promise<Bytes | undefined> {
-    return Promise.resolve(this.heads.get(store));
+  head(store: string): Bytes | undefined {
+    return this.heads.get(store);
   }
 
-  get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
-    return Promise.resolve({ values: this.tables.get(table, keys), head: this.heads.get(table.store) });
+  get(table: TableId, keys: readonly Bytes[]): Values {
+    return { values: this.tables.get(table, keys), head: this.heads.get(table.store) };
   }
 
-  scan(table: TableId, scan: Scan): Promise<Page> {
+  scan(table: TableId, scan: Scan): Page {
     const rows = this.tables.scan(table, scan);
-    return Promise.resolve({ rows, more: rows.length === scan.limit, head: this.heads.get(table.store) });
+    return { rows, more: rows.length === scan.limit, head: this.heads.get(table.store) };
   }
 
-  write(store: string, write: Write): Promise<boolean> {
-    if (this.heads.get(store) !== write.expected) return Promise.resolve(false);
+  write(store: string, write: Write): boolean {
+    if (this.heads.get(store) !== write.expected) return false;
     this.tables.apply(store, write);
     this.heads.set(store, write.head);
-    return Promise.resolve(true);
+    return true;
   }
 
   memoryUsedBytes(store: string): number {
     return this.tables.memoryUsedBytes(store);
   }
 
-  close(): Promise<void> {
+  close(): void {
     for (const store of this.heads.keys()) this.tables.clear(store);
     this.heads.clear();
-    return Promise.resolve();
   }
 }

@@ -34,12 +34,13 @@ export interface Write {
   readonly generation: string;
   /** No key occurs twice in one table. */
   readonly rows: Readonly<Record<Table, readonly Row[]>>;
-  /** Generations whose tables are to be deleted. They are never used again. */
+  /** Generations whose tables are to be deleted. They are never read again, so this need not be atomic with the rest. */
   readonly discard: readonly string[];
   /** False if the write only takes the store over, undoes a commit or deletes. A full server should still take those. */
   readonly addsState: boolean;
 }
 
+/** The bounds are never empty, nor longer than a row's key may be. */
 export interface Scan {
   readonly gte: Bytes;
   readonly lt: Bytes;
@@ -107,49 +108,51 @@ export interface BackendTraits extends Capabilities {
   readonly selfTimed?: boolean;
 }
 
-/** A method may throw anything: what is not a `StateStoreError` is reported as `UNAVAILABLE`. */
+type Awaitable<T> = T | Promise<T>;
+
+/** A method may answer at once, and may throw anything: what is not a `StateStoreError` is reported as `UNAVAILABLE`. */
 export interface Backend {
   readonly traits: BackendTraits;
 
   /** The stores that have a head. It may name others too. */
-  listStores(): Promise<string[]>;
+  listStores(): Awaitable<string[]>;
 
-  head(store: string): Promise<Bytes | undefined>;
+  head(store: string): Awaitable<Bytes | undefined>;
 
-  get(table: TableId, keys: readonly Bytes[]): Promise<Values>;
+  get(table: TableId, keys: readonly Bytes[]): Awaitable<Values>;
 
   /**
-   * If `ordered`: the first rows of the range in byte order, or the last with `reverse`, at most `limit`.
+   * If `ordered`: the first rows of the range in byte order, or the last with `reverse`, at most `limit`. None is a removal.
    * If not: any page of the table, in or out of the range, such that following the cursors meets each key once.
    * Such pages must include removed rows, which is how a reader of an older version finds the keys removed since.
    */
-  scan(table: TableId, scan: Scan): Promise<Page>;
+  scan(table: TableId, scan: Scan): Awaitable<Page>;
 
   /**
    * Applies the write, durably, if the store's head is `expected`. Returns false only if it was certainly not applied,
    * so a request that is sent again must recognise its own head, or throw. Throw `NotWrittenError` where that is true.
    */
-  write(store: string, write: Write): Promise<boolean>;
+  write(store: string, write: Write): Awaitable<boolean>;
 
-  close(): Promise<void>;
+  close(): Awaitable<void>;
 
   /** Gets ready to serve a store that is about to be opened. */
-  load?(store: string): Promise<void>;
+  load?(store: string): Awaitable<void>;
 
   /** Frees what this process holds for a store. The store may be used again later. */
-  release?(store: string): Promise<void>;
+  release?(store: string): Awaitable<void>;
 
   /** Does now what it would do in the background, for a store that this provider owns. */
-  maintain?(store: string): Promise<void>;
+  maintain?(store: string): Awaitable<void>;
 
   /**
    * Deletes the rows of the store that are not needed, for a backend where such rows can arrive late or come back.
    * Maintenance waits for it. Every hundredth commit calls it too, with `background`, and does not wait.
    */
-  reclaim?(store: string, needed: Needed, background: boolean): Promise<void>;
+  reclaim?(store: string, needed: Needed, background: boolean): Awaitable<void>;
 
   /** A line for each piece of the store's stored form that is damaged. */
-  verify?(store: string): Promise<string[]>;
+  verify?(store: string): Awaitable<string[]>;
 
   memoryUsedBytes?(store: string): number;
 }

@@ -148,6 +148,7 @@ async function syncFolder(folder: string): Promise<void> {
 function describe(verb: string, file: string, cause: unknown): string {
   let remedy = 'Check that checkpointLocation is a folder that this process may write to.';
   if (hasCode(cause, 'ENOSPC', 'EDQUOT')) remedy = 'The disk is full: free some space and try again.';
-  else if (verb === 'link') remedy = 'A checkpoint needs a file system with hard links.';
+  else if (verb === 'link' && hasCode(cause, 'EPERM', 'ENOTSUP', 'ENOSYS'))
+    remedy = 'A checkpoint needs a file system with hard links.';
   return `Cannot ${verb} ${file} (${messageOf(cause)}). ${remedy}`;
 }

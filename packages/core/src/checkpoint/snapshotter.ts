@@ -1,7 +1,7 @@
 import { TABLES, type Row, type TableId } from '../backend/backend';
 import { successor } from '../encoding/bytes';
 import { messageOf, StateStoreError } from '../errors';
-import type { Mutex } from '../mutex';
+import { ignore, type Mutex } from '../mutex';
 import { DamagedFile, orDamage } from './frames';
 import { deltaBehind, type Position, type TablePage } from './log-folder';
 import type { StoreLog } from './store-log';
@@ -54,13 +54,17 @@ export class Snapshotter {
       .run(async () => {
         while (!this.cancelled && this.isDue((this.last ??= await this.findLast()))) await this.take();
       })
-      .catch((error: unknown) => {
-        this.retryAt = (this.latest ?? position).weight + Math.max(MIN_WEIGHT, (this.last?.size ?? 0) / 2);
-        if (!this.cancelled)
-          process.emitWarning(
-            `A snapshot of ${this.log.folder.files.locate(this.log.folder.path)} failed and will be tried again: ${messageOf(error)}`,
-            'StatekeepWarning',
-          );
+      .catch(async (error: unknown) => {
+        const latest = this.latest ?? position;
+        this.retryAt = latest.weight + Math.max(MIN_WEIGHT, (this.last?.size ?? 0) / 2);
+        // A new owner deletes its predecessor's unfinished snapshot, and takes its own.
+        const superseded = await this.log.head().then((head) => head !== this.latest?.head, ignore);
+        if (this.cancelled || superseded === true) return;
+        const { files, path } = this.log.folder;
+        process.emitWarning(
+          `A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`,
+          'StatekeepWarning',
+        );
       })
       .finally(() => (this.running = undefined));
   }

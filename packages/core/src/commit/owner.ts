@@ -26,6 +26,11 @@ export class Owner {
     return this.head !== NO_HEAD && this.dispossessed === undefined;
   }
 
+  /** Whether a write may yet land, or an unfinished commit has left rows. */
+  get hasLooseEnds(): boolean {
+    return this.unsure || this.head.staging !== undefined;
+  }
+
   /** Becomes the owner, or confirms that it still is. If `check` throws for the present head, nobody is fenced. */
   async acquire<T>(check: (head: Head) => T | Promise<T>): Promise<T> {
     await this.settle();

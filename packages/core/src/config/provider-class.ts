@@ -13,7 +13,7 @@ export interface ProviderClass {
   readonly configNamespace: string;
   /** The types of those keys. Checkpoints record the ones that are declared here and not secret. */
   readonly configKeys?: SettingTypes;
-  create(config: Config): Promise<StateStoreProvider>;
+  create(config: Config): StateStoreProvider | Promise<StateStoreProvider>;
 }
 
 /** Our backends, each in the package `@statekeep/<name>`, with the simple names of the classes that they stand for. */

@@ -71,12 +71,12 @@ class Sweeper {
    * files some in the index, so that no later commit has to search the whole store for the few that are left.
    */
   async adopt(floor: Bytes, due: boolean): Promise<Bytes> {
-    const { index, policy } = this.input;
+    const { index, policy, touched } = this.input;
     if (!due && !index.listsAllKeys) return floor;
     let visits = this.quota;
     return this.walk(floor, prefixEnd(UNTIMED_HEADER), UNTIMED_HEADER.length, (key, record) => {
       if (due ? this.quota === 0 : visits-- === 0) return false;
-      if (timingOf(record) === Timing.None) this.take(key, record, policy.since);
+      if (timingOf(record) === Timing.None && !touched(key)) this.take(key, record, policy.since);
       return true;
     });
   }
@@ -85,21 +85,23 @@ class Sweeper {
   async expire(timing: Timing, floor: Bytes | undefined, lastSlot: number): Promise<Bytes | undefined> {
     const end = prefixEnd(slotPrefix(timing, lastSlot));
     if (floor === undefined || floor >= end || this.quota === 0) return floor;
+    // An entry that the commit touches is spared, and may stay where it is in the index.
+    let spared: Bytes | undefined;
     const stop = await this.walk(floor, end, SLOT_END, (key, record, position) => {
       if (!record.startsWith(position.slice(0, SLOT_END))) return true;
       if (this.quota === 0) return false;
-      this.take(key, record, -Infinity);
+      if (this.input.touched(key)) spared ??= position;
+      else this.take(key, record, -Infinity);
       return true;
     });
-    if (stop !== end) return stop;
+    if (spared !== undefined || stop !== end) return spared ?? stop;
     const [next] = await this.input.index.positions(end, String.fromCharCode(timing + 1), 1);
     return next;
   }
 
   /** Removes an entry that is due. One that is not was filed under another policy, or not at all, and is filed anew. */
   private take(key: Bytes, before: Bytes, touchedAt: number): void {
-    const { policy, now, touched } = this.input;
-    if (touched(key)) return;
+    const { policy, now } = this.input;
     if (policy.isDue(before, now)) {
       this.steps.set(key, { key, before, after: undefined, cause: Cause.Expiry });
       this.quota--;

@@ -146,9 +146,10 @@ export class Tenure {
       result = await this.explaining(change);
     } catch (error) {
       this.forget();
-      if (this.owner.owns && this.owner.head.staging !== undefined && !hasCode(error, 'COMMIT_UNKNOWN'))
-        await this.acquire(ignore).catch(ignore);
-      throw error;
+      if (hasCode(error, 'COMMIT_UNKNOWN')) throw error;
+      // This undoes what was staged, and may show that the true cause was a takeover.
+      if (this.owner.owns && this.owner.hasLooseEnds) await this.acquire(ignore).catch(ignore);
+      throw await this.owner.explain(error);
     }
     if (this.owner.owns && this.owner.head.garbage.generations.length > 0)
       await collectGarbage(this.owner).catch(ignore);
