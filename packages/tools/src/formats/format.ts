@@ -13,7 +13,11 @@ export interface Source {
   /** Spark DDL, for a checkpoint that holds no schema. */
   readonly keySchema: string | undefined;
   readonly valueSchema: string | undefined;
-  /** Set by `verify` and `savepoint`, which must get as far into a damaged checkpoint as they can. */
+  /** The operator that the user chose, and which the schemas are meant for. */
+  readonly operatorId: number | undefined;
+  /** Spark's name for its kind, for a checkpoint that does not record it. */
+  readonly operatorName: string | undefined;
+  /** Set by `verify` and `savepoint --batch`, which must get as far into a damaged checkpoint as they can. */
   readonly salvage: boolean;
   /** For what the user should know although the tool succeeds. */
   readonly warn: (message: string) => void;
@@ -24,6 +28,8 @@ export interface Checkpoint extends AsyncDisposable {
   readonly format: string;
   /** The committed batches that can still be read, oldest first. */
   readonly batches: readonly number[];
+  /** There is no commit log, as in Spark 2.1, so the batches can be read but none is known to be committed. */
+  readonly unconfirmed?: boolean;
   /** As of a batch, or with `undefined` as far as is known before any. */
   describe(batch: number | undefined): Promise<Layout>;
   measure(batch: number, part: Part): Promise<Measure>;
@@ -34,7 +40,9 @@ export interface Checkpoint extends AsyncDisposable {
   /** It reports damage, and throws only if it cannot look. */
   verify(progress: Progress): Promise<Verdict>;
   /** Writes a checkpoint that resumes after `batch`. The last file that it creates is the one that makes the target usable. */
-  copy(batch: number, target: Target, edits: Edits, progress: Progress): Promise<void>;
+  copy(batch: number, target: Target, edits: Edits, progress: Progress): Promise<Written>;
+  /** `copy` for a checkpoint with no batch yet, if its query can start from written state. */
+  bootstrap?(target: Target, edits: Edits, progress: Progress): Promise<Written>;
 }
 
 export interface Layout {
@@ -66,6 +74,8 @@ export interface StoreLayout {
   /** For reading text, from CSV or `--key`. */
   readonly keyShape: Shape | undefined;
   readonly valueShape: Shape | undefined;
+  /** If keys are arrays that hold the user's key, such as `[window, key]`: its index, so that filters match it too. */
+  readonly keyAt?: number | undefined;
 }
 
 /** A type's name, or an object's fields. Text stays text where it says `string`; where it says `any`, JSON is parsed. */
@@ -130,6 +140,11 @@ export interface Target {
   readonly location: string;
   /** A local folder for temporary files, which the tools delete. */
   readonly scratch: string;
+}
+
+export interface Written {
+  /** The backend or provider that the copy is for. */
+  readonly backend: string;
 }
 
 /** How a copy differs from its source. A format refuses what it cannot do, with `INVALID_ARGUMENT`. */

@@ -1,0 +1,151 @@
+import type { RowFormat } from '../text/row-formats';
+import type { Copy } from '../tools/copy';
+import type { ToolOptions } from '../tools/options';
+import type { ChangesOptions, ReadOptions } from '../tools/read';
+import { configOf, type ConfigFlags } from './config';
+import { untilStopped } from './stopping';
+import type { Terminal } from './terminal';
+import { pairsOf, UsageError } from './values';
+
+// One function for each command. A flag has the name of the tool's option, so most pass straight through.
+
+type Flags<T = unknown> = ConfigFlags & T;
+type RowFlags = Flags<{ format: RowFormat; key?: string; prefix?: string }>;
+type Places = readonly [checkpoint: string, target: string];
+
+export async function run(terminal: Terminal, [job, ...args]: readonly [string, ...string[]], flags: Flags) {
+  const { runJob } = await import('../jobs/run-job.js');
+  await runJob(job, { config: await configOf(flags), args }, terminal.output);
+}
+
+export async function demo(terminal: Terminal, _: unknown, flags: Flags) {
+  const { runDemo } = await import('../jobs/demo.js');
+  const config = await configOf(flags);
+  await untilStopped((signal) => runDemo(config, terminal, signal));
+}
+
+export async function inspect(terminal: Terminal, [checkpoint]: Places, flags: Flags<{ json?: true }>) {
+  const tools = await import('../tools/inspect.js');
+  const found = await asTool(terminal, flags, (options) => tools.inspect(checkpoint, options));
+  await terminal.printLines(
+    flags.json ? jsonLines(found) : (await import('./inspection-text.js')).inspectionLines(found),
+  );
+}
+
+export async function read(terminal: Terminal, [checkpoint]: Places, flags: RowFlags & Omit<ReadOptions, 'key'>) {
+  const { readPages } = await import('../tools/read.js');
+  const columns = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'] as const;
+  await printRows(terminal, flags, columns, (options) => readPages(checkpoint, options));
+}
+
+export async function changes(terminal: Terminal, [checkpoint]: Places, flags: RowFlags & ChangesOptions) {
+  const { from, to = from } = flags;
+  if (to < from)
+    throw new UsageError(`--to ${to} is before --from ${from}. Changes go from an older batch to a newer one.`);
+  const { changePages } = await import('../tools/read.js');
+  const columns = ['batch', 'partition', 'change', 'key', 'value'] as const;
+  await printRows(terminal, flags, columns, (options) => changePages(checkpoint, { ...options, from }));
+}
+
+export async function verify(terminal: Terminal, [checkpoint]: Places, flags: Flags<{ json?: true }>) {
+  const tools = await import('../tools/verify.js');
+  const found = await asTool(terminal, flags, (options) => tools.verify(checkpoint, options));
+  const { ok, problems, lastWholeBatchId: last } = found;
+  const whole = last === null ? 'No committed batch is whole.' : `The last whole batch is ${last}.`;
+  const printed = terminal.printLines(
+    flags.json ? jsonLines(found) : [...problems, ok ? `No problems found. ${whole}` : whole],
+  );
+  if (ok) return printed;
+  // A closed pipe must not hide the verdict.
+  await printed.catch(() => undefined);
+  const remedy =
+    last === null ? '' : ` If the query cannot go on, start it from a savepoint made with --batch ${last}.`;
+  throw new Error(`Found ${problems.length} ${problems.length === 1 ? 'problem' : 'problems'}.${remedy}`);
+}
+
+export async function savepoint(terminal: Terminal, places: Places, flags: Flags<{ set?: string[] }>) {
+  const set = flags.set && Object.fromEntries(pairsOf('--set', flags.set));
+  const tools = await import('../tools/savepoint.js');
+  await asCopier(terminal, flags, (options) => tools.savepoint(...places, { ...options, set }));
+}
+
+export async function write(
+  terminal: Terminal,
+  places: readonly string[],
+  flags: Flags<{ input: string; inputOption?: string[] }>,
+) {
+  const [target, checkpoint] = places.toReversed();
+  if (target === undefined) throw new UsageError("missing required argument 'target'");
+  const given = { input: flags.input, inputOptions: inputOptionsOf(flags.inputOption) };
+  const tools = await import('../tools/write.js');
+  await asCopier(terminal, flags, (options) => tools.write(checkpoint, target, { ...options, ...given }));
+}
+
+export async function rescale(terminal: Terminal, places: Places, flags: Flags<{ partitions: number }>) {
+  const tools = await import('../tools/rescale.js');
+  await asCopier(terminal, flags, (options) => tools.rescale(...places, { ...options, partitions: flags.partitions }));
+}
+
+export async function migrate(
+  terminal: Terminal,
+  places: Places,
+  flags: Flags<{ to?: string[]; transform?: string; stateFormat?: number }>,
+) {
+  if ((flags.to ?? flags.transform ?? flags.stateFormat) === undefined)
+    throw new UsageError('migrate needs --transform, --to or --state-format.');
+  const to = flags.to && Object.fromEntries(pairsOf('--to', flags.to));
+  const tools = await import('../tools/migrate.js');
+  await asCopier(terminal, flags, (options) => tools.migrate(...places, { ...options, to }));
+}
+
+async function asTool<T>(terminal: Terminal, flags: Flags, tool: (options: ToolOptions) => Promise<T>): Promise<T> {
+  const config = await configOf(flags);
+  const onWarning = (message: string) => terminal.note(`statekeep: warning: ${message}`);
+  return untilStopped((signal) =>
+    tool({ ...flags, config, signal, onWarning, onProgress: (progress) => terminal.progress(progress) }),
+  );
+}
+
+async function asCopier(
+  terminal: Terminal,
+  flags: Flags,
+  tool: (options: ToolOptions) => Promise<Copy>,
+): Promise<void> {
+  const { location, backend, batchId } = await asTool(terminal, flags, tool);
+  terminal.note(`Wrote ${location}, for ${backend}. A query goes on from it with batch ${batchId + 1}.`);
+}
+
+async function printRows<R>(
+  terminal: Terminal,
+  flags: RowFlags,
+  columns: readonly (keyof R & string)[],
+  pages: (options: ReadOptions) => AsyncIterable<R[]>,
+): Promise<void> {
+  const [{ formatRows }, { KeyText }] = await Promise.all([
+    import('../text/row-formats.js'),
+    import('../tools/key-filter.js'),
+  ]);
+  const [key, prefix] = [flags.key, flags.prefix].map((text) => (text === undefined ? undefined : new KeyText(text)));
+  await asTool(terminal, flags, async (options) => {
+    for await (const text of formatRows(flags.format, columns, pages({ ...options, key, prefix })))
+      if (text !== '') await terminal.print(text);
+  });
+}
+
+function inputOptionsOf(texts: readonly string[] | undefined): Record<string, unknown> {
+  const pairs = pairsOf('--input-option', texts);
+  const columns = pairs.flatMap(([key, type]) =>
+    key.startsWith('columns.') ? [[key.slice('columns.'.length), type]] : [],
+  );
+  const others = pairs
+    .filter(([key]) => !key.startsWith('columns.'))
+    .map(([key, text]) => {
+      if (key === 'header' && /^\d+$/.test(text)) return [key, Number(text)];
+      return [key, key === 'header' || key === 'select' ? text.split(',') : text];
+    });
+  return Object.fromEntries([...others, ['columns', Object.fromEntries(columns)]]) as Record<string, unknown>;
+}
+
+function jsonLines(report: object): string[] {
+  return JSON.stringify(report, undefined, 2).split('\n');
+}

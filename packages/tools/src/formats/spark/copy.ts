@@ -1,0 +1,108 @@
+import { show } from '@statekeep/core';
+import {
+  openSparkCheckpoint,
+  type OperatorHint,
+  type Replacement,
+  type SparkBatch,
+  type Written,
+} from '@statekeep/spark';
+import { invalidArgument } from '../../errors';
+import { Shuffle } from '../../target/shuffle';
+import type { Edits, Progress, Source, Target, Transform } from '../format';
+import { hintsOf } from './hints';
+import { storeOf } from './layout';
+
+const PARTITIONS = 'spark.sql.shuffle.partitions';
+const STRICT = 'spark.sql.streaming.statefulOperator.useStrictDistribution';
+const STAGES = { placing: 'Placing rows', writing: 'Writing state' };
+
+export async function copySpark(
+  source: Source,
+  batchId: number,
+  target: Target,
+  edits: Edits,
+  progress: Progress,
+): Promise<Written> {
+  const { partitions, excludeState, stateFormat } = edits;
+  if (stateFormat !== undefined && stateFormat !== 2)
+    throw invalidArgument(`Spark state can be converted to format 2, not to ${show(stateFormat)}.`);
+  const conf = confOf(edits);
+  const { batch, replace } = await openForEdits(source, batchId, edits);
+
+  let current: string | undefined;
+  const written = await batch.writeTo(target.files, {
+    ...{ partitions, excludeState, stateFormat, replace },
+    conf,
+    openShuffle: () => Shuffle.open(target.scratch),
+    onProgress(stage, rows) {
+      if (stage !== current) progress.start(STAGES[stage]);
+      current = stage;
+      progress.advance(rows);
+    },
+  });
+
+  if (written.conf[STRICT] !== (conf[STRICT] ?? batch.conf[STRICT])) {
+    source.warn(
+      `The rows do not show which columns they were partitioned by, so the target uses the whole key and sets ${STRICT}. Before Spark 3.3, a query that repartitions by fewer columns needs --partition-columns.`,
+    );
+  }
+  for (const [id, columns] of Object.entries(written.partitionColumns)) {
+    source.warn(
+      `Operator ${id} is partitioned by ${columns.join(', ')}. Spark finds its state only if the query repartitions by that, and the session too has ${PARTITIONS}=${written.conf[PARTITIONS]}. From Spark 3.3 on, savepoint --set ${STRICT}=true lifts both needs.`,
+    );
+  }
+  return written;
+}
+
+async function openForEdits(
+  source: Source,
+  batchId: number,
+  { partitionColumns, replacement, transform }: Edits,
+): Promise<{ batch: SparkBatch; replace?: Replacement }> {
+  const open = async (hints: readonly OperatorHint[]) =>
+    (await openSparkCheckpoint(source.files, hints)).batch(batchId);
+  const hints = hintsOf(source, partitionColumns);
+  if (!replacement) {
+    const batch = await open(hints);
+    return transform ? { batch, replace: transformed(batch, transform) } : { batch };
+  }
+
+  // The schema flags describe the input. They describe the old rows too only where the checkpoint does not.
+  const { operatorId, storeName, rows } = replacement;
+  const replace = { operatorId, storeName, rows, refuse: replacement.refuse.bind(replacement) };
+  const old = (await open([])).operators.find(({ id }) => id === operatorId);
+  const scoped = hints.map((hint) => ({ ...hint, operatorId: hint.operatorId ?? operatorId }));
+  if (old && old.stores[0]?.keySchema === undefined) return { batch: await open(scoped), replace };
+  const own = scoped.filter((hint) => hint.operatorId === operatorId);
+  return {
+    batch: await open(
+      scoped.filter((hint) => !own.includes(hint) || (hint.keySchema ?? hint.valueSchema) === undefined),
+    ),
+    replace: own.reduce<Replacement>((all, hint) => ({ ...all, ...hint }), replace),
+  };
+}
+
+function transformed(batch: SparkBatch, transform: Transform): Replacement {
+  const { store, partitions } = storeOf(batch, transform);
+  const ddl = (name: 'keySchema' | 'valueSchema') => {
+    const schema = transform[name];
+    if (schema === undefined || typeof schema === 'string') return schema;
+    throw invalidArgument(`For Spark, a transform's ${name} is DDL such as "count BIGINT", not ${show(schema)}.`);
+  };
+  async function* rows() {
+    for (let partition = 0; partition < partitions; partition++)
+      for await (const page of store.rows(partition))
+        yield (await transform.apply(page, partition)).filter((row) => row !== undefined);
+  }
+  const { operatorId, storeName } = transform;
+  return { operatorId, storeName, rows: rows(), keySchema: ddl('keySchema'), valueSchema: ddl('valueSchema') };
+}
+
+/** Spark's provider is one more recorded setting, so `--to` is `--set`. */
+function confOf({ settings, backend }: Edits): Record<string, string> {
+  const entries = Object.entries({ ...settings, ...backend }).map(([key, value]) => {
+    if (['string', 'number', 'boolean'].includes(typeof value)) return [key, String(value)] as const;
+    throw invalidArgument(`Spark records only text, so give ${show(key)} as a flat key with a string for its value.`);
+  });
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,38 @@
+import type { SparkBatch, SparkStore } from '@statekeep/spark';
+import { invalidArgument } from '../../errors';
+import type { Layout, Shape, StoreRef } from '../format';
+
+/** The types whose JSON form is a string. Year-month intervals are numbers. */
+const TEXT_TYPE = /^(STRING|(VAR)?CHAR|BINARY|BIGINT|DECIMAL|TIME|INTERVAL (DAY|HOUR|MINUTE|SECOND))/;
+
+export const NO_LAYOUT: Layout = { backend: 'unknown', stateVersion: undefined, operators: [], details: {} };
+
+export function layoutOf({ id, provider, watermarkMs, operators }: SparkBatch): Layout {
+  const watermark = new Date(watermarkMs).toJSON() as string | null;
+  return {
+    backend: provider,
+    stateVersion: id + 1,
+    details: watermarkMs > 0 ? { watermark: watermark ?? watermarkMs } : {},
+    operators: operators.map(({ id, name, partitions, stores }) => ({
+      ...{ id, name, partitions, details: {} },
+      stores: stores.map(({ name, keySchema, valueSchema, keyTypes, valueTypes }) => ({
+        ...{ name, keySchema, valueSchema },
+        keyShape: keyTypes && shapeOf(keyTypes),
+        valueShape: valueTypes && shapeOf(valueTypes),
+      })),
+    })),
+  };
+}
+
+export function storeOf({ id, operators }: SparkBatch, { operatorId, storeName }: StoreRef) {
+  const operator = operators.find((candidate) => candidate.id === operatorId);
+  const store: SparkStore | undefined = operator?.stores.find(({ name }) => name === storeName);
+  if (operator && store) return { store, partitions: operator.partitions };
+  throw invalidArgument(`Batch ${id} has no store ${storeName} in operator ${operatorId}. Run statekeep inspect.`);
+}
+
+function shapeOf(types: Readonly<Record<string, string>>): Shape {
+  return Object.fromEntries(
+    Object.entries(types).map(([name, type]) => [name, TEXT_TYPE.test(type) ? 'string' : 'any']),
+  );
+}

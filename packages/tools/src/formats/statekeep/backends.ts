@@ -1,0 +1,83 @@
+import { promises as fs } from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { createProvider, recordableConfig, StateStoreError, type Config } from '@statekeep/core';
+import { ENGINE_KEYS, openStateFiles, type QueryRecord, type RecordedConfig } from '@statekeep/engine/internal';
+import type { Source } from '../format';
+import { StateReader } from './state-reader';
+
+/** The names that checkpoints record for the backends whose state is in the checkpoint's own files. */
+const IN_FILES: readonly unknown[] = ['memory', 'rocksdb'];
+/** The only modules that a checkpoint may name. */
+const OURS = [...IN_FILES, 'redis', 'aerospike'];
+
+export function keepsFiles(config: Config): boolean {
+  return IN_FILES.includes(config['providerClass']);
+}
+
+export function isInFiles(query: QueryRecord): boolean {
+  return query.importing === true || keepsFiles(query.config);
+}
+
+export function backendOf({ config }: { config: RecordedConfig }): string {
+  return String(config['providerClass'] ?? 'a third-party backend');
+}
+
+/** The keys that all backends share. */
+export function sharedKeys<T>(config: Readonly<Record<string, T>>): Record<string, T> {
+  return pick(config, (key) => key !== 'providerClass' && (!key.includes('.') || key.startsWith('stateExpirySecs.')));
+}
+
+export function pick<T>(config: Readonly<Record<string, T>>, keep: (key: string) => boolean): Record<string, T> {
+  return Object.fromEntries(Object.entries(config).filter(([key]) => keep(key)));
+}
+
+/** One properties file serves a query and the tools, which have no use for the engine's keys. */
+export function withoutEngineKeys(config: Config): Config {
+  return pick(config, (key) => !ENGINE_KEYS.includes(key));
+}
+
+/** Opens the state of an engine's checkpoint, wherever it says that is. */
+export async function openQueryState(query: QueryRecord, source: Source): Promise<StateReader> {
+  if (isInFiles(query)) return openFiles(source, source.salvage);
+  const recorded = query.config['providerClass'];
+  if (source.config['providerClass'] === undefined && !OURS.includes(recorded)) {
+    throw new StateStoreError(
+      'PROVIDER_NOT_FOUND',
+      `The state is in ${backendOf(query)}, and no module is loaded on a checkpoint's word. If you trust it, name it with --conf providerClass=...`,
+    );
+  }
+  // An empty value takes a recorded key away, as when a server's address is now given in another way.
+  const merged = { ...query.config, ...withoutEngineKeys(source.config), stateId: query.id } as Config;
+  return new StateReader(await createProvider(pick(merged, (key) => merged[key] !== '')));
+}
+
+/** Opens stores that have no log to say where they are: the backend that the user names, or else the folder's files. */
+export async function openNamedState(source: Source): Promise<{ backend: string; state: StateReader }> {
+  const config = withoutEngineKeys(source.config);
+  const recorded = await recordableConfig(config);
+  // Salvage would pass over a store with no whole version, and there is no log to miss it.
+  if (keepsFiles(recorded)) return { backend: 'files', state: await openFiles(source, false) };
+  return {
+    backend: backendOf({ config: recorded }),
+    state: new StateReader(await createProvider(config)),
+  };
+}
+
+async function openFiles({ config, salvage: distrusts }: Source, salvage: boolean): Promise<StateReader> {
+  const checked = withoutEngineKeys(config);
+  await recordableConfig(checked);
+  // A query's working copy saves rebuilding one, but would hide damage to the files.
+  if (!distrusts)
+    return new StateReader(await openStateFiles(checked, config['rocksdb.localDir'] as string | undefined));
+  const parent = (config['rocksdb.localDir'] as string | undefined) ?? os.tmpdir();
+  await fs.mkdir(parent, { recursive: true });
+  const localDir = await fs.mkdtemp(path.join(parent, 'statekeep-tool-'));
+  const remove = () => fs.rm(localDir, { recursive: true, force: true });
+  try {
+    return new StateReader(await openStateFiles({ ...checked, salvage }, localDir), remove);
+  } catch (error) {
+    await remove();
+    throw error;
+  }
+}

@@ -1,0 +1,131 @@
+import { readCoreSettings, StateStoreError } from '@statekeep/core';
+import type { OperatorDescription, StoreDescription } from '@statekeep/engine';
+import {
+  DEFAULT_PARTITIONS,
+  MAX_PARTITIONS,
+  STATE_STORE,
+  writeCheckpoint,
+  type OpenBatch,
+  type QueryRecord,
+} from '@statekeep/engine/internal';
+import { invalidArgument } from '../../errors';
+import type { Edits, StoreRef, Written } from '../format';
+import { backendOf } from './backends';
+import { raw } from './codecs';
+import { CommittedBatch } from './committed-batch';
+import type { Copying, Request } from './copying';
+import { Dealer, entriesOf } from './dealer';
+import { Destination } from './destination';
+import { rewriteStore } from './rewrite';
+import { StateReader } from './state-reader';
+
+const MAX_OPERATORS = 1000;
+const NEW_QUERY: QueryRecord = { id: '', config: {}, partitions: DEFAULT_PARTITIONS, operators: [] };
+
+interface Origin {
+  readonly batch: CommittedBatch;
+  /** The batch after it, if that was begun. A sink may have its rows already, so it must run again with the same input. */
+  readonly open: OpenBatch | undefined;
+  readonly state: StateReader;
+}
+
+/** Writes the state, and then the log, which is what makes it a checkpoint. */
+export async function copyQuery(given: Origin & Request): Promise<Written> {
+  const { batch, state, target, edits } = given;
+  checkEdits(edits);
+  const edited = edits.replacement ?? edits.transform;
+  const kept = edits.excludeState === true ? [] : withOperator(batch.query.operators, edited);
+  if (batch.query.operators.some(({ kind }) => kind !== 'unknown') && kept.length > batch.query.operators.length)
+    given.warn(`The checkpoint has no operator ${kept.length - 1}. Only a query that has gained it fits the target.`);
+  const [sample] = kept.length === 0 ? [] : batch.stores;
+  await using destination = await Destination.open(
+    batch,
+    sample && (await state.describe(sample)).expiry,
+    target,
+    edits,
+  );
+  const copying = { ...given, destination, partitions: edits.partitions ?? batch.query.partitions };
+
+  const operators: OperatorDescription[] = [];
+  for (const operator of kept) {
+    const rewritten = edited?.operatorId === operator.id ? edited.storeName : undefined;
+    operators.push(rewritten === undefined ? operator : await rewriteStore(copying, operator, rewritten));
+    // Derived stores follow a state that is rewritten.
+    const others = operator.stores.filter(
+      ({ name, derived }) => name !== rewritten && !(derived && rewritten === STATE_STORE),
+    );
+    for (const store of others) await copyStore(copying, operator.id, store);
+  }
+
+  const { source } = batch.query;
+  const query = {
+    ...destination.placement,
+    ...(source !== undefined && { source }),
+    partitions: copying.partitions,
+    operators,
+  };
+  await writeCheckpoint(target.files, query, { ...batch.record, commitIds: destination.commitIds }, given.open);
+  destination.keep();
+  return { backend: backendOf(query) };
+}
+
+/** Writes a checkpoint whose one batch has read nothing, and carries the state that a query is to start from. */
+export async function bootstrapQuery(query: QueryRecord | undefined, request: Request): Promise<Written> {
+  const time = readCoreSettings(request.target.config).clock();
+  const batch = new CommittedBatch(query ?? NEW_QUERY, {
+    batchId: 0,
+    time,
+    offsets: [],
+    watermarks: [],
+    commitIds: {},
+  });
+  await using state = await StateReader.empty();
+  return await copyQuery({ ...request, batch, open: undefined, state });
+}
+
+async function copyStore(copying: Copying, operatorId: number, store: StoreDescription): Promise<void> {
+  const { batch, state, destination, progress } = copying;
+  const sources = batch.partitionsOf({ operatorId, storeName: store.name });
+  if (sources.length === 0) return;
+  const rescaling = copying.edits.partitions !== undefined;
+  progress.start(
+    `${rescaling ? 'Reading' : 'Copying'} ${store.name} of operator ${operatorId}`,
+    await state.count(sources),
+  );
+  if (!rescaling) {
+    for (const source of sources)
+      await destination.restore(source.id, entriesOf(state.rows(source, raw), progress), store.valueCodec);
+    return;
+  }
+  const blame = (_: unknown, problem: string) =>
+    new StateStoreError('CORRUPT', `In the store ${store.name} of operator ${operatorId}, ${problem}`);
+  await using dealer = await Dealer.open(copying.target.scratch, store, copying.partitions, blame);
+  for (const source of sources) {
+    for await (const rows of state.rows(source, raw)) {
+      await dealer.add(rows);
+      progress.advance(rows.length);
+    }
+  }
+  await dealer.restore(destination, operatorId, progress);
+}
+
+function checkEdits({ stateFormat, partitionColumns, partitions = 1 }: Edits): void {
+  if ((stateFormat ?? partitionColumns) !== undefined) {
+    const flag = stateFormat === undefined ? '--partition-columns' : '--state-format';
+    throw invalidArgument(`${flag} is for Spark's checkpoints, and this one is Statekeep's. Leave it out.`);
+  }
+  if (partitions > MAX_PARTITIONS) throw invalidArgument(`A query takes at most ${MAX_PARTITIONS} partitions.`);
+}
+
+/** State may be written for an operator that is not recorded. Any operator can take such state, and those before it start empty. */
+function withOperator(recorded: readonly OperatorDescription[], edited: StoreRef | undefined) {
+  const operators = [...recorded];
+  if (edited === undefined || edited.operatorId < operators.length) return operators;
+  if (edited.operatorId >= MAX_OPERATORS || edited.storeName !== STATE_STORE)
+    throw invalidArgument(`A new operator has an id below ${MAX_OPERATORS}, and only the store ${STATE_STORE}.`);
+  for (let id = operators.length; id <= edited.operatorId; id++) {
+    const stores = [{ name: STATE_STORE, derived: false }];
+    operators.push({ id, name: 'unknown', kind: 'unknown', parameters: {}, schema: { origin: 'observed' }, stores });
+  }
+  return operators;
+}

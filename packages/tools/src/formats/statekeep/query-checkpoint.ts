@@ -1,0 +1,113 @@
+import { readCoreSettings, StateStoreError, type Key } from '@statekeep/core';
+import {
+  isCheckpoint,
+  listBatches,
+  partitionOf,
+  readCheckpoint,
+  type Checkpoint as LogRecord,
+} from '@statekeep/engine/internal';
+import type { Checkpoint, Edits, Format, KeyFilter, Part, Progress, Source, Target } from '../format';
+import { openQueryState } from './backends';
+import { CommittedBatch } from './committed-batch';
+import { bootstrapQuery, copyQuery } from './copy';
+import { layoutOf } from './layout';
+import type { StateReader } from './state-reader';
+import { verifyQuery } from './verify';
+
+/** The checkpoint of an engine's query: a log in its files, and state in any backend. */
+export const openQuery: Format = async (source) => {
+  const { files } = source;
+  if (!(await isCheckpoint(files))) return undefined;
+  const { batchIds, problems } = await listBatches(files);
+  const salvage = source.salvage || readCoreSettings(source.config).salvage;
+  const newest = await readCheckpoint(files, salvage && problems.length > 0 ? batchIds.at(-1) : undefined);
+  if (newest === undefined) return undefined;
+  const state = await openQueryState(newest.query, { ...source, salvage });
+  try {
+    const batches = await retainedBatches(batchIds, newest, state);
+    return new QueryCheckpoint(source, state, newest, batches, problems);
+  } catch (error) {
+    await state[Symbol.asyncDispose]();
+    throw error;
+  }
+};
+
+/** The log may go back further than the state does, and a running query may have added to it since it was listed. */
+async function retainedBatches(listed: readonly number[], { query, batch }: LogRecord, state: StateReader) {
+  if (batch === undefined) return [];
+  let earliest = 0;
+  for (const { id, description } of new CommittedBatch(query, batch).stores)
+    if (!description.derived) earliest = Math.max(earliest, (await state.provider.versions(id)).earliest - 1);
+  const ids = listed.filter((id) => id >= earliest && id < batch.batchId);
+  for (let id = Math.max((listed.at(-1) ?? batch.batchId) + 1, earliest); id < batch.batchId; id++) ids.push(id);
+  return [...ids, batch.batchId];
+}
+
+class QueryCheckpoint implements Checkpoint {
+  readonly format = 'statekeep';
+  private last: CommittedBatch | undefined;
+
+  constructor(
+    private readonly source: Source,
+    private readonly state: StateReader,
+    private readonly newest: LogRecord,
+    readonly batches: readonly number[],
+    private readonly logProblems: readonly string[],
+  ) {}
+
+  async describe(batchId: number | undefined) {
+    if (batchId === undefined || this.isNewest(batchId)) return layoutOf(this.newest);
+    const { query, record } = await this.batch(batchId);
+    return layoutOf({ query, batch: record });
+  }
+
+  async measure(batchId: number, part: Part) {
+    return this.state.measure((await this.batch(batchId)).store(part));
+  }
+
+  async *read(batchId: number, part: Part, keys: KeyFilter = {}) {
+    const batch = await this.batch(batchId);
+    const stored = batch.store(part);
+    if (stored === undefined) return;
+    // A filter on a windowed store may mean the grouping key, which is in no one range.
+    if (stored.description.keyAt !== undefined) yield* this.state.find(stored, {});
+    else if (keys.key === undefined || partitionOf(keys.key as Key, batch.query.partitions) === part.partitionId)
+      yield* this.state.find(stored, keys);
+  }
+
+  async *changes(batchId: number, part: Part) {
+    const stored = (await this.batch(batchId)).store(part);
+    if (stored !== undefined) yield* this.state.changes(stored);
+  }
+
+  verify(progress: Progress) {
+    return verifyQuery(this.state, this.batches, (batchId) => this.batch(batchId), this.logProblems, progress);
+  }
+
+  async copy(batchId: number, target: Target, edits: Edits, progress: Progress) {
+    const open = this.isNewest(batchId) ? this.newest.open : undefined;
+    const origin = { batch: await this.batch(batchId), open, state: this.state };
+    return copyQuery({ ...origin, target, edits, progress, warn: this.source.warn });
+  }
+
+  bootstrap(target: Target, edits: Edits, progress: Progress) {
+    return bootstrapQuery(this.newest.query, { target, edits, progress, warn: this.source.warn });
+  }
+
+  [Symbol.asyncDispose]() {
+    return this.state[Symbol.asyncDispose]();
+  }
+
+  private isNewest(batchId: number): boolean {
+    return batchId === this.newest.batch?.batchId;
+  }
+
+  /** Tools ask about one batch many times in a row. */
+  private async batch(batchId: number): Promise<CommittedBatch> {
+    if (this.last?.record.batchId === batchId) return this.last;
+    const found = this.isNewest(batchId) ? this.newest : await readCheckpoint(this.source.files, batchId);
+    if (found?.batch === undefined)
+      throw new StateStoreError('VERSION_NOT_FOUND', `${this.source.files.locate('')} was deleted while it was read.`);
+    return (this.last = new CommittedBatch(found.query, found.batch));
+  }
+}

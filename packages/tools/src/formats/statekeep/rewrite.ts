@@ -1,0 +1,131 @@
+import { types } from 'node:util';
+import { messageOf, show, type Codec } from '@statekeep/core';
+import type { OperatorDescription, Schema, StoreDescription } from '@statekeep/engine';
+import { checkSchema, STATE_STORE } from '@statekeep/engine/internal';
+import { invalidArgument } from '../../errors';
+import type { Replacement, Transform } from '../format';
+import { isRaw, readable } from './codecs';
+import type { Copying } from './copying';
+import { Dealer, type Blame, type DealtRow } from './dealer';
+import { SchemaWatch } from './schema-watch';
+import { Timers } from './timers';
+
+/** A store's new rows, from a file or from the user's function. */
+interface Rewriting {
+  /** `formerKeys` are the keys that the rows had, whose timeouts they take over. */
+  readonly pages: AsyncIterable<{ rows: readonly DealtRow[]; formerKeys: readonly unknown[] }>;
+  readonly codec: Codec<unknown> | undefined;
+  /** What each value must fit. */
+  readonly required: Schema | undefined;
+  readonly blame: Blame;
+}
+
+/** Writes the store that `write` or a transform replaces, and its timers. Returns what to record of the operator. */
+export async function rewriteStore(
+  copying: Copying,
+  operator: OperatorDescription,
+  storeName: string,
+): Promise<OperatorDescription> {
+  const { edits, destination, progress } = copying;
+  const old = operator.stores.find(({ name }) => name === storeName) as StoreDescription;
+  const { pages, codec, required, blame } = edits.replacement
+    ? replacing(copying, edits.replacement, operator, old)
+    : transforming(copying, edits.transform as Transform, old);
+  const { name, keyAt, derived } = old;
+  const store = { name, ...(keyAt !== undefined && { keyAt }), derived, ...(codec && { valueCodec: codec.name }) };
+
+  const watch = new SchemaWatch(store, required, !isRaw(codec));
+  await using dealer = await Dealer.open(copying.target.scratch, store, copying.partitions, blame);
+  await using timers = storeName === STATE_STORE ? Timers.of(copying, operator) : undefined;
+  for await (const { rows, formerKeys } of pages) {
+    for (const row of rows) {
+      try {
+        watch.see(row);
+        if (codec) row.value = encoded(codec, row.value);
+      } catch (error) {
+        throw blame(row, messageOf(error));
+      }
+    }
+    await timers?.attach(rows, formerKeys);
+    await dealer.add(rows);
+  }
+  await dealer.restore(destination, operator.id, progress);
+  if (storeName !== STATE_STORE) return operator;
+  await timers?.restore(dealer, store);
+
+  const schema = watch.schemaAfter(operator.schema, edits.replacement !== undefined, copying.warn);
+  return { ...operator, schema, stores: operator.stores.map((other) => (other === old ? store : other)) };
+}
+
+function replacing(
+  copying: Copying,
+  input: Replacement,
+  { schema }: OperatorDescription,
+  store: StoreDescription,
+): Rewriting {
+  async function* pages() {
+    copying.progress.start('Reading the input');
+    for await (const rows of input.rows) {
+      yield { rows, formerKeys: rows.map(({ key }) => key) };
+      copying.progress.advance(rows.length);
+    }
+  }
+  return {
+    pages: pages(),
+    codec: store.valueCodec === undefined ? undefined : readable(store.valueCodec),
+    required: store.name === STATE_STORE && schema.origin !== 'observed' ? schema.value : undefined,
+    blame: ({ line = 0 }, problem) => input.refuse(line, problem),
+  };
+}
+
+function transforming({ batch, state, progress }: Copying, transform: Transform, store: StoreDescription): Rewriting {
+  const { valueSchema } = transform;
+  if (valueSchema !== undefined) checkSchema(valueSchema);
+  const { from, to } = codecsOf(transform, store.valueCodec);
+  async function* pages() {
+    const sources = batch.partitionsOf(transform);
+    progress.start('Transforming', await state.count(sources));
+    for (const source of sources) {
+      for await (const rows of state.rows(source, (name) => from ?? readable(name))) {
+        const results = await transform.apply(rows, source.id.partitionId);
+        const formerKeys = rows.filter((_, i) => results[i] !== undefined).map(({ key }) => key);
+        yield { rows: results.filter((row) => row !== undefined), formerKeys };
+        progress.advance(rows.length);
+      }
+    }
+  }
+  return {
+    pages: pages(),
+    codec: to,
+    required: valueSchema as Schema | undefined,
+    blame: ({ key }, problem) => invalidArgument(`The transform's entry ${show(key)} cannot be stored: ${problem}`),
+  };
+}
+
+function codecsOf({ sourceCodec, valueCodec }: Transform, recorded: string | undefined) {
+  const [source, wanted] = [checkedCodec('sourceCodec', sourceCodec), checkedCodec('valueCodec', valueCodec)];
+  if (source !== undefined && source.name !== recorded) {
+    const has = recorded === undefined ? 'no codec' : `the codec ${show(recorded)}`;
+    throw invalidArgument(`The transform's sourceCodec is ${show(source.name)}, and the store has ${has}.`);
+  }
+  const from =
+    recorded === undefined ? undefined : (source ?? (wanted?.name === recorded ? wanted : readable(recorded)));
+  return { from, to: valueCodec === undefined ? from : wanted };
+}
+
+function checkedCodec(exportName: string, given: unknown): Codec<unknown> | undefined {
+  if (given === undefined || given === null) return undefined;
+  const { name, encode, decode } = given as Partial<Codec<unknown>>;
+  if (typeof name === 'string' && typeof encode === 'function' && typeof decode === 'function')
+    return given as Codec<unknown>;
+  throw invalidArgument(`The transform's ${exportName} must have a name, encode and decode, unlike ${show(given)}.`);
+}
+
+function encoded(codec: Codec<unknown>, value: unknown): Uint8Array {
+  const bytes: unknown = codec.encode(value);
+  // A codec may use its buffer again for the next value.
+  if (types.isUint8Array(bytes)) return new Uint8Array(bytes);
+  throw invalidArgument(
+    `the store has the codec ${show(codec.name)}, so a value must be its bytes, not ${show(bytes)}.`,
+  );
+}

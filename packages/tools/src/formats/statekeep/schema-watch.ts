@@ -1,0 +1,56 @@
+import { types } from 'node:util';
+import { show, type Key } from '@statekeep/core';
+import type { Schema, StateSchema, StoreDescription } from '@statekeep/engine';
+import { groupingKeyOf, observeSchema, schemaFits } from '@statekeep/engine/internal';
+import { invalidArgument } from '../../errors';
+import type { StateRow } from '../format';
+import { schemaText } from './layout';
+
+/** Values of more shapes than this are all checked in full. */
+const REMEMBERED_SHAPES = 1000;
+
+/** Checks a store's new rows, and finds their schema. */
+export class SchemaWatch {
+  private key: Schema | undefined;
+  private value: Schema | undefined;
+  private readonly shapes = new Set<string>();
+
+  constructor(
+    private readonly store: StoreDescription,
+    private readonly required: Schema | undefined,
+    /** False when values are the bytes of a codec that the tools do not have. */
+    private readonly seesValues: boolean,
+  ) {}
+
+  see({ key, value }: StateRow): void {
+    if (this.store.keyAt !== undefined) this.checkTimedKey(key);
+    this.key = observeSchema(groupingKeyOf(this.store, key as Key), this.key);
+    if (!this.seesValues) return;
+    const schema = observeSchema(value);
+    const shape = JSON.stringify(schema);
+    if (this.shapes.has(shape)) return;
+    if (this.required !== undefined && !schemaFits(schema, this.required))
+      throw invalidArgument(`the value ${show(value)} does not fit the schema ${schemaText(this.required)}.`);
+    this.value = observeSchema(value, this.value);
+    if (this.shapes.size < REMEMBERED_SHAPES) this.shapes.add(shape);
+  }
+
+  /** A transform may change what the values mean, so it keeps nothing of the old schema, which `write` has to fit. */
+  schemaAfter(old: StateSchema, isWrite: boolean, warn: (message: string) => void): StateSchema {
+    const { key, value, required } = this;
+    if (isWrite && key !== undefined && old.key !== undefined && !schemaFits(key, old.key))
+      warn(`The keys were of type ${schemaText(old.key)} and are now ${schemaText(key)}. A query finds only its own.`);
+    const keys = key === undefined ? {} : { key };
+    if (!isWrite && required !== undefined) return { origin: 'declared', ...keys, value: required };
+    if (required !== undefined || !this.seesValues) return { ...old, ...keys };
+    return { origin: 'observed', ...keys, ...(value !== undefined && { value }) };
+  }
+
+  private checkTimedKey(key: unknown): void {
+    const { derived } = this.store;
+    const [time] = Array.isArray(key) && key.length === 2 ? (key as unknown[]) : [];
+    if (derived ? time === null || typeof time === 'number' : types.isDate(time)) return;
+    const form = derived ? '[time or null, key]' : '[{"$date":window start}, key]';
+    throw invalidArgument(`the keys of this store are ${form}, unlike ${show(key)}.`);
+  }
+}

@@ -1,0 +1,65 @@
+import { toCell } from './cell';
+import { toJsonText } from './json';
+import { Table } from './table';
+
+export type RowFormat = 'table' | 'jsonl' | 'csv';
+
+type Pages<R> = AsyncIterable<readonly R[]>;
+type Columns<R> = readonly (keyof R & string)[];
+
+const TABLE_SAMPLE_ROWS = 1000;
+
+/** Turns rows into text, a piece for each array of them. */
+export function formatRows<R>(format: RowFormat, columns: Columns<R>, pages: Pages<R>): AsyncIterable<string> {
+  return { table, jsonl, csv }[format](pages, columns);
+}
+
+async function* jsonl<R>(pages: Pages<R>): AsyncGenerator<string> {
+  for await (const rows of pages) yield linesOf(rows, toJsonText);
+}
+
+async function* csv<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<string> {
+  // The header waits for the first rows, so that a failure to open the checkpoint prints nothing.
+  let header = `${columns.join(',')}\n`;
+  for await (const rows of pages) {
+    yield header + linesOf(rows, (row) => cellsOf(row, columns).map(quoted).join(','));
+    header = '';
+  }
+  yield header;
+}
+
+async function* table<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<string> {
+  let sample: R[] = [];
+  let line: ((row: R) => string) | undefined;
+  const begin = () => {
+    const used = columns.filter((name) => sample.length === 0 || sample.some((row) => row[name] !== undefined));
+    // A column that the first rows lack may still be needed, unless they are all the rows.
+    const shown = sample.length < TABLE_SAMPLE_ROWS ? used : columns;
+    const layout = new Table(
+      shown,
+      sample.map((row) => cellsOf(row, shown)),
+    );
+    line = (row) => layout.line(cellsOf(row, shown));
+    return `${layout.line(shown)}\n${linesOf(sample, line)}`;
+  };
+  for await (const rows of pages) {
+    if (line) yield linesOf(rows, line);
+    else if ((sample = sample.concat(rows)).length >= TABLE_SAMPLE_ROWS) yield begin();
+  }
+  if (!line) yield begin();
+}
+
+function cellsOf<R>(row: R, columns: Columns<R>): string[] {
+  return columns.map((name) => (row[name] === undefined ? '' : toCell(row[name])));
+}
+
+/** A semicolon is quoted too, or a spreadsheet that splits on it could find a formula after it. */
+function quoted(cell: string): string {
+  return /[",;]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell;
+}
+
+function linesOf<R>(rows: readonly R[], line: (row: R) => string): string {
+  let text = '';
+  for (const row of rows) text += `${line(row)}\n`;
+  return text;
+}

@@ -1,0 +1,30 @@
+import type { Config } from '@statekeep/core';
+import { invalidArgument } from '../errors';
+import { openCheckpoint } from '../formats/open';
+import { copyCheckpoint, type Copy, type CopyOptions } from './copy';
+import type { StoreOptions } from './options';
+import { chooseStore } from './selection';
+import { loadTransform, type TransformFunction, type TransformModule } from './transform';
+
+export interface MigrateOptions extends CopyOptions, StoreOptions {
+  /** Maps or drops the entries of one store: a function, a module's exports, or the module's path. */
+  transform?: TransformFunction | TransformModule | string | undefined;
+  /** The config of the backend to move the state to. */
+  to?: Config | undefined;
+  /** For Spark: converts aggregation and flatMapGroupsWithState state to this format. */
+  stateFormat?: number | undefined;
+}
+
+/** Makes a checkpoint whose state has another shape, or lives in another backend, or both. */
+export async function migrate(location: string, target: string, options: MigrateOptions): Promise<Copy> {
+  const { to, stateFormat } = options;
+  if ((options.transform ?? to ?? stateFormat) === undefined)
+    throw invalidArgument('migrate needs a change to make: transform, to or stateFormat.');
+  const transform = options.transform === undefined ? undefined : await loadTransform(options.transform);
+  await using checkpoint = await openCheckpoint(location, options);
+  return await copyCheckpoint({ checkpoint, location }, target, options, (layout) => {
+    if (transform === undefined) return { backend: to, stateFormat };
+    const { operatorId, storeName } = chooseStore(layout, options);
+    return { backend: to, stateFormat, transform: { operatorId, storeName, ...transform } };
+  });
+}

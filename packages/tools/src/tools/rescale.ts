@@ -1,0 +1,15 @@
+import { openCheckpoint } from '../formats/open';
+import { copyCheckpoint, type Copy, type CopyOptions } from './copy';
+import { checkWhole } from './options';
+
+export interface RescaleOptions extends CopyOptions {
+  partitions: number;
+}
+
+/** Makes a savepoint with another number of partitions. */
+export async function rescale(location: string, target: string, options: RescaleOptions): Promise<Copy> {
+  const { partitions } = options;
+  checkWhole('partitions', partitions, 1);
+  await using checkpoint = await openCheckpoint(location, options);
+  return await copyCheckpoint({ checkpoint, location }, target, options, () => ({ partitions }));
+}

@@ -1,0 +1,64 @@
+import { types } from 'node:util';
+import { messageOf, show, type Codec } from '@statekeep/core';
+import { invalidArgument } from '../errors';
+import type { StateRow, StoreRef, Transform } from '../formats/format';
+import { isFields } from '../text/json';
+import { importUserModule } from '../user-module';
+import type { Row } from './read';
+
+/** What it leaves out stays as it was. */
+export type Transformed = Partial<Row> & { value: unknown };
+
+/** Returns what an entry becomes, or `undefined` or `null` to drop it. */
+export type TransformFunction = (
+  entry: Row,
+) => Transformed | null | undefined | Promise<Transformed | null | undefined>;
+
+export interface TransformModule {
+  default: TransformFunction;
+  /** Recorded, and checked against each new value: an engine `Schema`, or for Spark its DDL. */
+  valueSchema?: unknown;
+  /** For Spark, the DDL of the new keys. */
+  keySchema?: unknown;
+  /** The codec that the store was written with. */
+  sourceCodec?: Codec<never> | Codec<unknown>;
+  /** The codec for the new values, or `null` for none. By default the store keeps its own. */
+  valueCodec?: Codec<never> | Codec<unknown> | null;
+}
+
+const FIELDS = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'];
+
+export async function loadTransform(
+  given: TransformFunction | TransformModule | string,
+): Promise<Omit<Transform, keyof StoreRef>> {
+  const module = typeof given === 'string' ? await importUserModule(given) : given;
+  const exported: Partial<TransformModule> = typeof module === 'function' ? { default: module } : module;
+  const { default: call, keySchema, valueSchema, sourceCodec, valueCodec } = exported;
+  if (typeof call !== 'function')
+    throw invalidArgument('A transform must export a function as its default, as in export default (entry) => entry.');
+
+  async function apply(rows: readonly StateRow[], partition: number): Promise<(StateRow | undefined)[]> {
+    const results: (StateRow | undefined)[] = [];
+    for (const row of rows) {
+      try {
+        // The original key is still needed, so the function must not be able to change it in place.
+        const key = typeof row.key === 'object' ? structuredClone(row.key) : row.key;
+        const result = (call as TransformFunction)({ partition, ...row, key } as Row);
+        results.push(merge(row, types.isPromise(result) ? await result : result));
+      } catch (cause) {
+        throw invalidArgument(`The transform failed for the key ${show(row.key)}: ${messageOf(cause)}`, cause);
+      }
+    }
+    return results;
+  }
+  return { apply, keySchema, valueSchema, sourceCodec, valueCodec };
+}
+
+function merge(row: StateRow, result: unknown): StateRow | undefined {
+  if (result === undefined || result === null) return undefined;
+  // A bare value that happens to have a field named value must not pass for an entry.
+  if (!isFields(result) || result['value'] === undefined || Object.keys(result).some((name) => !FIELDS.includes(name)))
+    throw new Error(`it returned ${show(result)}. Return { key, value }, or undefined to drop the entry.`);
+  const { key = row.key, value, touchedAt = row.touchedAt, expirySecs = row.expirySecs } = result as Transformed;
+  return { key, value, touchedAt, expirySecs };
+}

@@ -1,0 +1,46 @@
+import type { Edits, Layout, StoreLayout, StoreRef } from '../formats/format';
+import { openCheckpoint } from '../formats/open';
+import { bootstrapQuery } from '../formats/statekeep';
+import { readInput, type InputOptions } from '../input/read-input';
+import { withTarget } from '../target/with-target';
+import { copyCheckpoint, type Copy, type CopyOptions } from './copy';
+import { checkWhole, progressOf, warnerOf, type StoreOptions } from './options';
+import { chooseStore } from './selection';
+
+export interface WriteOptions extends CopyOptions, StoreOptions {
+  /** The path of a JSON Lines or CSV file. */
+  input: string;
+  /** Settles what the file leaves open, as for `fileSource`. */
+  inputOptions?: InputOptions | undefined;
+  /** By default as many as the checkpoint has. */
+  partitions?: number | undefined;
+}
+
+/** Makes a savepoint in which one store holds the rows of a file. With no checkpoint, a new query can start from them. */
+export async function write(location: string | undefined, target: string, options: WriteOptions): Promise<Copy> {
+  const { partitions } = options;
+  if (partitions !== undefined) checkWhole('partitions', partitions, 1);
+  const warn = warnerOf(options);
+  const editsFor = (found: Layout | undefined): Edits => {
+    const { operatorId, storeName, layout } = storeToWrite(found, options);
+    const input = readInput(options.input, layout ?? {}, { ...options.inputOptions, onWarning: warn });
+    return { partitions, replacement: { operatorId, storeName, ...input } };
+  };
+  if (location === undefined) {
+    const request = { edits: editsFor(undefined), progress: progressOf(options), warn };
+    const written = await withTarget(target, undefined, options, (place) =>
+      bootstrapQuery(undefined, { ...request, target: place }),
+    );
+    return { ...written, batchId: 0 };
+  }
+  await using checkpoint = await openCheckpoint(location, options);
+  return await copyCheckpoint({ checkpoint, location }, target, options, editsFor, { mayBootstrap: true });
+}
+
+/** It may belong to an operator that the query is still to gain. */
+function storeToWrite(layout: Layout | undefined, options: WriteOptions): StoreRef & { layout?: StoreLayout } {
+  const { operator = layout?.operators[0]?.id ?? 0, store = 'default' } = options;
+  checkWhole('operator', operator, 0);
+  if (layout?.operators.some(({ id }) => id === operator)) return chooseStore(layout, options);
+  return { operatorId: operator, storeName: store };
+}
