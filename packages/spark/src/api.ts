@@ -80,7 +80,7 @@ export interface StateChange {
 /** How a new checkpoint differs from its source. With none of these it is a savepoint. */
 export interface Rewrite {
   partitions?: number | undefined;
-  /** Overrides recorded settings. A new provider or codec converts the state. */
+  /** Overrides recorded settings. The state follows a new provider, a new codec, and strict distribution. */
   conf?: Readonly<Record<string, string>> | undefined;
   excludeState?: boolean | undefined;
   /** Converts aggregations and flatMapGroupsWithState from state format 1. */

@@ -43,9 +43,9 @@ describe('a copy', () => {
     expect(await stateIn(target)).toEqual([]);
   });
 
-  test('refuses a target that has anything in it', async () => {
+  test('refuses a target that is a checkpoint', async () => {
     const source = await made(newFolder(), counts(1));
-    await expect(rewrite(source, source, {})).rejects.toThrow('is not empty');
+    await expect(rewrite(source, source, {})).rejects.toThrow('already holds a checkpoint');
   });
 
   test.each([
@@ -161,6 +161,13 @@ describe('partition columns', () => {
     const single = newFolder();
     await rewrite(await byName(50), single, { partitions: 1 });
     expect((await rewrite(single, newFolder(), { partitions: 4 })).conf).toMatchObject(STRICT);
+  });
+
+  test('become the whole key when strict distribution is set', async () => {
+    const target = newFolder();
+    await rewrite(await byName(50), target, { conf: STRICT });
+    expect(await stateIn(target)).toEqual(sorted(counts(50)));
+    expect((await (await open(target)).verify()).problems).toEqual([]);
   });
 
   test('cannot be chosen where Spark always hashes the whole key', async () => {

@@ -47,9 +47,7 @@ export async function readOperators(
   ids: readonly number[],
   hints: readonly OperatorHint[],
 ): Promise<Operator[]> {
-  for (const { operatorId, name } of hints) {
-    if (operatorId !== undefined && !ids.includes(operatorId))
-      throw invalidArgument(`There is no operator ${operatorId}. The checkpoint has ${ids.join(', ') || 'none'}.`);
+  for (const { name } of hints) {
     if (name !== undefined && !isKnownKind(name))
       throw invalidArgument(`No operator is called ${JSON.stringify(name)}. Use ${Object.values(Kind).join(', ')}.`);
   }

@@ -1,7 +1,7 @@
 import type { Replacement, Rewrite } from '../api';
 import type { Batch } from '../batch';
 import { invalidArgument } from '../errors';
-import { PARTITIONS, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
+import { isOn, PARTITIONS, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
 import { isGlobal, Kind, withTimeoutAs } from '../operators/kinds';
 import { newMetadata } from '../operators/metadata-file';
 import { newOperator, type Operator } from '../operators/operator';
@@ -88,9 +88,11 @@ async function planOperator(operator: Operator, oldConf: Conf, conf: Conf, chang
 
   const global = replacedSchemas ? isGlobal(replacedSchemas.key) : operator.global;
   const partitions = global ? 1 : Number(conf[PARTITIONS]);
-  const moves = partitions !== operator.partitions && !excludeState;
+  const becomesStrict = !global && isOn(conf, STRICT_DISTRIBUTION) && !isOn(oldConf, STRICT_DISTRIBUTION);
+  const moves = (partitions !== operator.partitions || becomesStrict) && !excludeState;
   const keepsRows = moves && (!replacedStore || operator.stores.length > 1);
-  const choice = (moves || replacedStore) && !global ? await chooseColumns(operator, oldConf, keepsRows) : undefined;
+  const followsOldRows = (moves || replacedStore) && !global && !becomesStrict;
+  const choice = followsOldRows ? await chooseColumns(operator, oldConf, keepsRows) : undefined;
 
   const stores = operator.stores.map((store): StorePlan => {
     const replacement = store === replacedStore ? replace : undefined;

@@ -30,7 +30,8 @@ export function targetConf(batch: Batch, { conf: overrides = {}, partitions, sta
     const key = name === 'providerClass' ? PROVIDER : name;
     if (!key.startsWith('spark.sql.'))
       throw invalidArgument(`Spark does not record ${JSON.stringify(key)}. Give a key that starts with spark.sql.`);
-    if (FIXED.includes(key) && value !== conf[key])
+    const becomesStrict = key === STRICT_DISTRIBUTION && value === 'true';
+    if (FIXED.includes(key) && value !== conf[key] && !becomesStrict)
       throw invalidArgument(`${key} describes the state and cannot just be set. For format 2, use statekeep migrate.`);
     conf[key] = key === PROVIDER ? providerClass(value) : value;
     if (key === CODEC) codecFor(conf);

@@ -18,10 +18,12 @@ import { converted, copied, moved, replaced, type Contents } from './contents';
 import { planRewrite, type OperatorPlan, type StorePlan } from './plan';
 import { EntryShuffle, shuffleInMemory } from './shuffle';
 
+const TOP_NAMES = ['metadata', 'offsets', 'commits', 'sources', 'state'];
+
 /** Each partition of each store becomes one snapshot, so the target needs nothing of its source. */
 export async function writeCheckpoint(batch: Batch, target: SparkFiles, changes: Rewrite): Promise<Written> {
-  if ((await target.list('')).length > 0)
-    throw invalidArgument(`${target.locate('')} is not empty. Write the checkpoint to a new folder.`);
+  if ((await target.list('')).some((name) => TOP_NAMES.includes(name)))
+    throw invalidArgument(`${target.locate('')} already holds a checkpoint. Write the checkpoint to a new folder.`);
   const { conf, operators } = await planRewrite(batch, changes);
   const writer = new CheckpointWriter(batch, target, conf, changes);
   for (const plan of operators) await writer.writeOperator(plan);
@@ -63,10 +65,10 @@ class CheckpointWriter {
     await copySourceLogs(files, this.target, offsets);
     await this.copyIfPresent('metadata');
     await this.target.write(`commits/${batchId}`, formatVersionedText(withStateIds(this.batch, this.stateIds)));
+    await this.writeOffsets(batchId, offsets);
     // Spark insists on the offsets of the batch before. It has no use for them once this one has committed.
     const earlier = logs.offsetIds.includes(batchId - 1) ? await readOffsets(files, batchId - 1) : offsets;
     if (batchId > 0) await this.writeOffsets(batchId - 1, earlier);
-    await this.writeOffsets(batchId, offsets);
   }
 
   private async writeStore({ operator, partitions }: OperatorPlan, plan: StorePlan): Promise<void> {
