@@ -55,14 +55,14 @@ export class QueryLog {
   /** Records the last entry again, with some parts changed. */
   async append(changes: Partial<Standing>): Promise<void> {
     const entry = await append(this.files, this.last, { ...this.last, ...changes }, this.first);
-    if (entry === undefined) throw this.fenced();
+    if (entry === undefined) throw takenOver(this.files);
     this.last = entry;
   }
 
   /** Throws `FENCED` if another process has taken over. In this order, no pruning in between can hide that. */
   async confirm(): Promise<void> {
     if ((await hasEntry(this.files, this.last.number + 1)) || !(await isIntact(this.files, this.last)))
-      throw this.fenced();
+      throw takenOver(this.files);
   }
 
   /** Deletes what the log has disowned, and has the next entry disown what batches from `batchId` on do not need. */
@@ -78,11 +78,11 @@ export class QueryLog {
       if (entry.partialOffsets !== true) this.first = entry.number;
     }
   }
+}
 
-  private fenced(): StateStoreError {
-    const message = `Another process has taken over the checkpoint ${this.files.locate('')}, so this query has stopped. Run one query on each checkpoint.`;
-    return new StateStoreError('FENCED', message);
-  }
+export function takenOver(files: CheckpointFiles): StateStoreError {
+  const message = `Another process has taken over the checkpoint ${files.locate('')}, so this query has stopped. Run one query on each checkpoint.`;
+  return new StateStoreError('FENCED', message);
 }
 
 /** Returns `undefined` if someone else has written after `previous`. */

@@ -24,7 +24,7 @@ type Fields = Exclude<Schema, string>;
 
 /** An object with more fields than this is being used as a dictionary. */
 const MAX_FIELDS = 64;
-const MAX_DEPTH = 8;
+const MAX_DEPTH = 4;
 
 /** Widens `seen`, the schema of some earlier values, to cover one more. */
 export function observeSchema(value: unknown, seen?: Schema): Schema {

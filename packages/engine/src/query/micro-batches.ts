@@ -6,13 +6,13 @@ import type { Source } from '../source';
 import { Input } from './input';
 import type { EngineOptions } from './options';
 import { Stopwatch, totalsOf, type Progress } from './progress';
+import { MAX_ATTEMPTS, seizeStores } from './seize-stores';
 import { positionAfter, type Owned } from './take-over';
 import { Telemetry } from './telemetry';
 
 const PRUNE_EVERY = 10;
 /** For a query that has no stores to follow. */
 const DEFAULT_RETENTION = 100;
-const MAX_ATTEMPTS = 3;
 
 /** Runs batches one at a time: logs the offset, runs the plan, commits the state, feeds the sink, logs the commit. */
 export class MicroBatches {
@@ -45,7 +45,12 @@ export class MicroBatches {
 
   /** Runs a batch with no rows, if a timeout, a window or an expiry was due at `time`. */
   async runDue(time: number): Promise<Progress | undefined> {
-    return (await this.owned.runner.isDue(time)) ? this.runNew([], undefined, new Stopwatch()) : undefined;
+    const { runner, log } = this.owned;
+    const due = await runner.isDue(time).catch(async (error: unknown) => {
+      await log.confirm();
+      throw error;
+    });
+    return due ? this.runNew([], undefined, new Stopwatch()) : undefined;
   }
 
   /** Time never runs backwards from batch to batch, whatever the clock does. */
@@ -100,13 +105,12 @@ export class MicroBatches {
    */
   private async recover(error: unknown, mayRetry: boolean): Promise<void> {
     const { log, runner } = this.owned;
-    if (!hasCode(error, 'FENCED') && !hasCode(error, 'COMMIT_UNKNOWN')) throw error;
+    if (error instanceof QueryError) throw error;
+    // A successor may also have pruned or replaced the versions that this process was using.
     await log.confirm();
-    if (!mayRetry) throw error;
+    if (!mayRetry || !(hasCode(error, 'FENCED') || hasCode(error, 'COMMIT_UNKNOWN'))) throw error;
     await runner.release();
-    await runner.takeOver();
-    await log.confirm();
-    await runner.resume(positionAfter(log.entry.batch), this.now());
+    await seizeStores(runner, log, () => runner.resume(positionAfter(log.entry.batch), this.now()));
     const { input } = this.opened;
     this.input = undefined;
     await input.close();

@@ -11,9 +11,9 @@ import {
   type StateStoreProvider,
 } from '@statekeep/core';
 import { HeapFiles } from '../checkpoint/heap-files';
-import { QueryLog } from '../checkpoint/query-log';
+import { QueryLog, takenOver } from '../checkpoint/query-log';
 import { readLastEntry } from '../checkpoint/read-log';
-import type { BatchRecord, NumberedEntry } from '../checkpoint/records';
+import type { BatchRecord, Checkpoint, NumberedEntry } from '../checkpoint/records';
 import { invalidConfig } from '../errors';
 import { storesOf } from '../plan/description';
 import type { Plan } from '../plan/plan';
@@ -24,6 +24,7 @@ import { adopt, defaultsOf, whyOccupied, type Wanted } from './adopt';
 import { importState, stateNotFound, whyMissing, withStateFiles } from './locate-state';
 import type { EngineOptions } from './options';
 import { Resources } from './resources';
+import { MAX_ATTEMPTS, seizeStores } from './seize-stores';
 
 /** A checkpoint that this process owns, with its state loaded. */
 export interface Owned {
@@ -35,8 +36,13 @@ export interface Owned {
   readonly runner: PlanRunner;
 }
 
-/** The checkpoint changed hands or was created while this process looked at it, so what it saw is void. */
-class Overtaken extends Error {}
+/** Another process changed the checkpoint while this one looked at it, so what it saw may be void. */
+class Overtaken extends Error {
+  /** `refusal` is what to throw if looking again does not help. */
+  constructor(readonly refusal: Error) {
+    super();
+  }
+}
 
 /** Checks that the query fits its checkpoint, and only then fences the earlier owner and loads the state. */
 export async function takeOver(plan: Plan, options: EngineOptions, resources: Resources): Promise<Owned> {
@@ -44,7 +50,7 @@ export async function takeOver(plan: Plan, options: EngineOptions, resources: Re
   const durable = readCoreSettings(options.config).checkpointLocation !== undefined;
   const files = durable ? await openCheckpointFiles(options.config) : new HeapFiles();
   resources.add(() => files.close());
-  for (;;) {
+  for (let attempts = 1; ; attempts++) {
     const attempt = new Resources();
     resources.add(() => attempt.close());
     try {
@@ -53,6 +59,7 @@ export async function takeOver(plan: Plan, options: EngineOptions, resources: Re
       return owned;
     } catch (error) {
       if (!(error instanceof Overtaken)) throw error;
+      if (attempts === MAX_ATTEMPTS) throw error.refusal;
       await attempt.close();
     }
   }
@@ -91,7 +98,7 @@ class Attempt {
 
     // The claim keeps the recorded config and operators, which describe the state until it is ready for the new ones.
     const log = await QueryLog.claim(files, (last) => {
-      if (last?.query.id !== seen?.query.id) throw new Overtaken();
+      if (!sameHome(last, seen)) throw new Overtaken(takenOver(files));
       const query = adopt(last, wanted);
       if (last?.batch === undefined) return query;
       return importing ? { ...last.query, id: wanted.id, importing } : last.query;
@@ -105,11 +112,10 @@ class Attempt {
       partitionOf: (key) => partitionOf(key, partitions),
     });
 
-    // Once the stores are taken and the log is still ours, any successor comes later and fences this process in both.
-    await runner.takeOver();
-    await log.confirm();
-    if (importing) await withStateFiles(config, (from) => importState(from, provider, log.entry));
-    await runner.resume(positionAfter(batch), settings.clock());
+    await seizeStores(runner, log, async () => {
+      if (importing) await withStateFiles(config, (from) => importState(from, provider, log.entry));
+      await runner.resume(positionAfter(batch), settings.clock());
+    });
     const ready = { query, batch: batch && { ...batch, commitIds: runner.position.commitIds } };
     if (!sameJson(ready, { query: log.entry.query, batch })) await log.append(ready);
     return { config, settings, files, log, provider, runner };
@@ -146,8 +152,13 @@ class Attempt {
       if (inFiles) return true;
       refusal = stateNotFound(seen, wanted.config, reason);
     }
-    throw (await readLastEntry(files))?.batch?.batchId === seen?.batch?.batchId ? refusal : new Overtaken();
+    throw (await readLastEntry(files))?.token === seen?.token ? refusal : new Overtaken(refusal);
   }
+}
+
+/** Whether the state is in the same place for both. */
+function sameHome(a: Checkpoint | undefined, b: Checkpoint | undefined): boolean {
+  return a?.query.id === b?.query.id && a?.query.importing === b?.query.importing;
 }
 
 /** As the log would hold them, so that `undefined` fields and prototypes do not count. */
