@@ -14,11 +14,11 @@ export class LmdbStateStoreProvider extends BackendProvider {
   static readonly configNamespace = 'lmdb';
   static readonly configKeys = { path: setting.text };
 
-  static create(config: Config): Promise<LmdbStateStoreProvider> {
+  static create(config: Config): LmdbStateStoreProvider {
     const settings = readCoreSettings(config);
     const { path } = readSettings(config, this.configNamespace, this.configKeys);
     if (path === undefined)
       throw new StateStoreError('INVALID_CONFIG', 'LMDB needs lmdb.path. Set it to the folder where state is kept.');
-    return Promise.resolve(new LmdbStateStoreProvider(new LmdbBackend(path), settings));
+    return new LmdbStateStoreProvider(new LmdbBackend(path), settings);
   }
 }

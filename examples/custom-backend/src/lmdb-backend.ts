@@ -1,5 +1,5 @@
 import { open, type RootDatabase } from 'lmdb';
-import { TABLES, toBuffer, toBytes } from '@statekeep/core';
+import { prefixEnd, TABLES, toBuffer, toBytes } from '@statekeep/core';
 import type { Backend, BackendTraits, Bytes, Page, Row, Scan, TableId, Values, Write } from '@statekeep/core';
 
 // Everything is in one key space. No name holds a slash, so no prefix is the start of another.
@@ -7,8 +7,7 @@ const HEADS = 'head/';
 const generationPrefix = (store: string, generation: string) => `rows/${store}/${generation}/`;
 const tablePrefix = ({ store, generation, table }: TableId) => `${generationPrefix(store, generation)}${table}/`;
 
-/** The keys that start with a prefix and go on in ASCII. */
-const below = (prefix: string) => ({ start: toBuffer(prefix), end: toBuffer(`${prefix}\xff`) });
+const below = (prefix: string) => ({ start: toBuffer(prefix), end: toBuffer(prefixEnd(prefix)) });
 
 /** State in an LMDB folder, which any number of processes on one machine may share. */
 export class LmdbBackend implements Backend {
@@ -29,15 +28,15 @@ export class LmdbBackend implements Backend {
     this.db = open({ path, noSubdir: false, keyEncoding: 'binary', encoding: 'binary', overlappingSync: false });
   }
 
-  listStores(): Promise<string[]> {
+  listStores(): string[] {
     return this.read(() => Array.from(this.db.getKeys(below(HEADS)), (key) => toBytes(key, HEADS.length)));
   }
 
-  head(store: string): Promise<Bytes | undefined> {
+  head(store: string): Bytes | undefined {
     return this.read(() => this.valueAt(HEADS + store));
   }
 
-  get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
+  get(table: TableId, keys: readonly Bytes[]): Values {
     const prefix = tablePrefix(table);
     return this.read(() => ({
       values: keys.map((key) => this.valueAt(prefix + key)),
@@ -45,7 +44,7 @@ export class LmdbBackend implements Backend {
     }));
   }
 
-  scan(table: TableId, { gte, lt, reverse, limit }: Scan): Promise<Page> {
+  scan(table: TableId, { gte, lt, reverse, limit }: Scan): Page {
     const prefix = tablePrefix(table);
     const [low, high] = [toBuffer(prefix + gte), toBuffer(prefix + lt)];
     // LMDB includes where it starts and excludes where it ends, in either direction.
@@ -60,8 +59,8 @@ export class LmdbBackend implements Backend {
   }
 
   /** One transaction checks the head and applies everything, which is all that versions and fencing need. */
-  write(store: string, { expected, head, generation, rows, discard }: Write): Promise<boolean> {
-    const applied = this.db.transactionSync(() => {
+  write(store: string, { expected, head, generation, rows, discard }: Write): boolean {
+    return this.db.transactionSync(() => {
       if (this.valueAt(HEADS + store) !== expected) return false;
       for (const dead of discard)
         for (const key of [...this.db.getKeys(below(generationPrefix(store, dead)))]) this.db.removeSync(key);
@@ -72,7 +71,6 @@ export class LmdbBackend implements Backend {
       this.set(HEADS + store, head);
       return true;
     });
-    return Promise.resolve(applied);
   }
 
   close(): Promise<void> {
@@ -80,9 +78,9 @@ export class LmdbBackend implements Backend {
   }
 
   /** LMDB keeps a snapshot for a turn of the event loop, and that may be older than another provider's commit. */
-  private read<T>(reading: () => T): Promise<T> {
+  private read<T>(reading: () => T): T {
     this.db.resetReadTxn();
-    return Promise.resolve(reading());
+    return reading();
   }
 
   private valueAt(key: Bytes): Bytes | undefined {

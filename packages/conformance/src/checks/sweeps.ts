@@ -41,6 +41,17 @@ export function sweeps(strict: boolean): Check[] {
       },
     },
     {
+      name: 'a commit that spares an entry leaves it to the next, even if its touch time did not move',
+      async run(trial) {
+        await commit(trial.provider, { read: 1 });
+        const store = await begin(trial.provider);
+        await store.get('read');
+        trial.at(due);
+        assert.deepEqual(await sweep(store), {});
+        assert.deepEqual(await sweep(await begin(trial.provider)), { read: 1 });
+      },
+    },
+    {
       name: 'a commit sweeps at least 1,000 entries plus its own writes, and a replay sweeps the same',
       async run(trial) {
         const old = numbered(0, 2600, 'old');
