@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { foreachBatchSink, queueSource, stream } from '@statekeep/engine';
+import { inspect, read, savepoint, verify } from '@statekeep/tools';
 import { CREDENTIALS, describeWithS3 } from '../servers/s3';
 import { loseAnswer } from './fault-proxy';
 import { textOf, useRig } from './rig';
@@ -57,5 +58,23 @@ describeWithS3('a query on S3', () => {
       landed.has(exchange.key) ? exchange.pass() : (landed.add(exchange.key), loseAnswer(exchange)),
     );
     expect(await count(3, 'memory')).toEqual(['0: a1 a2 b1', '1: b2', '2: a3 c1']);
+  });
+
+  test('is read by the tools with no write, and goes on from a savepoint that they make on S3', async () => {
+    await count(2, 'memory');
+    const { checkpointLocation, ...config } = rig.config();
+    const location = String(checkpointLocation);
+    rig.proxy.drain();
+
+    expect(await inspect(location, { config })).toMatchObject({ lastCommittedBatchId: 1 });
+    expect(await verify(location, { config })).toMatchObject({ problems: [] });
+    const rows = [];
+    for await (const { key, value } of read(location, { config })) rows.push(`${key}${value}`);
+    expect(rows.sort()).toEqual(['a2', 'b2']);
+    expect(new Set(rig.proxy.drain())).toEqual(new Set(['get', 'list']));
+
+    await savepoint(location, `${location}-copy`, { config });
+    rig.prefix += '-copy';
+    expect(await count(3, 'memory')).toEqual(['2: a3 c1']);
   });
 });
