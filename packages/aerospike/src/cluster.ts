@@ -1,8 +1,9 @@
 import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
+import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
 import { driver, type Bins, type Client, type Expression, type RecordKey, type StoredRecord } from './driver';
 import { Failure, failureOf, Status } from './failures';
-import { INDEXED_BIN, shortId } from './layout';
+import { INDEXED_BIN, shortId, sizeOf } from './layout';
 import { Requests } from './requests';
 import type { AerospikeSettings } from './settings';
 
@@ -19,9 +20,6 @@ export interface Condition {
   readonly filter: Expression;
   readonly mustExist?: boolean;
 }
-
-/** `doubtful` is a refusal after an attempt that may have been applied. */
-export type Outcome = 'applied' | 'refused' | 'doubtful';
 
 export interface Query {
   /** The value of the indexed bin. */
@@ -63,8 +61,10 @@ export class Cluster {
 
   /** Applies each change whose record meets the condition. The changes must be safe to apply twice. */
   async write(changes: readonly Change[], condition: Condition): Promise<Outcome> {
-    const outcomes = await inBatches(changes, sizeOf, (batch) =>
-      this.writeBatch(batch, condition, changes.length === 1),
+    const outcomes = await inBatches(
+      changes,
+      ({ key, bins }) => sizeOf(key, bins),
+      (batch) => this.writeBatch(batch, condition, changes.length === 1),
     );
     return outcomes.find((outcome) => outcome !== 'applied') ?? 'applied';
   }
@@ -121,37 +121,15 @@ export class Cluster {
     return withTimeout(closed, 2 * this.settings.timeoutMs, 'Aerospike');
   }
 
-  private async writeBatch(batch: readonly Change[], condition: Condition, whole: boolean): Promise<Outcome> {
-    let pending = this.recordsOf(batch, condition);
-    let outcome: Outcome = 'applied';
-    let doubts = 0;
-    const attempt = async (timeoutMs: number) => {
-      doubts++;
-      const results = await this.client
-        .batchWrite(pending, policyOf(timeoutMs, condition.filter))
-        .catch((error: unknown) => {
-          if (!failureOf(error).inDoubt) doubts--;
-          throw error;
-        });
-      // A batch resolves even if every record in it has failed.
-      const failures: Failure[] = [];
-      pending = pending.filter((_, i) => {
-        const { status = Status.NO_RESPONSE, inDoubt } = results[i] ?? {};
-        if (status === Status.OK || (status === Status.NOT_FOUND && condition.mustExist !== true)) return false;
-        if (status !== Status.FILTERED_OUT && status !== Status.NOT_FOUND)
-          return failures.push(new Failure(status, inDoubt));
-        outcome = doubts > 1 ? 'doubtful' : 'refused';
-        return false;
-      });
-      if (!failures.some((failure) => failure.inDoubt)) doubts--;
-      const failure = failures.find((one) => !one.passing) ?? failures[0];
-      if (failure !== undefined) throw failure;
-      return outcome;
-    };
+  /** `alone` says that the batch is the whole of a write and has one record, so that its failure leaves nothing behind. */
+  private async writeBatch(changes: readonly Change[], condition: Condition, alone: boolean): Promise<Outcome> {
+    const batch = new BatchWrite(this.recordsOf(changes, condition), condition.mustExist === true);
     try {
-      return await this.requests.send(attempt);
+      return await this.requests.send((timeoutMs) =>
+        batch.attempt((records) => this.client.batchWrite(records, policyOf(timeoutMs, condition.filter))),
+      );
     } catch (error) {
-      if (!whole || doubts > 0 || !(error instanceof StateStoreError) || error.code !== 'UNAVAILABLE') throw error;
+      if (!alone || batch.inDoubt || !(error instanceof StateStoreError) || error.code !== 'UNAVAILABLE') throw error;
       throw new NotWrittenError(error.message, { cause: error.cause });
     }
   }
@@ -187,11 +165,6 @@ export class Cluster {
   private keyOf(key: Buffer): RecordKey {
     return { ns: this.settings.namespace, set: this.settings.set, key };
   }
-}
-
-function sizeOf({ key, bins }: Change): number {
-  const value = bins?.['value'];
-  return key.length + (Buffer.isBuffer(value) ? value.length : 0);
 }
 
 /** Given with every call, so that the defaults of a user's own client change nothing. */

@@ -14,6 +14,11 @@ export async function connect(settings: AerospikeSettings): Promise<Cluster> {
   const client = (settings.client as Client | undefined) ?? (await openClient(Aerospike, settings));
   const cluster = new Cluster(client, settings, settings.client === undefined);
   try {
+    if (!client.isConnected())
+      throw new StateStoreError(
+        'UNAVAILABLE',
+        'The Aerospike client reaches no server. Check the server, and connect the client.',
+      );
     const namespaces = (await cluster.info('namespaces')).split(';');
     if (!namespaces.includes(settings.namespace)) {
       throw invalid(

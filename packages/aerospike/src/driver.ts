@@ -35,6 +35,7 @@ export interface Client {
   ): { partitions(begin: number, count: number): void; results(policy: object): Promise<StoredRecord[]> };
   createIndex(options: object, policy: object): Promise<unknown>;
   infoAny(request: string, policy: object): Promise<string>;
+  isConnected(): boolean;
   close(): void;
 }
 

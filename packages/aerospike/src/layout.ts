@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { toBuffer, toBytes, type Bytes, type TableId } from '@statekeep/core';
-import type { StoredRecord } from './driver';
+import type { Bins, StoredRecord } from './driver';
 
 /** The version of the layout of a store's records. Its head record carries it. */
 export const FORMAT = 1;
@@ -27,6 +27,11 @@ export function tableTag({ generation, table }: Omit<TableId, 'store'>): string 
 
 export function rowKeyOf(record: StoredRecord): Bytes {
   return toBytes(record.key.key, PREFIX_LENGTH);
+}
+
+export function sizeOf(key: Buffer, bins: Bins | undefined): number {
+  const value = bins?.['value'];
+  return key.length + (Buffer.isBuffer(value) ? value.length : 0);
 }
 
 /** Where one state's records are in a set that it shares. Keys are buffers, because the client cuts a string at NUL. */

@@ -1,5 +1,6 @@
 import { PARTITIONS, type Cluster, type Query } from './cluster';
 import type { StoredRecord } from './driver';
+import { sizeOf } from './layout';
 
 const PAGE_RECORDS = 8192;
 const PAGE_BYTES = 8 * 1024 * 1024;
@@ -17,7 +18,7 @@ export const FIRST_SPAN: Span = { begin: 0, count: 16 };
 export function spanAfter({ begin, count }: Span, records: readonly StoredRecord[]): Span | undefined {
   const next = begin + count;
   if (next >= PARTITIONS) return undefined;
-  const bytes = records.reduce((sum, { key, bins }) => sum + key.key.length + lengthOf(bins['value']), 0);
+  const bytes = records.reduce((sum, { key, bins }) => sum + sizeOf(key.key, bins), 0);
   const growth = Math.min(MAX_GROWTH, PAGE_RECORDS / records.length, PAGE_BYTES / bytes);
   return { begin: next, count: Math.min(Math.ceil(count * growth), PARTITIONS - next) };
 }
@@ -28,8 +29,4 @@ export async function* pagesOf(cluster: Cluster, query: Query): AsyncGenerator<S
     yield records;
     span = spanAfter(span, records);
   }
-}
-
-function lengthOf(value: unknown): number {
-  return Buffer.isBuffer(value) ? value.length : 0;
 }

@@ -1,6 +1,6 @@
 import { Status } from '../src/failures';
 import { clientError, FakeClient } from './fake/fake-client';
-import { census, change, commit, contentOf, ID, numbered, outcomeOf, stall, writes } from './fake/stores';
+import { census, change, commit, contentOf, ID, numbered, outcomeOf, stall, writes } from './stores';
 
 const BEFORE = { kept: 1, changed: 1, removed: 1 };
 const CHANGES = { changed: 2, removed: undefined, added: 2 };

@@ -63,7 +63,7 @@ test('loading the package loads no native code', () => {
 test('a worker thread gets an error, not a crash', async () => {
   const worker = new Worker(
     `require(${BUILD}).AerospikeStateStoreProvider
-      .create({ aerospike: { client: { batchWrite() {}, infoAny: async () => 'test' }, namespace: 'test' }, stateId: 's' })
+      .create({ aerospike: { client: { batchWrite() {} }, namespace: 'test' }, stateId: 's' })
       .catch((error) => require('node:worker_threads').parentPort.postMessage(error.message))`,
     { eval: true },
   );

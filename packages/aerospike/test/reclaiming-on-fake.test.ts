@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FakeClient } from './fake/fake-client';
-import { census, commit, contentOf, ID, kindOf, numbered, outcomeOf, stall, writes } from './fake/stores';
+import { census, commit, contentOf, ID, kindOf, numbered, outcomeOf, stall, writes } from './stores';
 
 const KEPT = numbered(4, 1, 'kept');
 

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { Status } from '../src/failures';
 import { clientError, FakeClient } from './fake/fake-client';
-import { commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './fake/stores';
+import { commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './stores';
 
 describe('on a fake client', () => {
   test.each(['HOT_KEY', 'OVERLOAD', 'PARTITION_UNAVAILABLE', 'TIMEOUT'])(
@@ -115,6 +115,12 @@ describe('on a fake client', () => {
       message: expect.stringMatching(/no namespace missing.*test, other/),
     });
     expect(client.closed).toBe(false);
+  });
+
+  test('a client that is not connected is refused at once', async () => {
+    const client = new FakeClient();
+    client.close();
+    await expect(client.provider()).rejects.toThrow('reaches no server');
   });
 
   test.each([

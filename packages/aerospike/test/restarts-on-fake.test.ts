@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Status } from '../src/failures';
 import { clientError, FakeClient } from './fake/fake-client';
-import { census, commit, contentOf, ID, kindOf, numbered, outcomeOf, writesEntries } from './fake/stores';
+import { census, commit, contentOf, ID, kindOf, numbered, outcomeOf, writesEntries } from './stores';
 
 const LOSS = /^(CORRUPT|VERSION_NOT_FOUND)$/;
 

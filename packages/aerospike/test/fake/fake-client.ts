@@ -82,6 +82,10 @@ export class FakeClient {
     return this.call({ name: 'infoAny' }, () => `${request}\t${answer()}\n`);
   }
 
+  isConnected() {
+    return !this.closed;
+  }
+
   close() {
     this.closed = true;
   }
