@@ -76,11 +76,7 @@ def plain(value, kind):
         return value.hex()
     if isinstance(value, (datetime.datetime, datetime.timedelta)) or isinstance(kind, T.LongType):
         return str(kind.toInternal(value))
-    return kind.toInternal(value)
-
-
-def version(spark):
-    return spark.version
+    return kind.toInternal(value) if isinstance(kind, T.DateType) else value
 
 
 # Python has no class for this type, and refuses to collect it unless told to give its months.
@@ -91,7 +87,6 @@ subprocess.run(["javac", "-proc:none", "-encoding", "UTF-8", "-cp", jars, "-d", 
 serve(
     run,
     state,
-    version,
     conf={
         "spark.driver.extraClassPath": os.path.abspath("classes"),
         "spark.sql.streaming.stateStore.maintenanceInterval": "2s",

@@ -42,12 +42,23 @@ def aggregation(events):
     return events.selectExpr("amount", *columns).groupBy(*TYPED).agg(*map(F.expr, totals)), "complete"
 
 
+def newer_types(events):
+    span = F.expr("IF(id = 0, NULL, make_interval(0, id, 0, id * 2, 0, 0, id / 4))").alias("span")
+    return events.groupBy(span).agg(F.count("*"), F.first(F.expr("parse_json(to_json(array(id)))"))), "complete"
+
+
 def counts(events):
     return events.groupBy("name").agg(F.count("*").alias("count")), "complete"
 
 
 def counts_and_latest(events):
     return events.groupBy("name").agg(F.count("*").alias("count"), F.max("at").alias("latest")), "complete"
+
+
+def totals(events):
+    """The query of examples/from-spark."""
+    columns = F.count("*").alias("events"), F.sum("amount").alias("total"), F.avg("amount").alias("average")
+    return events.groupBy("name").agg(*columns), "complete"
 
 
 def repartitioned(events):

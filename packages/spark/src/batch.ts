@@ -15,7 +15,6 @@ export interface Logs {
 }
 
 export interface Batch extends OperatorContext {
-  readonly logs: Logs;
   readonly offsets: Offsets;
   readonly commit: Commit;
   readonly operators: readonly Operator[];
@@ -62,5 +61,5 @@ export async function readBatch(
       return logs.batchIds.includes(id) ? await commitOf(id) : undefined;
     },
   };
-  return { ...context, logs, offsets, commit, operators: await readOperators(context, ids, hints) };
+  return { ...context, offsets, commit, operators: await readOperators(context, ids, hints) };
 }

@@ -48,8 +48,7 @@ class Audit {
       return await work();
     } catch (error) {
       if (!(error instanceof DamagedFile)) throw error;
-      const { file, problem } = error;
-      if (!this.problems.has(file)) this.problems.set(file, { file, problem });
+      this.report(error.file, error.problem);
       return undefined;
     }
   }
@@ -61,15 +60,17 @@ class Audit {
   /** Includes the batch that began and did not commit, since Spark restarts from that. */
   async checkOffsetLog({ offsetIds }: Logs): Promise<void> {
     for (const [at, id] of offsetIds.entries()) {
-      if (at > 0 && offsetIds[at - 1] !== id - 1) await this.passes(() => this.files.read(`offsets/${id - 1}`));
+      if (at > 0 && offsetIds[at - 1] !== id - 1) this.missing(`offsets/${id - 1}`);
       await this.passes(() => readOffsets(this.files, id).then(() => this.files.readChecked(`offsets/${id}`)));
     }
   }
 
   async isWhole(batch: Batch): Promise<boolean> {
     const results = [await this.areIntact(['metadata', `offsets/${batch.batchId}`, `commits/${batch.batchId}`])];
-    for (const operator of batch.operators) {
+    for (const [at, operator] of batch.operators.entries()) {
       const { id, stores } = operator;
+      // Spark numbers operators from 0, with no gaps.
+      if (id > 0 && batch.operators[at - 1]?.id !== id - 1) results.push(this.missing(`state/${id - 1}`));
       results.push(await this.areIntact([metadataPath(id), ...stores.map(({ name }) => schemaPath(id, name))]));
       for (const store of stores) {
         for (let partition = 0; partition < operator.partitions; partition++) {
@@ -80,6 +81,15 @@ class Audit {
       }
     }
     return !results.includes(false);
+  }
+
+  private report(file: string, problem: string): void {
+    if (!this.problems.has(file)) this.problems.set(file, { file, problem });
+  }
+
+  private missing(path: string): false {
+    this.report(this.files.locate(path), 'is missing');
+    return false;
   }
 
   private async areIntact(paths: readonly string[]): Promise<boolean> {

@@ -109,6 +109,13 @@ describe('new rows', () => {
     expect(await stateIn(target)).toEqual(rows);
   });
 
+  test('are refused where the logs name no count or a foreign provider', async () => {
+    const replace = { ...DEFAULT_STORE, ...COUNTS, rows: [counts(1)] };
+    await expect(rewrite(putLogs(newFolder(), {}), newFolder(), { replace })).rejects.toThrow('Give --partitions');
+    const foreign = putLogs(newFolder(), { 'spark.sql.streaming.stateStore.providerClass': 'com.example.Provider' });
+    await expect(rewrite(foreign, newFolder(), { replace, partitions: 2 })).rejects.toThrow('com.example.Provider');
+  });
+
   test('are refused by line, or by key if they have none', async () => {
     const [a, b] = counts(2);
     const source = await made(newFolder(), []);

@@ -160,6 +160,14 @@ describe('damage', () => {
     );
   });
 
+  test('that loses an operator is reported', async () => {
+    const folder = putFiles(putLogs(newFolder(), {}), { 'state/1/0/1.delta': deltaOf([]) });
+    expect(await (await open(folder)).verify()).toMatchObject({
+      problems: [{ file: path.join(folder, 'state/0') }],
+      lastWholeBatchId: undefined,
+    });
+  });
+
   test('that puts keys in the wrong partition is reported', async () => {
     const source = await made(newFolder(), counts(20));
     const folder = copyOf(path.join(source, 'state/0/1'), path.join(source, 'state/0/2'));

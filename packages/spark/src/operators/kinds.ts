@@ -37,7 +37,7 @@ export function keepsGroupState(name: string): boolean {
 export function kindByShape({ key, value }: Schemas, conf: Conf): string {
   const first = value.fields[0];
   if (hasOnlyVoid(key)) return Kind.Limit;
-  if (key.fields.at(-1)?.name === 'sessionStartTime') return Kind.Sessions;
+  if (key.fields.at(-1)?.name === 'sessionStartTime' && first?.name === 'session_window') return Kind.Sessions;
   if (hasOnlyVoid(value) && key.fields.length > 0) return Kind.Deduplication;
   if (first?.name === 'expiresAtMicros') return Kind.DeduplicationWithinWatermark;
   if (first?.name === 'groupState' || value.fields.at(-1)?.name === TIMEOUT) return Kind.GroupState;
@@ -68,7 +68,8 @@ export function withTimeoutAs(type: 'integer' | 'long', value: Schema, kind: str
 
 /** A join's stores all follow from its key and a side's rows. The key may be given with its index or without. */
 export function joinStoreSchemas(storeName: string, key: Schema | undefined, value: Schema | undefined) {
-  const joinKey = key?.fields.at(-1)?.name === 'index' ? struct(key.fields.slice(0, -1)) : key;
+  const indexed = key && key.fields.length > 1 && key.fields.at(-1)?.name === 'index';
+  const joinKey = indexed ? struct(key.fields.slice(0, -1)) : key;
   if (storeName.endsWith('keyToNumValues')) return { key: joinKey, value: value && struct([field('value', 'long')]) };
   return { key: joinKey && struct([...joinKey.fields, field('index', 'long')]), value };
 }

@@ -20,7 +20,7 @@ const FIXED = [AGGREGATION_FORMAT, GROUP_STATE_FORMAT, JOIN_FORMAT, ENCODING, RO
 const MAX_PARTITIONS = 100_000;
 
 /** The conf of the new checkpoint. Its partition count, provider and codec then decide what is written. */
-export function targetConf(batch: Batch, { conf: overrides = {}, partitions, stateFormat }: Rewrite): Conf {
+export function targetConf(batch: Batch, { conf: overrides = {}, partitions, stateFormat, replace }: Rewrite): Conf {
   const conf = { ...batch.conf };
   // Spark 2.1 recorded no count, and a session that has another would lose the state.
   if (batch.operators.length > 0)
@@ -39,8 +39,13 @@ export function targetConf(batch: Batch, { conf: overrides = {}, partitions, sta
 
   if (partitions !== undefined) conf[PARTITIONS] = String(partitions);
   const count = conf[PARTITIONS];
-  if (count !== batch.conf[PARTITIONS] && !(/^[1-9]\d*$/.test(count ?? '') && Number(count) <= MAX_PARTITIONS))
-    throw invalidArgument(`The number of partitions must be a whole number from 1 to ${MAX_PARTITIONS}.`);
+  if (
+    (replace || count !== batch.conf[PARTITIONS]) &&
+    !(/^[1-9]\d*$/.test(count ?? '') && Number(count) <= MAX_PARTITIONS)
+  )
+    throw invalidArgument(`Give --partitions as a whole number from 1 to ${MAX_PARTITIONS}.`);
+  // A query with no state may have any provider, until it is given some.
+  if (replace && conf[PROVIDER] !== undefined) providerClass(conf[PROVIDER]);
   if (stateFormat) conf[AGGREGATION_FORMAT] = conf[GROUP_STATE_FORMAT] = String(stateFormat);
   return conf;
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { ProviderName, Rewrite, Written } from '../api';
 import type { Batch } from '../batch';
 import { formatVersionedText, type VersionedText } from '../bytes/json';
-import { invalidArgument } from '../errors';
+import { DamagedFile, invalidArgument } from '../errors';
 import type { SparkFiles } from '../files';
 import { readOffsets, type StateIds } from '../log/batch-log';
 import { PARTITIONS, PROVIDER, type Conf } from '../log/conf';
@@ -61,14 +61,18 @@ class CheckpointWriter {
 
   /** The offsets come last, since Spark resumes from nothing without them. */
   async writeLogs(): Promise<void> {
-    const { files, batchId, offsets, logs } = this.batch;
+    const { files, batchId, offsets } = this.batch;
     await copySourceLogs(files, this.target, offsets);
     await this.copyIfPresent('metadata');
     await this.target.write(`commits/${batchId}`, formatVersionedText(withStateIds(this.batch, this.stateIds)));
     await this.writeOffsets(batchId, offsets);
-    // Spark insists on the offsets of the batch before. It has no use for them once this one has committed.
-    const earlier = logs.offsetIds.includes(batchId - 1) ? await readOffsets(files, batchId - 1) : offsets;
-    if (batchId > 0) await this.writeOffsets(batchId - 1, earlier);
+    if (batchId === 0) return;
+    // Spark insists on the offsets of the batch before, but has no use for them once this one has committed.
+    const earlier = await readOffsets(files, batchId - 1).catch((error: unknown) => {
+      if (error instanceof DamagedFile) return offsets;
+      throw error;
+    });
+    await this.writeOffsets(batchId - 1, earlier);
   }
 
   private async writeStore({ operator, partitions }: OperatorPlan, plan: StorePlan): Promise<void> {
