@@ -1,0 +1,46 @@
+// New keys arrive without end and expire, so the state stays the same size. Nothing else may grow either.
+import fs from 'node:fs';
+import path from 'node:path';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { createProvider } from '@statekeep/core';
+import { report, request } from '../measure.mjs';
+import { configIn } from '../throughput/subjects/statekeep.mjs';
+import { BATCH_SIZE, keyOf, textOf } from '../throughput/workload.mjs';
+
+const PERIODS = 5;
+const MIB = 2 ** 20;
+
+const { folder, seconds } = request();
+// Each batch is one second of the store's time, which keeps about half a million keys alive.
+const provider = await createProvider(configIn(folder, { providerClass: 'rocksdb', stateExpirySecs: 40 }));
+
+function sizeOf(entry) {
+  const stat = fs.statSync(entry, { throwIfNoEntry: false });
+  return stat?.isDirectory()
+    ? fs.readdirSync(entry).reduce((sum, name) => sum + sizeOf(path.join(entry, name)), 0)
+    : (stat?.size ?? 0);
+}
+
+const stalls = monitorEventLoopDelay({ resolution: 5 });
+stalls.enable();
+const peaks = Array.from({ length: PERIODS }, () => ({ memoryMiB: 0, diskMiB: 0, handles: 0 }));
+const start = performance.now();
+let batch = 0;
+for (let elapsed = 0; elapsed < seconds; elapsed = (performance.now() - start) / 1000, batch++) {
+  const entries = Array.from({ length: BATCH_SIZE }, (_, i) => [
+    keyOf(((batch * BATCH_SIZE + i) * 611_953) % 899_999_999),
+    textOf(0),
+  ]);
+  await provider.transact({}, (store) => store.putMany(entries), { now: 1000 * batch });
+  if (batch % 5 > 0) continue;
+  const peak = peaks[Math.floor((PERIODS * elapsed) / seconds)];
+  const sample = {
+    memoryMiB: process.memoryUsage.rss() / MIB,
+    diskMiB: sizeOf(folder) / MIB,
+    handles: fs.readdirSync('/dev/fd').length,
+  };
+  for (const name of Object.keys(peak)) peak[name] = Math.max(peak[name], sample[name]);
+}
+stalls.disable();
+await provider.close();
+report({ peaks, written: batch * BATCH_SIZE, stallMs: stalls.max / 1e6 });

@@ -1,0 +1,36 @@
+// Sorted keys, presized batches and values changed in place. No versions, and no write is synced.
+import RocksDB from 'rocksdb-native';
+import { VALUE_BYTES } from '../workload.mjs';
+
+export async function open({ folder }) {
+  const db = new RocksDB(folder);
+  await db.ready();
+  const write = (keys, values) => {
+    const batch = db.write({ capacity: keys.length, autoDestroy: true });
+    keys.forEach((key, i) => batch.tryPut(key, values[i]));
+    return batch.flush();
+  };
+  return {
+    load: (keys) =>
+      write(
+        keys,
+        keys.map(() => Buffer.alloc(VALUE_BYTES)),
+      ),
+    async update(names) {
+      const keys = names.sort().map((name) => Buffer.from(name));
+      const batch = db.read({ capacity: keys.length, autoDestroy: true });
+      const reads = keys.map((key) => batch.get(key));
+      batch.tryFlush();
+      const values = await Promise.all(reads);
+      let sum = 0;
+      for (const value of values) {
+        const count = value.readUInt32LE(0);
+        value.writeUInt32LE(count + 1);
+        sum += count;
+      }
+      await write(keys, values);
+      return sum;
+    },
+    close: () => db.close(),
+  };
+}
