@@ -1,5 +1,6 @@
 import { Cluster } from 'ioredis';
-import { describeWithOwnRedis, startOwnRedisCluster, waitForReplica } from '../servers/redis';
+import { describeWithOwnRedis, startClusterNode, startOwnRedisCluster, waitForReplica } from '../servers/redis';
+import { startRedisNodes } from '../servers/redis-node';
 import { waitUntil } from '../servers/wait';
 import { commit, contents, entriesOf, failure, ID, useServer } from './fixture';
 
@@ -102,5 +103,23 @@ describeWithOwnRedis('a Redis Cluster', () => {
     await master.kill();
     await Promise.all([store.commit(), replica.call('cluster', 'failover', 'takeover')]);
     expect(await contents(provider)).toEqual({ a: 1, b: 2 });
+  });
+});
+
+describeWithOwnRedis('a Redis Cluster that is down when a provider starts', () => {
+  const redis = useServer(async () => {
+    const { nodes, stop } = await startRedisNodes(1, ([node]) => startClusterNode(node));
+    return { node: nodes[0], stop, config: { 'redis.cluster': nodes[0].address } };
+  });
+
+  test('is waited for', async () => {
+    const { node } = redis.server;
+    await node.call('cluster', 'addslotsrange', 1, 16_383);
+    const opening = redis.open();
+    await waitUntil('the provider has found it down', async () => (await node.info('cmdstat_cluster.info')) ?? false);
+    await node.call('config', 'set', 'cluster-node-timeout', 500);
+    await node.call('cluster', 'addslots', 0);
+    await commit(await opening, { a: 1 });
+    expect(await contents(await opening)).toEqual({ a: 1 });
   });
 });

@@ -98,7 +98,7 @@ describeWithOwnRedis('connecting to Redis', () => {
     redis.afterTest(() => proxy.close());
     proxy.onMessage = () => 'stall';
     const opening = open({ 'redis.host': proxy.host, 'redis.port': proxy.port, timeoutMs: 300 });
-    await expectRefusal(opening, 'UNAVAILABLE', /did not answer within 300 ms/);
+    await expectRefusal(opening, 'UNAVAILABLE', /300 ?ms\. Check its address/);
   });
 
   test('a policy that can evict state is refused, unless that is allowed', async () => {

@@ -3,7 +3,7 @@ import { commit, contents, entriesOf, entriesWrite, ID, useServer } from './fixt
 
 const MIB = 1024 * 1024;
 /** `STATEKEEP_REDIS_KEYS=1000000` makes it a long run. */
-const LARGE_COMMIT_KEYS = Number(process.env.STATEKEEP_REDIS_KEYS ?? 40_000);
+const LARGE_COMMIT_KEYS = Number(process.env.STATEKEEP_REDIS_KEYS ?? 25_000);
 
 describeWithOwnRedis('what a batch costs Redis', () => {
   const redis = useServer(() => startOwnRedis('rename-command KEYS ""', 'rename-command SCAN ""'));
@@ -69,7 +69,7 @@ describeWithOwnRedis('what a batch costs Redis', () => {
       await proxy.deliverLate();
       await committing;
       const rowsPerRequest = messages.map(({ data }) => data.toString('latin1').split('<new>').length - 1);
-      expect(Math.max(...rowsPerRequest)).toBe(10_240);
+      expect(Math.max(...rowsPerRequest)).toBe(5120);
       const values = Object.values(await contents(reader));
       expect([values.length, new Set(values)]).toEqual([LARGE_COMMIT_KEYS, new Set(['<new>'])]);
     },

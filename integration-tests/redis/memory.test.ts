@@ -102,7 +102,7 @@ describeWithOwnRedis("Redis's memory", () => {
     await (await heir.getStore(ID)).abort();
     await comesBack();
     proxy.reopen();
-    expect((await committing).code).toMatch(/FENCED|UNAVAILABLE/);
+    expect(await committing).toMatchObject({ code: 'FENCED' });
     expect(await contents(heir)).toEqual(before);
   });
 });

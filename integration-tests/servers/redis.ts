@@ -50,12 +50,7 @@ export async function startOwnRedisCluster(spares = 0): Promise<RedisServer & Re
   const masters = 3;
   const cluster = await startRedisNodes(masters + spares, async (nodes) => {
     for (const [i, node] of nodes.entries()) {
-      await node.start([
-        'cluster-enabled yes',
-        `cluster-port ${node.secondPort}`,
-        `cluster-announce-ip ${node.host}`,
-        'repl-diskless-sync-delay 0',
-      ]);
+      await startClusterNode(node);
       const [first, next] = [i, i + 1].map((n) => Math.floor((n * SLOTS) / masters));
       if (i < masters) await node.call('cluster', 'addslotsrange', first, next - 1);
       await node.call('cluster', 'set-config-epoch', i + 1);
@@ -68,6 +63,15 @@ export async function startOwnRedisCluster(spares = 0): Promise<RedisServer & Re
       );
   });
   return { ...cluster, config: { providerClass: 'redis', 'redis.cluster': addressesOf(cluster.nodes) } };
+}
+
+export async function startClusterNode(node: RedisNode): Promise<void> {
+  await node.start([
+    'cluster-enabled yes',
+    `cluster-port ${node.secondPort}`,
+    `cluster-announce-ip ${node.host}`,
+    'repl-diskless-sync-delay 0',
+  ]);
 }
 
 /** A master, its replica and one Sentinel, which calls them `main`. */

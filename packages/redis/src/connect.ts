@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { withTimeout } from '@statekeep/core';
+import { StateStoreError, withTimeout } from '@statekeep/core';
 import { Connection } from './connection';
 import { explain } from './failures';
 import { newClient } from './new-client';
@@ -18,17 +18,22 @@ export async function connect(
   const { client, server } =
     settings.client === undefined ? newClient(settings, timeoutMs) : { client: settings.client, server: 'Redis' };
   const connection = new Connection(client, server, owned, timeoutMs);
+  const limitMs = Math.min(timeoutMs, MAX_CONNECT_MS);
   try {
     const checked = (owned ? open(client) : Promise.resolve()).then(() => check(client));
-    await withTimeout(checked, Math.min(timeoutMs, MAX_CONNECT_MS), server);
+    await withTimeout(checked, limitMs, server);
     return connection;
   } catch (error) {
     connection.close();
-    throw explain(server, error);
+    const timedOut = error instanceof StateStoreError && error.code === 'UNAVAILABLE';
+    throw explain(server, timedOut ? new Error(`it was not ready within ${limitMs} ms`) : error);
   }
 }
 
-/** `connect` rejects with "Connection is closed" whatever went wrong, and resolves even if SELECT has failed. */
+/**
+ * Goes by events, because `connect` says "Connection is closed" whatever went wrong, resolves even if SELECT has failed,
+ * and never settles for a cluster that is down at first and comes up a moment later.
+ */
 function open(client: Client): Promise<void> {
   return new Promise((resolve, reject) => {
     const events: EventEmitter = client;
@@ -38,6 +43,7 @@ function open(client: Client): Promise<void> {
       const fromSentinels = error.message.startsWith('All sentinels') ? sentinelError : undefined;
       reject(error.lastNodeError ?? fromSentinels ?? error);
     });
-    client.connect().then(resolve, reject);
+    events.once('ready', resolve);
+    client.connect().catch(reject);
   });
 }

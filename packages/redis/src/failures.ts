@@ -15,6 +15,7 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/No such master|invalid reply/, 'Check redis.masterName'],
   [/DB index/, 'Check redis.db'],
   [/cluster support disabled/, 'Give its address in redis.host and redis.port, not redis.cluster'],
+  [/ETIMEDOUT|not ready within/, 'Check its address and redis.tls, and that it is up and has finished loading'],
   [/certificate|\bTLS\b|\bSSL\b/, 'Check redis.tls'],
 ];
 

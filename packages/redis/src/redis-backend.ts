@@ -42,8 +42,8 @@ export class RedisBackend implements Backend {
     durable: true,
     maxKeyBytes: 64 * 1024,
     maxValueBytes: 4 * 1024 * 1024,
-    // The server does nothing else during a write, and these keep that to about 50 ms.
-    maxWriteRows: 10_240,
+    // The server does nothing else during a write, and these keep that to about 50 ms even for new keys in a large store.
+    maxWriteRows: 5120,
     maxWriteBytes: 4 * 1024 * 1024,
     selfTimed: true,
   };
