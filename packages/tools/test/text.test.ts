@@ -24,20 +24,21 @@ describe('the JSON form', () => {
     expect(fromJson(parseJson(text, ''))).toEqual(value);
   });
 
-  test.each([
-    { $bigint: 5 },
-    { $date: '2023-02-30T00:00:00Z' },
-    { $date: '2023-01-01T00:00:00' },
-    { $bytes: '*' },
-    { $map: [1] },
-  ])('refuses %j', (json) => expect(() => fromJson(json)).toThrow(/must hold/));
+  test.each([{ $bigint: 5 }, { $date: '2023-02-30T00:00:00Z' }, { $date: 5 }, { $bytes: '*' }, { $map: [1] }])(
+    'refuses %j',
+    (json) => expect(() => fromJson(json)).toThrow(/must hold|2023-02-30/),
+  );
+
+  test.each(['2024-01-31T17:30:00+05:30', '2024-01-31 12:00:00'])('takes the time %s', ($date) => {
+    expect(fromJson({ $date })).toEqual(new Date('2024-01-31T12:00:00Z'));
+  });
 });
 
 describe('a cell', () => {
   test('gives back any value, and holds no control character and no formula', () => {
     const lookalike = fc.string({ unit: fc.constantFrom(...'=+-@"[{ \t01.e'), maxLength: 4 });
     fc.assert(
-      fc.property(fc.oneof(anyValue, lookalike, fc.json()), (value) => {
+      fc.property(fc.oneof(anyValue, lookalike, fc.json(), fc.constantFrom('TRUE', '1,5')), (value) => {
         const cell = toCell(value);
         expect(toJsonText(fromCell(cell))).toBe(toJsonText(value));
         expect(cell).not.toMatch(/\p{Cc}|^[\s=+@]|^$/u);

@@ -102,12 +102,13 @@ describe('write', () => {
     ]);
   });
 
-  test('warns when the keys change type, or the operator is new', async () => {
+  test('warns when keys or values change type, or the operator is new', async () => {
     const onWarning = jest.fn();
-    await write(source, newPath(), { input: jsonl({ key: 5, value: 1 }), onWarning });
+    await write(source, newPath(), { input: jsonl({ key: 5, value: 'one' }), onWarning });
     await write(source, newPath(), { input: jsonl({ key: 5, value: 1 }), onWarning, operator: 1 });
     expect(onWarning.mock.calls.flat()).toEqual([
-      expect.stringContaining('string and are now number'),
+      expect.stringContaining('keys were string and are now number'),
+      expect.stringContaining('values were number and are now string'),
       expect.stringContaining('no operator 1'),
     ]);
   });
@@ -172,12 +173,20 @@ describe('a table', () => {
     expect((await inspect(inferred)).operators[0].stores[0].valueSchema).toBe('{ n: number, totalAmount: number }');
   });
 
+  test('with no schema names its fields as fileSource does, and warns of a last row of totals', async () => {
+    const [input, onWarning] = [fileOf('input.csv', 'Key,Unit Price\na,1\nTotal,1\n'), jest.fn()];
+    const { location } = await write(undefined, newPath(), { input, onWarning });
+    expect(await stateOf(location)).toEqual({ a: { unit_price: 1 }, Total: { unit_price: 1 } });
+    expect(onWarning).toHaveBeenLastCalledWith(expect.stringContaining("line 3: 'Total' is taken for a key"));
+  });
+
   test.each([
     ['key,n,totalAmount\na,1,2\nb,many,2\n', "line 3: in column 'n'"],
     ['key,n\na,1\n', 'line 2: the value { n: 1 } does not fit the schema { n: number, totalAmount: number }'],
     ['route,n,totalAmount\na,1,2\n', 'does not give the key'],
     ['key,n,totalAmount\na,1,2\n,1,2\n', 'line 3: the row has no key'],
-    ['partition,key,value\n0,a,TRUE\n', "line 2: its value 'TRUE' is not JSON"],
+    ['partition,key,value\n0,a,"1,5"\n', "line 2: its value '1,5' is ambiguous"],
+    ['partition,key,value,notes\n0,a,1,checked\n', "the column 'notes' is in neither"],
   ])('%j is refused', (content, problem) =>
     expect(written(source, content)).rejects.toEqual(withCode('INVALID_ARGUMENT', problem)),
   );

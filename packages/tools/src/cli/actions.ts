@@ -1,3 +1,4 @@
+import v8 from 'node:v8';
 import type { RowFormat } from '../text/row-formats';
 import type { Copy } from '../tools/copy';
 import type { ToolOptions } from '../tools/options';
@@ -111,6 +112,8 @@ async function asCopier(
   flags: Flags,
   tool: (options: ToolOptions) => Promise<Copy>,
 ): Promise<void> {
+  // With memory to spare V8 lets garbage grow to four times the live heap, and a copy has two databases open beside it.
+  v8.setFlagsFromString('--heap-growing-percent=70');
   const { location, backend, batchId } = await asTool(terminal, flags, tool);
   terminal.note(`Wrote ${location}, for ${backend}. A query goes on from it with batch ${batchId + 1}.`);
 }

@@ -2,9 +2,9 @@ import { show } from '@statekeep/core';
 import type { ColumnType } from '@statekeep/engine';
 import { invalidArgument } from '../errors';
 import type { InputRow, Shape } from '../formats/format';
-import { fromCell, isRespelled } from '../text/cell';
+import { fromCell, isLocalNumber } from '../text/cell';
 import { fromJson } from '../text/json';
-import { columnsOf, fold, type Side } from './columns';
+import { columnsOf, fold, type Columns, type Side } from './columns';
 
 export interface Shapes {
   readonly keyShape?: Shape | undefined;
@@ -25,8 +25,11 @@ const FIELDS = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'];
 export function decoderFor(format: string, names: readonly string[], shapes: Shapes): Decoder {
   if (format === 'json') return JSON_ROWS;
   const fields = names.map((name) => FIELDS.find((field) => fold(field) === fold(name)));
-  const isExport = !fields.includes(undefined) && FIELDS.slice(0, 3).every((field) => fields.includes(field));
-  return format === 'csv' && isExport ? exportedCells(names, fields) : table(names, shapes);
+  const isExport = format === 'csv' && FIELDS.slice(0, 3).every((field) => fields.includes(field));
+  if (!isExport) return table(names, shapes);
+  const stray = names[fields.indexOf(undefined)];
+  if (stray !== undefined) throw invalidArgument(`the column ${show(stray)} is in neither key nor value. Delete it`);
+  return exportedCells(names, fields);
 }
 
 /** What `read --format jsonl` prints. */
@@ -48,8 +51,10 @@ function exportedCells(names: readonly string[], fields: readonly (string | unde
     return (row: Cells) => {
       const text = name === undefined ? '' : row[name];
       if (typeof text !== 'string') return text;
-      if (isRespelled(text))
-        throw invalidArgument(`its ${field} ${show(text)} is not JSON. Write true, false or 1.5, or text in quotes`);
+      if (isLocalNumber(text))
+        throw invalidArgument(
+          `its ${field} ${show(text)} is ambiguous. Write a number as in 1200.5, or text in quotes`,
+        );
       return text === '' ? undefined : fromCell(text);
     };
   };
@@ -63,7 +68,9 @@ function exportedCells(names: readonly string[], fields: readonly (string | unde
 
 /** Anyone's table. Its columns have the types of the store's schema, or else those that `fileSource` would find. */
 function table(names: readonly string[], shapes: Shapes): Decoder {
-  const { key, value, touchedAt, expirySecs, types } = columnsOf(names, shapes.keyShape, shapes.valueShape);
+  const { types } = columnsOf(names, shapes.keyShape, shapes.valueShape);
+  // Where it infers a column's type, the reader tidies its name too.
+  let asRead: Columns | undefined;
   const cell = (row: Cells, name: string) => {
     const found = row[name];
     if (types[name] === 'json') return fromJson(found);
@@ -79,6 +86,8 @@ function table(names: readonly string[], shapes: Shapes): Decoder {
     columns: types,
     inferTypes: true,
     decode(row, line) {
+      asRead ??= columnsOf(Object.keys(row), shapes.keyShape, shapes.valueShape);
+      const { key, value, touchedAt, expirySecs } = asRead;
       const touched = touchedAt === undefined ? undefined : (row[touchedAt] as Date | null)?.getTime();
       return entry(line, side(row, key), side(row, value), touched, expirySecs && row[expirySecs]);
     },

@@ -1,4 +1,4 @@
-import { messageOf, show, StateStoreError } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core';
 import { readRows, type ReadOptions } from '@statekeep/engine/internal';
 import { invalidArgument } from '../errors';
 import type { InputRow, Replacement } from '../formats/format';
@@ -8,6 +8,7 @@ export type InputOptions = Omit<ReadOptions, 'inferTypes' | 'onWarning'>;
 
 /** Room for the largest value that a backend takes, in base64. */
 const MAX_ROW_BYTES = 96 * 1024 * 1024;
+const TOTAL = /^(grand )?totals?:?$/i;
 
 /** The rows of `write`'s input, with their lines. */
 export function readInput(
@@ -23,7 +24,7 @@ export function readInput(
     try {
       return work();
     } catch (error) {
-      throw error instanceof StateStoreError ? refuse(line, messageOf(error)) : error;
+      throw refuse(line, messageOf(error));
     }
   }
 
@@ -37,13 +38,21 @@ export function readInput(
     const decoder = onLine(first.lines[0] ?? 1, () =>
       decoderFor(first.format, Object.keys(first.rows[0] ?? {}), shapes),
     );
+    let last: InputRow | undefined;
     const columns = { ...decoder.columns, ...options.columns };
     for await (const block of readRows(file, { ...options, columns, inferTypes: decoder.inferTypes })) {
-      yield block.rows.map((row, i) => {
+      const decoded = block.rows.map((row, i) => {
         const line = block.lines[i] as number;
         return onLine(line, () => decoder.decode(row, line));
       });
+      last = decoded.at(-1);
+      yield decoded;
     }
+    // The reader refuses a row of totals by its gaps, so it cannot tell one that has a sum in every column.
+    if (first.format === 'csv' && typeof last?.key === 'string' && TOTAL.test(last.key))
+      given.onWarning(
+        refuse(last.line, `${show(last.key)} is taken for a key. If it is a sum, delete the row`).message,
+      );
   }
   return { rows: rows(), refuse };
 }

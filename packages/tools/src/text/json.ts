@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { show } from '@statekeep/core';
 import { invalidArgument } from '../errors';
+import { parseTimestamp } from './parsers';
 import { escapeUnprintable } from './printable';
 
 // Every key and value has one JSON form. What JSON cannot hold is an object with a single tag, such as {"$bigint":"1"}.
@@ -104,11 +105,11 @@ function readFields(fields: Fields, names: readonly string[]): Fields {
   return fields;
 }
 
-/** `Date` rolls 30 February over into March, and takes a time with no zone for a local one. */
+/** `Date` is trusted only with its own spelling: it rolls 30 February over, and takes a time with no zone for a local one. */
 function readDate(body: unknown): unknown {
-  const date = new Date(typeof body === 'string' ? body : NaN);
-  const spelled = Number.isNaN(date.getTime()) ? [] : [date.toISOString(), date.toISOString().replace('.000', '')];
-  return spelled.some((text) => text === body) ? date : MALFORMED;
+  if (typeof body !== 'string') return MALFORMED;
+  const date = new Date(body);
+  return date.toJSON() === body ? date : new Date(parseTimestamp(body));
 }
 
 /** `Buffer` skips what is not base64. */

@@ -38,8 +38,14 @@ export class SchemaWatch {
   /** A transform may change what the values mean, so it keeps nothing of the old schema, which `write` has to fit. */
   schemaAfter(old: StateSchema, isWrite: boolean, warn: (message: string) => void): StateSchema {
     const { key, value, required } = this;
-    if (isWrite && key !== undefined && old.key !== undefined && !schemaFits(key, old.key))
-      warn(`The keys were of type ${schemaText(old.key)} and are now ${schemaText(key)}. A query finds only its own.`);
+    const compare = (what: string, before: Schema | undefined, now: Schema | undefined) => {
+      if (isWrite && before !== undefined && now !== undefined && !schemaFits(now, before))
+        warn(
+          `The ${what} were ${schemaText(before)} and are now ${schemaText(now)}. Check that the query expects that.`,
+        );
+    };
+    compare('keys', old.key, key);
+    compare('values', old.value, value);
     const keys = key === undefined ? {} : { key };
     if (!isWrite && required !== undefined) return { origin: 'declared', ...keys, value: required };
     if (required !== undefined || !this.seesValues) return { ...old, ...keys };
