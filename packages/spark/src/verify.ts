@@ -157,9 +157,9 @@ class History {
     const { audit, folder } = this;
     const checkDelta = () =>
       audit.attempt(async () => {
-        const delta = await folder.readDelta(version);
-        this.checkRows(delta);
-        return delta.parent;
+        const { file, pages, parent } = await folder.readDelta(version);
+        for (const entries of pages) this.checkRows({ file, entries });
+        return parent;
       });
     if (!(await folder.hasSnapshot(version))) {
       const parent = await checkDelta();

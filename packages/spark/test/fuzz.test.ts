@@ -66,10 +66,6 @@ const entries = Array.from({ length: 40 }, (_, at) => {
   return { bytes, keyAt: 0, keyEnd: 8, valueAt: 8, valueEnd: bytes.length };
 });
 const records = (bytes: Buffer) => [...readRecords(Cursor.over(decompress(bytes)))];
-const recompressed = (plain: Buffer) => {
-  const { header, compressBlock, trailer } = codecNamed('lz4')!;
-  return Buffer.concat([header, compressBlock(plain), trailer]);
-};
 
 describe('damaged bytes are read or refused, with no huge allocation, in', () => {
   test.each(['lz4', 'snappy', 'zstd'])('records compressed with %s', async (name) => {
@@ -104,6 +100,6 @@ describeWithSamples("damage to Spark's own files is read or refused in", () => {
   test('operator metadata', () => fuzz(file(/_metadata\/metadata$/), parseMetadata));
   test('a changelog with its lineage', () => {
     const plain = Buffer.concat([...decompress(file(/\.changelog$/))]);
-    fuzz(plain, (bytes) => rocksDbProvider(plainEncoding).readDelta(recompressed(bytes)));
+    fuzz(plain, (bytes) => [...rocksDbProvider(plainEncoding).readDelta(bytes).pages]);
   });
 });

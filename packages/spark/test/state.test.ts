@@ -75,6 +75,12 @@ describe('versions', () => {
     await fc.assert(property, { seed: 5, numRuns: 30 });
   });
 
+  test('take the last write of a key, however far apart its writes are', async () => {
+    const writes = Array.from({ length: 3000 }, (_, at): Write => [at % 1100, at % 7 ? at : null]);
+    const [operator] = (await lastBatch(history([writes]), INTS)).operators;
+    expect(await rowsOf(operator, 0, 'changes')).toEqual(asRows(new Map(writes)));
+  });
+
   test('that were not committed are ignored', async () => {
     const folder = history([[[1, 1]], [[1, 2]]]);
     rmSync(path.join(folder, 'commits/1'));

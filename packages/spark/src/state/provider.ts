@@ -6,13 +6,14 @@ export interface Provider {
   readonly snapshotExtension: string;
   readonly deltaExtension: string;
   readSnapshot(files: SparkFiles, path: string): AsyncIterable<Page>;
-  readDelta(bytes: Buffer): Delta;
+  /** Takes the file's bytes after decompression. */
+  readDelta(plain: Buffer): Delta;
   writeSnapshot(files: SparkFiles, path: string, pages: Pages): Promise<void>;
 }
 
 export interface Delta {
-  /** In the order written, so that a later one overrides an earlier. */
-  entries: Entry[];
+  /** The last entry first, since it overrides the others of its key. They are parsed as they are asked for. */
+  pages: Iterable<Entry[]>;
   /** In checkpoint format 2, the ids of the versions that this one builds on. */
   lineage?: ReadonlyMap<number, string>;
 }

@@ -2,7 +2,7 @@ import type { Cursor } from '../bytes/cursor';
 import { Sink } from '../bytes/sink';
 import { BLOCK_BYTES, type Codec } from '../compression/codec';
 import { Malformed } from '../errors';
-import { REMOVED, type Entry, type Pages } from './entry';
+import { inPages, REMOVED, type Entry, type Pages } from './entry';
 
 // Deltas, snapshots and changelogs are records of a key and a value, each after its length as an i32 BE.
 
@@ -10,26 +10,32 @@ import { REMOVED, type Entry, type Pages } from './entry';
 const NONE = -1;
 
 export function* readRecords(cursor: Cursor): Generator<Entry> {
-  for (let keyLength; (keyLength = cursor.peekInt32BE(0)) !== NONE;) {
-    if (keyLength < 0) throw new Malformed('has a key of a negative length');
-    const valueLength = cursor.peekInt32BE(4 + keyLength);
-    if (valueLength < NONE) throw new Malformed('has a value of a negative length');
-    const keyAt = cursor.skip(8 + keyLength + Math.max(valueLength, 0)) + 4;
-    const keyEnd = keyAt + keyLength;
-    const valueAt = valueLength === NONE ? REMOVED : keyEnd + 4;
-    yield { bytes: cursor.bytes, keyAt, keyEnd, valueAt, valueEnd: cursor.at };
-  }
+  while (cursor.peekInt32BE(0) !== NONE) yield readRecord(cursor);
   cursor.skip(4);
   if (!cursor.done) throw new Malformed('goes on after its last record');
 }
 
-export function appendRecord(sink: Sink, { bytes, keyAt, keyEnd, valueAt, valueEnd }: Entry): void {
-  sink.intBE(keyEnd - keyAt, 4).append(bytes, keyAt, keyEnd);
-  sink.intBE(valueEnd - valueAt, 4).append(bytes, valueAt, valueEnd);
+/** Takes a cursor that has all its bytes. Parsing twice costs less than keeping an object for each record. */
+export function* readRecordsBackwards(cursor: Cursor): Generator<Entry[]> {
+  const pages = Array.from(inPages(readRecords(cursor)), (page) => ({
+    start: (page[0] as Entry).keyAt - 4,
+    length: page.length,
+  }));
+  for (const { start, length } of pages.reverse()) {
+    cursor.at = start;
+    yield Array.from({ length }, () => readRecord(cursor)).reverse();
+  }
 }
 
-export function endRecords(sink: Sink): Buffer {
-  return sink.intBE(NONE, 4).view();
+function readRecord(cursor: Cursor): Entry {
+  const keyLength = cursor.peekInt32BE(0);
+  if (keyLength < 0) throw new Malformed('has a key of a negative length');
+  const valueLength = cursor.peekInt32BE(4 + keyLength);
+  if (valueLength < NONE) throw new Malformed('has a value of a negative length');
+  const keyAt = cursor.skip(8 + keyLength + Math.max(valueLength, 0)) + 4;
+  const keyEnd = keyAt + keyLength;
+  const valueAt = valueLength === NONE ? REMOVED : keyEnd + 4;
+  return { bytes: cursor.bytes, keyAt, keyEnd, valueAt, valueEnd: cursor.at };
 }
 
 export async function compressRecords(pages: Pages, codec: Codec): Promise<Buffer> {
@@ -41,9 +47,12 @@ export async function compressRecords(pages: Pages, codec: Codec): Promise<Buffe
     pending.clear();
   };
   for await (const page of pages) {
-    for (const entry of page) appendRecord(pending, entry);
+    for (const { bytes, keyAt, keyEnd, valueAt, valueEnd } of page) {
+      pending.intBE(keyEnd - keyAt, 4).append(bytes, keyAt, keyEnd);
+      pending.intBE(valueEnd - valueAt, 4).append(bytes, valueAt, valueEnd);
+    }
     if (pending.length >= 16 * BLOCK_BYTES) flush(pending.view());
   }
-  flush(endRecords(pending));
+  flush(pending.intBE(NONE, 4).view());
   return file.append(codec.trailer).view();
 }

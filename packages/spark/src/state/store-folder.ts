@@ -1,5 +1,6 @@
 import { StateStoreError } from '@statekeep/core';
-import { DamagedFile, parsing } from '../errors';
+import { decompress } from '../compression/codecs';
+import { DamagedFile, parsing, parsingEach } from '../errors';
 import type { SparkFiles } from '../files';
 import { inPages, REMOVED, type Entry, type Page, type Pages } from './entry';
 import { ABSENT, KeyIndex } from './key-index';
@@ -35,9 +36,8 @@ export class StoreFolder {
           yield { file, entries: settled.size === 0 ? entries : entries.filter((e) => settled.numberOf(e) === ABSENT) };
         return;
       }
-      const { file, entries, parent } = await this.readDelta(version);
-      const live = lastOfEachKey(entries, settled).filter(({ valueAt }) => valueAt !== REMOVED);
-      for (const page of inPages(live)) yield { file, entries: page };
+      const { file, pages, parent } = await this.readDelta(version);
+      for (const page of pages) yield { file, entries: page.filter((e) => settled.add(e) && e.valueAt !== REMOVED) };
       version = parent;
     }
   }
@@ -45,8 +45,9 @@ export class StoreFolder {
   /** The net puts and removals that made a version. `before` is asked only where there is no delta. */
   async *changes(version: Version, before: () => Promise<Version | undefined>): AsyncGenerator<Page> {
     if ((await this.hasDelta(version)) || !(await this.hasSnapshot(version))) {
-      const { file, entries } = await this.readDelta(version);
-      for (const page of inPages(lastOfEachKey(entries, new KeyIndex()))) yield { file, entries: page };
+      const { file, pages } = await this.readDelta(version);
+      const settled = new KeyIndex();
+      for (const page of pages) yield { file, entries: page.filter((entry) => settled.add(entry)) };
       return;
     }
     const parent = await before();
@@ -71,14 +72,15 @@ export class StoreFolder {
     return this.provider.readSnapshot(this.files, this.pathOf(version, this.provider.snapshotExtension));
   }
 
-  async readDelta(version: Version): Promise<Page & { parent: Version }> {
+  async readDelta(version: Version): Promise<{ file: string; pages: Iterable<Entry[]>; parent: Version }> {
     const path = this.pathOf(version, this.provider.deltaExtension);
     const file = this.files.locate(path);
     if (!(await this.hasDelta(version)))
       throw new DamagedFile(file, `is missing, and so is ${fileName(version, this.provider.snapshotExtension)}`);
     const bytes = await this.files.readChecked(path);
-    const { entries, lineage } = parsing(file, () => this.provider.readDelta(bytes));
-    return { file, entries, parent: { number: version.number - 1, id: lineage?.get(version.number - 1) } };
+    const { pages, lineage } = parsing(file, () => this.provider.readDelta(Buffer.concat([...decompress(bytes)])));
+    const number = version.number - 1;
+    return { file, pages: parsingEach(file, pages), parent: { number, id: lineage?.get(number) } };
   }
 
   writeSnapshot(version: Version, pages: Pages): Promise<void> {
@@ -97,13 +99,6 @@ export class StoreFolder {
 
 function fileName({ number, id }: Version, extension: string): string {
   return `${number}${id === undefined ? '' : `_${id}`}.${extension}`;
-}
-
-function lastOfEachKey(entries: readonly Entry[], settled: KeyIndex): Entry[] {
-  return entries
-    .toReversed()
-    .filter((entry) => settled.add(entry))
-    .reverse();
 }
 
 async function* difference(before: AsyncIterable<Page>, after: AsyncIterable<Page>): AsyncGenerator<Page> {

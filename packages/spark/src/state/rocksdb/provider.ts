@@ -1,12 +1,12 @@
 import { Cursor } from '../../bytes/cursor';
 import { readUtf } from '../../bytes/java-text';
 import { isCount, isList, member, parseJson, versionOf } from '../../bytes/json';
-import { decompress } from '../../compression/codecs';
+
 import { Malformed, parsing, Unsupported } from '../../errors';
 import { isStateId } from '../../log/batch-log';
 import { inPages, type Entry } from '../entry';
 import type { Delta, Provider } from '../provider';
-import { readRecords } from '../records';
+import { readRecordsBackwards } from '../records';
 import type { RowEncoding } from './row-encoding';
 import { readSnapshot, writeSnapshot } from './snapshot';
 
@@ -21,10 +21,12 @@ export function rocksDbProvider(encoding: RowEncoding): Provider {
         yield { file, entries: parsing(file, () => encoding.decode(stored)) };
     },
 
-    readDelta(bytes) {
-      const cursor = Cursor.over(decompress(bytes));
-      const header = readChangelogHeader(cursor);
-      return { ...header, entries: encoding.decode([...readRecords(cursor)]) };
+    readDelta(plain) {
+      const cursor = new Cursor(plain);
+      function* pages() {
+        for (const stored of readRecordsBackwards(cursor)) yield encoding.decode(stored);
+      }
+      return { ...readChangelogHeader(cursor), pages: pages() };
     },
 
     async writeSnapshot(files, path, pages) {
