@@ -1,6 +1,6 @@
 // Counts the flights from each airport, in a file or a folder of files:
 //
-//   npx statekeep run examples/job.mjs --conf checkpointLocation=.statekeep/job -- packages/tools/data/flights-20k.json
+//   statekeep run examples/job.mjs --conf checkpointLocation=.statekeep/job -- packages/tools/data/flights-20k.json
 import { consoleSink, count, fileSource, mean, stream } from '@statekeep/engine';
 
 export default function job({ config, args: [flights] }) {

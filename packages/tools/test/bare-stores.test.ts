@@ -29,8 +29,10 @@ test('stores with no log are read each at its own version', async () => {
 
 test('verify finds their damaged files', async () => {
   const location = await unevenStores();
-  expect(await verify(location)).toEqual({ ok: true, lastWholeBatchId: 2, problems: [] });
+  const onWarning = jest.fn();
+  expect(await verify(location, { onWarning })).toEqual({ ok: true, lastWholeBatchId: 2, problems: [] });
+  expect(onWarning).toHaveBeenCalledWith(expect.stringContaining("no engine's log"));
   const file = filesIn(`${location}/state/0-2-default`).at(-1)!;
   damage(file);
-  expect(await verify(location)).toMatchObject({ ok: false, problems: [expect.stringContaining(file)] });
+  expect(await verify(location, { onWarning })).toMatchObject({ ok: false, problems: [expect.stringContaining(file)] });
 });

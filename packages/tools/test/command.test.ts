@@ -185,6 +185,7 @@ describe('run', () => {
     ['export const job = 1;', 'must export a function'],
     ['export default () => {};', 'returned undefined'],
     ['export default (', 'failed to load'],
+    ['export default () => new Promise(() => {});', 'Stopped unfinished'],
     ['setInterval(() => {}, 1000);\nexport default ({ args }) => args[0].length;', 'Cannot read .*job.mjs:2'],
   ])('reports the job %j', async (source, problem) => {
     expect(await statekeep('run', fileOf('job.mjs', source))).toMatchObject({ status: 1, stderr: oneLine(problem) });

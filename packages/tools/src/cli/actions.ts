@@ -52,7 +52,8 @@ export async function verify(terminal: Terminal, [checkpoint]: Places, flags: Fl
   const tools = await import('../tools/verify.js');
   const found = await asTool(terminal, flags, (options) => tools.verify(checkpoint, options));
   const { ok, problems, lastWholeBatchId: last } = found;
-  const whole = last === null ? 'No committed batch is whole.' : `The last whole batch is ${last}.`;
+  const none = ok ? 'No batch is committed yet.' : 'No committed batch is whole.';
+  const whole = last === null ? none : `The last whole batch is ${last}.`;
   const printed = terminal.printLines(
     flags.json ? jsonLines(found) : [...problems, ok ? `No problems found. ${whole}` : whole],
   );

@@ -20,7 +20,7 @@ export const openStores: Format = async (source) => {
   try {
     for (const id of await state.provider.listStores())
       stores.set(storeLabel(id), { id, ...(await state.provider.versions(id)) });
-    if (stores.size > 0) opened = new BareStores(backend, state, stores);
+    if (stores.size > 0) opened = new BareStores(backend, state, stores, source.warn);
     return opened;
   } finally {
     if (opened === undefined) await state[Symbol.asyncDispose]();
@@ -37,6 +37,7 @@ class BareStores implements Checkpoint {
     private readonly backend: string,
     private readonly state: StateReader,
     private readonly stores: ReadonlyMap<string, Versions>,
+    private readonly warn: (message: string) => void,
   ) {
     this.all = [...stores.values()];
     const first = highest(this.all.map(({ earliest }) => earliest - 1));
@@ -78,6 +79,9 @@ class BareStores implements Checkpoint {
   }
 
   async verify(progress: Progress) {
+    this.warn(
+      "There is no engine's log here, so only the stores are checked. An engine's query cannot go on without one.",
+    );
     const latest = this.all.map((store) => versionAt(store, Infinity));
     const problems = await verifyStores(this.state, latest, progress);
     return { problems, lastWholeBatchId: problems.length === 0 ? this.batches.at(-1) : undefined };
