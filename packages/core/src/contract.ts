@@ -128,9 +128,9 @@ export interface StateStore<K = Key, V = unknown> extends ReadStateStore<K, V> {
   removeMany(keys: Iterable<K>): Promise<void>;
   /**
    * Makes `version + 1`, all or nothing, and closes the store even if it fails.
-   * `onExpire` sees each swept entry before the commit is written, and fails the commit if it throws.
+   * `onExpire` sees each swept entry before the commit is written, and fails the commit if it throws or rejects.
    */
-  commit(options?: { metadata?: unknown; onExpire?: (key: K, value: V) => void }): Promise<number>;
+  commit(options?: { metadata?: unknown; onExpire?: (key: K, value: V) => unknown }): Promise<number>;
 }
 
 export interface StateStoreProvider extends AsyncDisposable {

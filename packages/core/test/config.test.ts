@@ -72,6 +72,8 @@ test.each([
   [{ checkpointlocation: 'c' }, 'checkpointLocation'],
   [{ [`${SPARK}strictExpiry`]: true }, 'strictExpire'],
   [{ 'stateExpirySec.q': 1 }, 'stateExpirySecs.q'],
+  [{ 'spark.sql.streaming.statestore.providerClass': 'redis' }, `${SPARK}providerClass`],
+  [{ 'spark.sql.streaming.stateExpirySecs': 5 }, `${SPARK}stateExpirySecs`],
   [{ vault: { prot: 1 } }, 'vault.port'],
   [{ 'vault.constructor': 1 }, 'Unknown config key'],
   [{ 'vault.port': 70000 }, 'vault.port must be a whole number from 1 to 65535, not 70000'],
@@ -111,6 +113,7 @@ test('stateTimeout sets only what it is given', () => {
     checkpointLocation: 'c',
     strictExpire: true,
   });
+  expect(() => stateTimeout({ expirySecs: 1, strictExpire: true })).toThrow("Unknown config key 'strictExpire'");
   expect(() => stateTimeout({ expirySecs: NaN })).toThrow('expirySecs must be');
 });
 

@@ -124,3 +124,30 @@ test('salvage changes nothing', async () => {
   await expect(commitRound(provider, 10)).rejects.toThrow('can only be read');
   expect(checkpoint.files()).toEqual(before);
 });
+
+test('drop cures a damaged store', async () => {
+  const checkpoint = await withHistory();
+  flipByte(checkpoint.files('.delta').at(-2));
+  {
+    await using provider = await checkpoint.open();
+    await provider.drop({});
+    await commitRound(provider, 1);
+  }
+  expect(await checkpoint.read()).toEqual(stateAfter(1));
+  expect(await verify(checkpoint)).toEqual([]);
+});
+
+test('the loss of an old delta does not stop commits, however large their metadata', async () => {
+  const checkpoint = newCheckpoint({ minBatchesToRetain: 6 });
+  await using provider = await checkpoint.open();
+  for (let round = 1; round <= 12; round++) {
+    await provider.transact({}, (store) => store.commit({ metadata: 'm'.repeat(5000) }));
+    await provider.doMaintenance();
+    if (round === 5)
+      checkpoint
+        .files('.delta')
+        .slice(0, -1)
+        .forEach((file) => fs.rmSync(file));
+  }
+  expect(await provider.versions({})).toEqual({ earliest: 7, latest: 12 });
+});

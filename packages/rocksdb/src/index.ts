@@ -7,6 +7,7 @@ import {
   StateStoreError,
   type Config,
 } from '@statekeep/core';
+import { deleteAbandonedCopies } from './abandoned-copies';
 import { openFreeSlot, workingFolderOf } from './local-folder';
 import { RocksDbCopy } from './rocksdb-copy';
 
@@ -19,15 +20,21 @@ export class RocksDbStateStoreProvider extends BackendProvider {
   static async create(config: Config): Promise<RocksDbStateStoreProvider> {
     const settings = readCoreSettings(config);
     const { localDir } = readSettings(config, 'rocksdb', RocksDbStateStoreProvider.configKeys);
-    if (settings.checkpointLocation === undefined) {
+    const { checkpointLocation } = settings;
+    if (checkpointLocation === undefined) {
       throw new StateStoreError(
         'INVALID_CONFIG',
         'RocksDB needs checkpointLocation. Set it to the folder or URL where state is kept.',
       );
     }
-    const folder = workingFolderOf(settings.checkpointLocation, localDir);
+    const folder = workingFolderOf(checkpointLocation, localDir);
     const backend = await openCheckpointBackend(config, {
-      openWorkingCopy: async () => new RocksDbCopy(await openFreeSlot(folder)),
+      async openWorkingCopy() {
+        const copy = new RocksDbCopy(await openFreeSlot(folder));
+        // This only frees disk, so it may fail.
+        await deleteAbandonedCopies(folder, checkpointLocation).catch(() => undefined);
+        return copy;
+      },
       inMemory: false,
     });
     return new RocksDbStateStoreProvider(backend, settings);

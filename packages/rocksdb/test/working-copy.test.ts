@@ -132,7 +132,7 @@ test("a second process reads, and then takes over, while the first holds RocksDB
   };
 
   expect(await run(`(await provider.getReadStore({})).get('round')`)).toBe('6');
-  expect(fs.readdirSync(root)).toEqual(['0']);
+  expect(fs.readdirSync(root)).toEqual(['0', 'checkpoint-location']);
   await commitRound(provider, 7);
   expect(await run(`provider.transact({}, (store) => store.get('round'))`)).toBe('7');
   await expect(commitRound(provider, 9)).rejects.toMatchObject({ code: 'FENCED' });
@@ -145,4 +145,15 @@ test('a localDir that cannot be used is named', async () => {
     code: 'UNAVAILABLE',
     message: expect.stringContaining('Set rocksdb.localDir'),
   });
+});
+
+test('the copy of a deleted checkpoint is deleted, and those of others are left', async () => {
+  const { checkpoint, root } = await withCopy();
+  const neighbour = () => newCheckpoint({ ...useRocksDBStateStore(), 'rocksdb.localDir': path.dirname(root) });
+  await commitRounds(neighbour(), 1, 2);
+  expect(fs.existsSync(root)).toBe(true);
+  fs.rmSync(checkpoint.config.checkpointLocation, { recursive: true });
+  await commitRounds(neighbour(), 1, 2);
+  expect(fs.readdirSync(path.dirname(root))).toHaveLength(2);
+  expect(fs.existsSync(root)).toBe(false);
 });

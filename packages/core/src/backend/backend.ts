@@ -142,7 +142,7 @@ export interface Backend {
   /** Frees what this process holds for a store. The store may be used again later. */
   release?(store: string): Awaitable<void>;
 
-  /** Does now what it would do in the background, for a store that this provider owns. */
+  /** Does now what it would do in the background, for a store that this provider owns. Commits may go on meanwhile. */
   maintain?(store: string): Awaitable<void>;
 
   /**

@@ -1,7 +1,7 @@
 import type { Row } from '../backend/backend';
 import type { Bytes } from '../encoding/bytes';
 import { DamagedFile, MissingFile, orDamage } from './frames';
-import { deltaBehind, START, type LogFolder, type Position } from './log-folder';
+import { deltaBehind, originOf, START, type LogFolder, type Position } from './log-folder';
 
 export interface Audit {
   readonly damage: DamagedFile[];
@@ -9,7 +9,7 @@ export interface Audit {
   readonly lastWhole: Position;
 }
 
-/** A place to start a replay from: a sound snapshot, or the empty log. */
+/** A place to start a replay from: a sound snapshot, or a delta that needs none before it. */
 interface Start {
   readonly position: Position;
   readonly through: number;
@@ -26,7 +26,7 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
     return undefined;
   }
 
-  const starts: Start[] = [{ position: START, through: 0 }];
+  const starts: Start[] = [];
   let pointers = new Pointers();
   for (const number of listing.snapshots) {
     const own = new Pointers();
@@ -51,8 +51,12 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
     if (number > (starts.at(-1)?.position.number ?? 0))
       pointers.apply(changes.generation, changes.rows.history, changes.discard);
   }
-  for (const number of new Set([...listing.deltas, ...pointers.deltas()]))
-    if (number < first) await check(() => folder.readDelta(number));
+  for (const number of new Set([...listing.deltas, ...pointers.deltas()])) {
+    const delta = number < first ? await check(() => folder.readDelta(number)) : undefined;
+    if (delta !== undefined) deltas.set(number, delta.position);
+  }
+  for (const position of deltas.values())
+    if (originOf(position) === position.number) starts.push({ position, through: 0 });
 
   const now = await folder.list();
   const prunedBelow =

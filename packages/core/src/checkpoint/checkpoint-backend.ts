@@ -90,7 +90,7 @@ class CheckpointBackend implements Backend {
 
   async release(store: string): Promise<void> {
     const { log, snapshots } = this.store(store);
-    await snapshots.stop(true);
+    snapshots.cancel();
     await log.release();
   }
 
@@ -101,7 +101,7 @@ class CheckpointBackend implements Backend {
   /** Running snapshots finish first. Otherwise a job that is always short would never prune its log. */
   async close(): Promise<void> {
     for (const { log, snapshots } of this.stores.values()) {
-      await snapshots.stop(false);
+      await snapshots.finish();
       await log.idle();
     }
     try {

@@ -2,11 +2,12 @@ import { TABLES, type Row, type Table, type Write } from '../backend/backend';
 import { noRows } from '../commit/batches';
 import { toBytes, type Bytes } from '../encoding/bytes';
 import { packRows, unpackRows } from '../encoding/rows';
+import { isChunkKey } from '../versions/history';
 import type { CheckpointFiles } from './files';
 import { encodeFrames, FrameReader, frameSize, Kind, MissingFile, PREAMBLE_BYTES, type Frame } from './frames';
 
 // A store's folder is a log. `<n>.delta` is its nth write, and `<n>.snapshot` holds every row as of that write or later.
-// Both are a header frame, frames of rows, and an end frame. A delta also has a frame for each large `history` row:
+// Both are a header frame, frames of rows, and an end frame. A delta also has a frame for each large chunk of history:
 // those are seldom read, so they stay in the delta, and the row holds a pointer to them.
 
 export const STATE_FOLDER = 'state';
@@ -19,12 +20,17 @@ export interface Position {
   readonly parent: string;
   /** The cost of replaying the log up to here, which decides when to snapshot. */
   readonly weight: number;
-  /** Those that have rows. */
-  readonly generations: readonly string[];
+  /** Those that have rows, each with the number of the delta that began it. */
+  readonly generations: Readonly<Record<string, number>>;
   readonly head: Bytes | undefined;
 }
 
-export const START: Position = { number: 0, id: '', parent: '', weight: 0, generations: [], head: undefined };
+export const START: Position = { number: 0, id: '', parent: '', weight: 0, generations: {}, head: undefined };
+
+/** The first delta that the rows at a position depend on. What came before it has been discarded. */
+export function originOf({ number, generations }: Position): number {
+  return Math.min(number, ...Object.values(generations));
+}
 
 export type RowChanges = Pick<Write, 'generation' | 'rows' | 'discard'>;
 
@@ -101,10 +107,11 @@ export class LogFolder {
     const stateFrames = (['entries', 'expiry'] as const).flatMap((table) =>
       rowsFrames(generation, table, write.rows[table]),
     );
-    const blobFrames = write.rows.history.flatMap(([, value]): Frame[] =>
-      value !== undefined && isLarge(value) ? [[Kind.Blob, value]] : [],
+    const blobFrames = write.rows.history.flatMap(([key, value]): Frame[] =>
+      value !== undefined && staysInDelta(key, value) ? [[Kind.Blob, value]] : [],
     );
     const hasRows = TABLES.some((table) => write.rows[table].length > 0);
+    const begun = { ...(hasRows && { [generation]: previous.number + 1 }), ...previous.generations };
     const position: Position = {
       number: previous.number + 1,
       id,
@@ -115,9 +122,7 @@ export class LogFolder {
           MIN_DELTA_WEIGHT,
           [...stateFrames, ...blobFrames].reduce((sum, frame) => sum + frameSize(frame), 0),
         ),
-      generations: [...new Set([...previous.generations, ...(hasRows ? [generation] : [])])].filter(
-        (one) => !discard.includes(one),
-      ),
+      generations: Object.fromEntries(Object.entries(begun).filter(([one]) => !discard.includes(one))),
       head: write.head,
     };
     const header = jsonFrame(Kind.Header, { position, generation, discard } satisfies Header);
@@ -125,7 +130,7 @@ export class LogFolder {
     let offset = PREAMBLE_BYTES + frameSize(header);
     const history = write.rows.history.map(([key, value]): Row => {
       if (value === undefined) return [key, undefined];
-      if (!isLarge(value)) return [key, INLINE + value];
+      if (!staysInDelta(key, value)) return [key, INLINE + value];
       const size = frameSize([Kind.Blob, value]);
       offset += size;
       return [key, `${POINTER}${position.number}:${offset - size}:${size}`];
@@ -196,8 +201,9 @@ export function deltaBehind(stored: Bytes | undefined): number | undefined {
   return stored?.startsWith(POINTER) === true ? parseInt(stored.slice(1), 10) : undefined;
 }
 
-function isLarge(value: Bytes): boolean {
-  return value.length > MAX_INLINE_BYTES;
+/** Version records never do: commits read them, and one lost delta must not stop those. */
+function staysInDelta(key: Bytes, value: Bytes): boolean {
+  return isChunkKey(key) && value.length > MAX_INLINE_BYTES;
 }
 
 /** Every string in these is ASCII or `Bytes`, so the JSON is `Bytes` too. */

@@ -3,10 +3,8 @@ import type { Write } from '../backend/backend';
 import { NotWrittenError, StateStoreError } from '../errors';
 import { Mutex } from '../mutex';
 import { MissingFile } from './frames';
+import { GiveWay } from './give-way';
 import { START, type Delta, type LogFolder, type Position } from './log-folder';
-
-/** A listing can be overtaken by a writer that prunes. One that stays wrong this often is right about a missing file. */
-const MAX_LISTINGS = 5;
 
 /**
  * The end of a store's log. Whoever creates the next number has written it, which is all the locking there is.
@@ -19,8 +17,11 @@ export class LogTip {
   /** What this process has appended and the working copy has yet to take. */
   readonly unapplied: Delta[] = [];
   private readonly lock = new Mutex();
+  private readonly giveWay: GiveWay;
 
-  constructor(private readonly folder: LogFolder) {}
+  constructor(private readonly folder: LogFolder) {
+    this.giveWay = new GiveWay(folder);
+  }
 
   /** The last position seen, which a reader need not be newer than. */
   async known(): Promise<Position> {
@@ -35,6 +36,7 @@ export class LogTip {
   append(write: Write): Promise<Position | undefined> {
     return this.lock.run(async () => {
       const { folder } = this;
+      await this.giveWay.before((this.position?.number ?? 0) + 1);
       for (
         let previous = await this.beforeWriting(write);
         previous.head === write.expected;
@@ -47,13 +49,16 @@ export class LogTip {
           continue;
         if (previous.number > 0 ? await this.exists(previous) : await this.startsLog()) {
           this.unapplied.push(delta);
-          return (this.position = delta.position);
+          this.position = delta.position;
+          await this.giveWay.won();
+          return delta.position;
         }
         throw new StateStoreError(
           'UNAVAILABLE',
           `The log was pruned while ${folder.files.locate(path)} was written, so another owner is at work. Stop one of the two.`,
         );
       }
+      await this.giveWay.lost();
       return undefined;
     });
   }
@@ -82,12 +87,14 @@ export class LogTip {
       (await this.exists(position))
     )
       return position;
-    for (let listings = 1; ; listings++) {
+    // A writer that prunes can overtake a listing. A file that two listings in a row call for is really missing.
+    for (let missed = 0; ;) {
       const { deltas, snapshots } = await folder.list();
       const last = Math.max(deltas.at(-1) ?? 0, snapshots.at(-1) ?? 0);
       const found = last === 0 ? START : await folder.positionIn(folder.deltaPath(last));
       if (found !== undefined) return (this.position = found);
-      if (listings === MAX_LISTINGS) throw new MissingFile(folder.files, folder.deltaPath(last));
+      if (last === missed) throw new MissingFile(folder.files, folder.deltaPath(last));
+      missed = last;
     }
   }
 

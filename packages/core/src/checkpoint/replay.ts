@@ -1,7 +1,7 @@
 import { noRows } from '../commit/batches';
 import { ignore } from '../mutex';
 import { DamagedFile, orDamage } from './frames';
-import { START, type Delta, type LogFolder, type Position } from './log-folder';
+import { originOf, type Delta, type LogFolder, type Position } from './log-folder';
 import type { WorkingCopy } from './working-copy';
 
 /** Deltas are fetched ahead, which hides an object store's latency. */
@@ -35,13 +35,16 @@ export class Replay {
     return this.copy.apply(this.store, changes, markOf(position));
   }
 
-  /** Tries each snapshot, newest first, and then the whole log. The error names the file that stopped the best try. */
+  /** Tries each snapshot, newest first, and then the deltas alone. The error names the file that stopped the best try. */
   private async rebuild(target: Position): Promise<void> {
-    const { snapshots } = await this.folder.list();
+    const origin = Math.max(originOf(target), 1);
+    const snapshots = (await this.folder.list()).snapshots.filter(
+      (number) => number >= origin && number <= target.number,
+    );
     let first: DamagedFile | undefined;
-    for (const number of [...snapshots.filter((one) => one <= target.number).reverse(), 0]) {
+    for (const number of [...snapshots.reverse(), undefined]) {
       await this.copy.clear(this.store);
-      const start = number === 0 ? START : await orDamage(() => this.snapshot(number, target));
+      const start = number === undefined ? { number: origin - 1 } : await orDamage(() => this.snapshot(number, target));
       const outcome = start instanceof DamagedFile ? start : await orDamage(() => this.deltas(start, target));
       if (outcome === true) return;
       first ??= outcome;
@@ -68,7 +71,7 @@ export class Replay {
     return position;
   }
 
-  private async deltas(from: Mark, target: Position): Promise<true> {
+  private async deltas(from: { number: number; id?: string }, target: Position): Promise<true> {
     const { folder } = this;
     const ahead: Promise<Delta>[] = [];
     let { id } = from;
@@ -79,7 +82,10 @@ export class Replay {
         ahead.push(reading);
       }
       const delta = await (ahead.shift() as Promise<Delta>);
-      if (delta.position.parent !== id || (number === target.number && delta.position.id !== target.id)) {
+      if (
+        (id !== undefined && delta.position.parent !== id) ||
+        (number === target.number && delta.position.id !== target.id)
+      ) {
         throw new DamagedFile(folder.files, folder.deltaPath(number), 'does not follow the delta before it');
       }
       await this.apply(delta);

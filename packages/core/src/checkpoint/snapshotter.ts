@@ -1,10 +1,11 @@
 import { TABLES, type Row, type TableId } from '../backend/backend';
 import { successor } from '../encoding/bytes';
-import { messageOf, StateStoreError } from '../errors';
+import { hasCode, messageOf, StateStoreError } from '../errors';
 import { ignore, type Mutex } from '../mutex';
 import { DamagedFile, orDamage } from './frames';
-import { deltaBehind, type Position, type TablePage } from './log-folder';
+import { deltaBehind, originOf, START, type Position, type TablePage } from './log-folder';
 import type { StoreLog } from './store-log';
+import type { WorkingCopy } from './working-copy';
 
 /** A snapshot is due when the deltas since the last are this many times its size. Half of a delta is history, which replay skips. */
 const DELTAS_PER_SNAPSHOT = 2;
@@ -29,8 +30,8 @@ export class Snapshotter {
   private cancelled = false;
   /** After a failure, the weight at which to try again. */
   private retryAt = 0;
-  /** Snapshots from before this record hold a discarded generation, and are not kept as fallbacks. */
-  private discardedAt = 0;
+  /** A generation was discarded, so there is disk to win back. */
+  private discarded = false;
   private latest: Position | undefined;
 
   constructor(
@@ -43,7 +44,7 @@ export class Snapshotter {
   consider(position: Position, discarded: boolean): void {
     this.latest = position;
     this.cancelled = false;
-    if (discarded) this.discardedAt = position.number;
+    this.discarded ||= discarded;
     if (
       this.running !== undefined ||
       position.weight < this.retryAt ||
@@ -52,14 +53,19 @@ export class Snapshotter {
       return;
     this.running = this.turn
       .run(async () => {
-        while (!this.cancelled && this.isDue((this.last ??= await this.findLast()))) await this.take();
+        // Commits made during a snapshot may call for the next.
+        for (let seen; !this.cancelled && seen !== this.latest;) {
+          seen = this.latest;
+          if (this.isDue((this.last ??= await this.findLast()))) await this.take();
+        }
       })
       .catch(async (error: unknown) => {
+        if (hasCode(error, 'STORE_CLOSED')) return;
         const latest = this.latest ?? position;
         this.retryAt = latest.weight + Math.max(MIN_WEIGHT, (this.last?.size ?? 0) / 2);
         // A new owner deletes its predecessor's unfinished snapshot, and takes its own.
         const superseded = await this.log.head().then((head) => head !== this.latest?.head, ignore);
-        if (this.cancelled || superseded === true) return;
+        if (superseded === true) return;
         const { files, path } = this.log.folder;
         process.emitWarning(
           `A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`,
@@ -69,23 +75,34 @@ export class Snapshotter {
       .finally(() => (this.running = undefined));
   }
 
-  now(): Promise<void> {
+  async now(): Promise<void> {
     this.cancelled = false;
-    return this.turn.run(() => this.take());
+    await this.turn
+      .run(() => this.take())
+      .catch((error: unknown) => {
+        if (!hasCode(error, 'STORE_CLOSED')) throw error;
+      });
   }
 
-  /** Lets a running snapshot finish, or with `cancel` gives it up. */
-  async stop(cancel: boolean): Promise<void> {
-    this.cancelled = cancel;
-    await this.running;
-    // Another owner may snapshot before this one writes again.
+  /** A running snapshot gives up at its next page. Another owner may snapshot before this one writes again. */
+  cancel(): void {
+    this.cancelled = true;
     this.last = undefined;
+    this.retryAt = 0;
+  }
+
+  async finish(): Promise<void> {
+    await this.turn.idle();
+    await this.running;
   }
 
   private isDue({ number, weight, size }: Taken): boolean {
-    const since = (this.latest?.weight ?? 0) - weight;
+    const { latest = START } = this;
+    if (latest.number <= number) return false;
     return (
-      this.log.wantsSnapshot || this.discardedAt > number || since >= Math.max(MIN_WEIGHT, DELTAS_PER_SNAPSHOT * size)
+      this.log.wantsSnapshot ||
+      this.discarded ||
+      latest.weight - weight >= Math.max(MIN_WEIGHT, DELTAS_PER_SNAPSHOT * size)
     );
   }
 
@@ -103,14 +120,17 @@ export class Snapshotter {
   private async take(): Promise<void> {
     const { log } = this;
     const last = (this.last ??= await this.findLast());
-    const position = await log.read((_, at) => at);
+    const whileWanted = <T>(work: (copy: WorkingCopy, at: Position) => T | Promise<T>): Promise<T> =>
+      this.cancelled
+        ? Promise.reject(new StateStoreError('STORE_CLOSED', 'It was released during its snapshot.'))
+        : log.read(work);
+    const position = await whileWanted((_, at) => at);
     const distrusted = log.wantsSnapshot;
     log.wantsSnapshot = false;
+    this.discarded = false;
     let through = position.number;
-    const read = async (id: TableId, gte: string, limit: number): Promise<readonly Row[]> =>
-      log.read((copy, at) => {
-        if (this.cancelled)
-          throw new StateStoreError('UNAVAILABLE', 'The store was released during its snapshot. Try again.');
+    const read = (id: TableId, gte: string, limit: number): Promise<readonly Row[]> =>
+      whileWanted((copy, at) => {
         through = at.number;
         return copy.scan(id, { gte, lt: '\xff', reverse: false, limit });
       });
@@ -124,7 +144,7 @@ export class Snapshotter {
     for await (const { rows } of this.pages(position, ['history'], read)) {
       for (const [, value] of rows) oldestPointer = Math.min(oldestPointer, deltaBehind(value) ?? Infinity);
     }
-    await this.prune(position.number, distrusted ? 2 : 1, oldestPointer);
+    await this.prune(position, distrusted ? 2 : 1, oldestPointer);
   }
 
   private async *pages(
@@ -132,7 +152,7 @@ export class Snapshotter {
     tables: readonly TableId['table'][],
     read: (id: TableId, gte: string, limit: number) => Promise<readonly Row[]>,
   ): AsyncGenerator<TablePage> {
-    for (const generation of generations) {
+    for (const generation of Object.keys(generations)) {
       for (const table of tables) {
         for (let gte = '\0', limit = 8; ;) {
           const rows = await read({ store: this.log.store, generation, table }, gte, limit);
@@ -149,12 +169,11 @@ export class Snapshotter {
   }
 
   /** Deletes upwards and one at a time: that order is what lets others tell a true record from a stale owner's. */
-  private async prune(newest: number, fallbacks: number, oldestPointer: number): Promise<void> {
+  private async prune(newest: Position, fallbacks: number, oldestPointer: number): Promise<void> {
     const { folder } = this.log;
     const { deltas, snapshots } = await folder.list();
-    const older = snapshots.filter((number) => number < newest);
-    const fallback = older.at(-fallbacks) ?? 0;
-    const kept = fallback < this.discardedAt && this.discardedAt <= newest ? newest : fallback;
+    const older = snapshots.filter((number) => number < newest.number);
+    const kept = Math.max(older.at(-fallbacks) ?? 0, originOf(newest));
     for (const number of older) if (number < kept) await folder.files.remove(folder.snapshotPath(number));
     for (const number of deltas)
       if (number < Math.min(kept, oldestPointer)) await folder.files.remove(folder.deltaPath(number));

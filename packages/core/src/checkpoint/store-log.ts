@@ -1,6 +1,6 @@
 import type { Page, Scan, TableId, Values, Write } from '../backend/backend';
 import type { Bytes } from '../encoding/bytes';
-import { NotWrittenError } from '../errors';
+import { NotWrittenError, StateStoreError } from '../errors';
 import { ignore, Mutex } from '../mutex';
 import { auditLog } from './audit';
 import { DamagedFile, orDamage } from './frames';
@@ -11,7 +11,7 @@ import type { SharedCopy } from './shared-copy';
 import type { WorkingCopy } from './working-copy';
 
 /** A reader whose files keep being pruned under it gives up after this many tries. */
-const MAX_ATTEMPTS = 5;
+const MAX_ATTEMPTS = 20;
 
 /** One store: its log, which is the truth, and its rows in the working copy, which follow the log. */
 export class StoreLog {
@@ -113,16 +113,22 @@ export class StoreLog {
     return at;
   }
 
-  /** A file that another process has pruned looks like damage. It is damage only if the log has not moved on. */
+  /** A file that another process has just pruned looks like damage. It is damage if it recurs with no pruning in between. */
   private async despitePruning<T>(work: () => Promise<T>): Promise<T> {
-    for (let attempt = 1; ; attempt++) {
-      const before = await this.target(false);
+    let oldest: string | undefined;
+    for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       const outcome = await orDamage(work);
       if (!(outcome instanceof DamagedFile)) return outcome;
-      const moved = (await this.target(true)).id !== before.id;
-      // A snapshot and its pruning can also come without a new record, so there is always a second try.
-      if (attempt === MAX_ATTEMPTS || (attempt > 1 && !moved)) throw outcome;
+      const { deltas, snapshots } = await this.folder.list();
+      const before = oldest;
+      oldest = [deltas[0], snapshots[0]].join();
+      if (oldest === before) throw outcome;
+      await this.target(true);
     }
+    throw new StateStoreError(
+      'UNAVAILABLE',
+      'Its writer prunes files faster than they can be read here. Try again, or raise minBatchesToRetain.',
+    );
   }
 
   private target(fresh: boolean): Promise<Position> {

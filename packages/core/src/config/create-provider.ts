@@ -1,8 +1,10 @@
+import { closest } from 'fastest-levenshtein';
 import type { Config, StateStoreProvider } from '../contract';
 import { CORE_TYPES, PER_QUERY_EXPIRY, readCoreSettings } from './core-settings';
 import { flatten } from './flatten';
 import { BACKEND_NAMES, loadProviderClass, shortNameOf, type ProviderClass } from './provider-class';
 import { readSettings, unknownKey } from './read-settings';
+import { ANY_PREFIX, STATE_STORE } from './spark-keys';
 
 const CORE_KEYS = ['providerClass', ...Object.keys(CORE_TYPES)];
 /** These say where a checkpoint is or how it is opened this time, so a checkpoint does not record them. */
@@ -51,11 +53,11 @@ async function checkConfig(config: Config): Promise<ProviderClass> {
   for (const key of flat.keys()) {
     if (isCoreKey(key) || namespaces.some((namespace) => key.startsWith(`${namespace}.`))) continue;
     const own = Object.keys(provider.configKeys ?? {}).map((name) => `${provider.configNamespace}.${name}`);
+    const known = [...CORE_KEYS, ...own];
+    if (key.startsWith('spark.')) throw unknownKey(key, [STATE_STORE + closest(key.replace(ANY_PREFIX, ''), known)]);
     const rest = key.slice(key.indexOf('.') + 1);
-    const renamed = key.includes('.')
-      ? [...namespaces, 'stateExpirySecs'].map((namespace) => `${namespace}.${rest}`)
-      : [];
-    throw unknownKey(key, [...CORE_KEYS, ...own, ...renamed]);
+    const renamed = key.includes('.') ? [...namespaces, 'stateExpirySecs'].map((name) => `${name}.${rest}`) : [];
+    throw unknownKey(key, [...known, ...renamed]);
   }
   if (provider.configKeys !== undefined) readSettings(config, provider.configNamespace, provider.configKeys);
   return provider;

@@ -1,8 +1,13 @@
 const STREAMING = 'spark.sql.streaming.';
-const STATE_STORE = `${STREAMING}stateStore.`;
+export const STATE_STORE = `${STREAMING}stateStore.`;
+
+export const ANY_PREFIX = /^spark\.sql\.streaming\.(stateStore\.)?/i;
 
 /** Our keys that Spark has one level up. */
 const STREAMING_KEYS = new Set(['checkpointLocation', 'minBatchesToRetain']);
+
+const NEAR_MISS =
+  /^spark\.sql\.streaming\.(stateStore\.|providerClass|stateExpirySecs|strictExpire|checkpointLocation$|minBatchesToRetain$)/i;
 
 /** Spark's own keys under its state store prefix. Each also covers the keys below it. */
 const SPARK_ONLY = [
@@ -68,7 +73,9 @@ export function withoutSparkPrefix(key: string): string | undefined {
     const rest = key.slice(STATE_STORE.length);
     return SPARK_ONLY.some((own) => `${rest}.`.startsWith(`${own}.`)) ? undefined : rest;
   }
-  if (!key.startsWith('spark.')) return key;
+  // A near miss is kept as it is, and so refused as unknown. Ignoring it could leave a program with no durable state.
+  if (!key.startsWith('spark.') || (NEAR_MISS.test(key) && !STREAMING_KEYS.has(key.slice(STREAMING.length))))
+    return key;
   const rest = key.slice(STREAMING.length);
   return key.startsWith(STREAMING) && STREAMING_KEYS.has(rest) ? rest : undefined;
 }

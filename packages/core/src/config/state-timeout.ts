@@ -1,6 +1,6 @@
 import type { Config } from '../contract';
 import { expirySecs as expiryType, PER_QUERY_EXPIRY } from './core-settings';
-import { parseSetting } from './read-settings';
+import { parseSetting, unknownKey } from './read-settings';
 
 export interface StateTimeoutOptions {
   /** -1 is never, and 0 keeps no state. */
@@ -12,7 +12,15 @@ export interface StateTimeoutOptions {
 }
 
 /** The config that makes state expire, to spread into a query's or a provider's. */
-export function stateTimeout({ expirySecs, queryName, checkpointLocation, strict }: StateTimeoutOptions): Config {
+export function stateTimeout({
+  expirySecs,
+  queryName,
+  checkpointLocation,
+  strict,
+  ...rest
+}: StateTimeoutOptions): Config {
+  const [unknown] = Object.keys(rest);
+  if (unknown !== undefined) throw unknownKey(unknown, ['expirySecs', 'queryName', 'checkpointLocation', 'strict']);
   return {
     [queryName === undefined ? 'stateExpirySecs' : PER_QUERY_EXPIRY + queryName]: parseSetting(
       'expirySecs',

@@ -21,6 +21,7 @@ import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
 import { metadataOf } from '../store/encoding';
 import { CacheBudget } from '../store/record-cache';
 import { lostWrites } from '../versions/checksum';
+import { EMPTY_VERSION } from '../versions/head';
 import { newChunkCache } from '../versions/history';
 import { findVersion } from '../versions/lineage';
 import { VersionView } from '../versions/view';
@@ -148,7 +149,9 @@ export abstract class BackendProvider implements StateStoreProvider {
     return this.use(id, (session) => {
       checkVersion(version, 1, true);
       checkIterable('entries', entries, true);
-      checkOptions(options);
+      checkOptions(options, ['metadata']);
+      if (options.commitId === EMPTY_VERSION.commitId)
+        throw invalidArgument('That commitId belongs to version 0. Leave it out.');
       return session.restore(version, entries, options);
     });
   }

@@ -144,7 +144,8 @@ export class Session implements WriteHost {
   async maintain(): Promise<void> {
     // A restore holds the lock for as long as its user's stream lasts.
     if (this.writer === 'restore') return;
-    await this.lock.run(() => (this.ended ? undefined : this.tenure.maintain(this.writer === 'store')));
+    const owns = await this.lock.run(() => !this.ended && this.tenure.maintain(this.writer === 'store'));
+    if (owns && !this.ended) await this.channel.call(() => this.channel.backend.maintain?.(this.channel.store));
   }
 
   /** Closes the open stores at once, and resolves when a commit in flight has ended too. */

@@ -108,9 +108,9 @@ export class Tenure {
     });
   }
 
-  /** A store that is open for a rewind may need a version that a lowered retention would prune. */
-  async maintain(storeIsOpen: boolean): Promise<void> {
-    if (!this.owner.owns) return;
+  /** Returns whether it is still the owner. A store that is open for a rewind may need a version that a lowered retention would prune. */
+  async maintain(storeIsOpen: boolean): Promise<boolean> {
+    if (!this.owner.owns) return false;
     try {
       await this.acquire(ignore);
       await this.explaining(() =>
@@ -119,10 +119,10 @@ export class Tenure {
       await this.explaining(() => reclaim(this.owner, false));
     } catch (error) {
       // What is left to do is the new owner's business.
-      if (hasCode(error, 'FENCED')) return;
+      if (hasCode(error, 'FENCED')) return false;
       throw error;
     }
-    await this.channel.call(() => this.channel.backend.maintain?.(this.channel.store));
+    return true;
   }
 
   /** Caches what a transaction on the latest version has read, and the steps that it has committed. */

@@ -4,7 +4,7 @@ import { invalidArgument, show } from '../errors';
 
 // Callers in plain JavaScript get no help from the types, so arguments are checked here.
 
-const OPTIONS = ['now', 'commitId', 'keyCodec', 'valueCodec', 'rewind', 'metadata'];
+const OPTIONS = ['now', 'commitId', 'keyCodec', 'valueCodec', 'rewind'];
 
 /** Refuses a field that would otherwise be ignored, such as `lte` in a range. */
 export function checkFields(what: string, given: unknown, fields: readonly string[]): void {
@@ -15,8 +15,8 @@ export function checkFields(what: string, given: unknown, fields: readonly strin
     throw invalidArgument(`${what} cannot have the field ${show(unknown)}. The fields are ${fields.join(', ')}.`);
 }
 
-export function checkOptions<K, V>(options: Options<K, V>): void {
-  checkFields('The options', options, OPTIONS);
+export function checkOptions<K, V>(options: Options<K, V>, more: readonly string[] = []): void {
+  checkFields('The options', options, [...OPTIONS, ...more]);
   const { now, commitId, keyCodec, valueCodec } = options;
   if (now !== undefined) checkTime('now', now);
   if (commitId !== undefined && (typeof commitId !== 'string' || commitId === '')) {

@@ -17,7 +17,7 @@ export interface Transaction {
   readonly policy: Policy;
   readonly now: number;
   readonly labels: Pick<VersionRecord, 'commitId' | 'metadata' | 'keyCodec' | 'valueCodec'>;
-  readonly onExpire: ((key: Bytes, record: Bytes) => void) | undefined;
+  readonly onExpire: ((key: Bytes, record: Bytes) => unknown) | undefined;
 }
 
 /** Sweeps, and works out the version that the transaction makes. It writes nothing. */
@@ -34,7 +34,9 @@ export async function planVersion(
     writes: draft.writes,
     touched: (key) => draft.slots.get(key)?.cause !== undefined,
   });
-  for (const { key, before, cause } of swept.steps) if (cause === Cause.Expiry) onExpire?.(key, before as Bytes);
+  if (onExpire !== undefined) {
+    for (const { key, before, cause } of swept.steps) if (cause === Cause.Expiry) await onExpire(key, before as Bytes);
+  }
 
   const steps = draft
     .steps()

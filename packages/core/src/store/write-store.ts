@@ -122,7 +122,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   /* eslint-enable @typescript-eslint/require-await */
 
-  async commit(options: { metadata?: unknown; onExpire?: (key: K, value: V) => void } = {}): Promise<number> {
+  async commit(options: { metadata?: unknown; onExpire?: (key: K, value: V) => unknown } = {}): Promise<number> {
     this.checkOpen();
     this.closed = true;
     // Started at once, so that the time and the metadata are those of the call.
@@ -154,7 +154,10 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     return overlay.size === 0 ? pages : mergeOverlay(pages, overlay, range, this.host.channel.backend.traits.ordered);
   }
 
-  private async prepare(options: { metadata?: unknown; onExpire?: (key: K, value: V) => void }): Promise<Transaction> {
+  private async prepare(options: {
+    metadata?: unknown;
+    onExpire?: (key: K, value: V) => unknown;
+  }): Promise<Transaction> {
     const { draft, encoding } = this;
     const now = this.clock();
     const metadata = this.checked(() => {
@@ -176,11 +179,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       policy: this.policy,
       now,
       labels: { commitId: this.nextCommitId, ...encoding.names, ...metadata },
-      onExpire:
-        onExpire &&
-        ((key, record) => {
-          onExpire(encoding.keyOf(key), encoding.valueIn(record));
-        }),
+      onExpire: onExpire && ((key, record) => onExpire(encoding.keyOf(key), encoding.valueIn(record))),
     };
   }
 

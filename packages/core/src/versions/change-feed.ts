@@ -41,17 +41,16 @@ export async function* readChanges(
   }
 
   for (const window of windowsOf(records)) {
-    const chunks: { version: number; chunk: Chunk }[] = [];
-    for (const { record, from, to } of window) {
-      const history = new History(channel, cache, head.generation, historyOf(record));
-      // Through the view, so that a history that was pruned meanwhile is reported as such.
-      await viewOf(record).withLayers(async () => {
-        const loaded = [];
+    // Through a view, so that a history that was pruned meanwhile is reported as such.
+    const chunks = await viewOf((window[0] as Slice).record).withLayers(async () => {
+      const loaded = [];
+      for (const { record, from, to } of window) {
+        const history = new History(channel, cache, head.generation, historyOf(record));
         for (let index = from; index < to; index++)
           loaded.push({ version: record.version, chunk: await history.chunk(index) });
-        chunks.push(...loaded);
-      });
-    }
+      }
+      return loaded;
+    });
     const keys = [...new Set(chunks.flatMap(({ chunk }) => chunk.keys))];
     const values = await viewOf((window.at(-1) as Slice).record).get(keys);
     const state = new Map(keys.map((key, i) => [key, values[i]]));

@@ -42,6 +42,10 @@ export function chunkKey(id: string, index: number): Bytes {
   return `h${id}.${index}`;
 }
 
+export function isChunkKey(key: Bytes): boolean {
+  return key.startsWith('h');
+}
+
 /** The rows of the history of `steps`, which are sorted by key. */
 export function encodeHistory(id: string, steps: readonly Step[]): Row[] {
   const chunks: Row[] = [];

@@ -1,0 +1,26 @@
+import { FakeBackend } from './fake-backend';
+
+const ID = {};
+const invalid = (text) => ({ code: 'INVALID_ARGUMENT', message: expect.stringContaining(text) });
+
+test('metadata that would be dropped is refused', async () => {
+  const provider = new FakeBackend().provider();
+  await expect(provider.transact(ID, () => {}, { metadata: 1 })).rejects.toMatchObject(invalid("'metadata'"));
+  await expect(provider.getStore(ID, 0, { metadata: 1 })).rejects.toMatchObject(invalid("'metadata'"));
+});
+
+test("a restored version cannot take version 0's commitId", async () => {
+  const provider = new FakeBackend().provider();
+  const { commitId } = await provider.getReadStore(ID);
+  await expect(provider.restore(ID, 1, [], { commitId })).rejects.toMatchObject(invalid('version 0'));
+});
+
+test('an onExpire that rejects fails the commit, and the entry stays', async () => {
+  const provider = new FakeBackend().provider({ stateExpirySecs: 1 });
+  await provider.transact(ID, (store) => store.put('k', 1), { now: 0 });
+  const onExpire = () => Promise.reject(new Error('archive is down'));
+  await expect(provider.transact(ID, (store) => store.commit({ onExpire }), { now: 9000 })).rejects.toThrow(
+    'archive is down',
+  );
+  expect(await provider.describe(ID)).toMatchObject({ version: 1, numKeys: 1 });
+});
