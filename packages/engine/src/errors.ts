@@ -30,3 +30,7 @@ export function invalidConfig(message: string): StateStoreError {
 export function hasCode(error: unknown, code: StateStoreError['code']): error is StateStoreError {
   return error instanceof StateStoreError && error.code === code;
 }
+
+export function warn(message: string): void {
+  process.emitWarning(message, 'StatekeepWarning');
+}

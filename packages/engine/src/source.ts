@@ -6,7 +6,7 @@ export interface Source<T, O = unknown> {
   /** The kind of source, such as `'files'`. A checkpoint refuses another kind, whose offsets would mean something else. */
   readonly name: string;
 
-  /** Called once for each start of a query. */
+  /** Called at each start of a query, and again when a running query has to replay a batch. */
   open(start: SourceStart<O>): Promise<SourceReader<T, O>>;
 
   /**

@@ -1,5 +1,5 @@
 import { show, type Key } from '@statekeep/core';
-import { checkFunction } from './arguments';
+import { checkFunction, settled } from './arguments';
 import { invalidArgument } from './errors';
 import { Aggregate, type Aggregated, type AggregateOptions, type Aggregators } from './operators/aggregate';
 import type { OperatorOptions } from './operators/custom-state';
@@ -158,7 +158,7 @@ export class KeyedStream<K extends Key, T> {
   ): Stream<Emitted<R>> {
     checkFunction('mapGroupsWithState', call);
     return this.flatMapGroupsWithState<S, Emitted<R>>((key, rows, state) => {
-      const row = call(key, rows, state);
+      const row = settled(call(key, rows, state));
       return row === undefined ? [] : [row as Emitted<R>];
     }, options);
   }

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { show } from '@statekeep/core';
-import { invalidArgument } from './errors';
+import { invalidArgument, warn } from './errors';
 import { parseTimestamp } from './files/values/timestamps';
 
 /** Milliseconds, or a number and a unit: `'500 ms'`, `'10 minutes'`, `'1.5h'`. */
@@ -11,6 +11,12 @@ export type Time = Date | number | string;
 
 /** A `Date` holds times up to this far from the epoch. */
 export const MAX_TIME = 8.64e15;
+
+const YEAR_10000 = Date.UTC(10_000, 0);
+/** As seconds, from 2001 to 2100. As milliseconds, a few weeks early in 1970. */
+const LIKELY_SECONDS = { from: 1e9, to: Date.UTC(2100, 0) / 1000 };
+const CONVERT = "Convert it to milliseconds, or declare a file's column as 'timestamp'.";
+let warnedOfSeconds = false;
 
 const UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(ms|milliseconds?)$/, 1],
@@ -40,4 +46,16 @@ export function epochMillisOf(time: unknown): number {
   const millis = typeof time === 'number' ? time : time instanceof Date || types.isDate(time) ? time.getTime() : NaN;
   if (Math.abs(millis) <= MAX_TIME) return millis;
   throw invalidArgument(`A time must be a valid Date, epoch milliseconds or a text, not ${show(time)}.`);
+}
+
+/** A count in a finer unit would put the watermark past every true row for good, and one in seconds would hardly move it. */
+export function eventTimeOf(time: unknown): number {
+  if (typeof time !== 'number') return epochMillisOf(time);
+  if (time >= YEAR_10000)
+    throw invalidArgument(`The event time ${time} is past the year 9999, so it is not in milliseconds. ${CONVERT}`);
+  if (time >= LIKELY_SECONDS.from && time < LIKELY_SECONDS.to && !warnedOfSeconds) {
+    warnedOfSeconds = true;
+    warn(`The event time ${time} is read as milliseconds, in 1970, but looks like seconds. ${CONVERT}`);
+  }
+  return epochMillisOf(time);
 }

@@ -72,6 +72,12 @@ test('a window closes when the watermark reaches its end, and its rows are late 
   expect(progress.map(({ numKeys }) => numKeys)).toEqual([1, 2, 1, 1, 2, 1]);
 });
 
+test('event times that look like seconds are warned of, once', async () => {
+  const warnings = jest.spyOn(process, 'emitWarning').mockImplementation();
+  await run(stream(queueSource([[5000, 1_706_725_800_000, 1_706_725_800, 1_706_725_801]])).withWatermark(Number, 0));
+  expect(warnings.mock.calls.map(([text]) => text)).toEqual([expect.stringMatching(/1706725800 is.*like seconds/)]);
+});
+
 test('each withWatermark keeps its own watermark', async () => {
   const rows = timed([5], [50], [500])
     .groupByKey(() => 'k')

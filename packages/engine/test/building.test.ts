@@ -62,6 +62,7 @@ test.each<[string, () => unknown]>([
   ['one of processingTime, eventTime', () => timed.mapGroupsWithState(self, { timeout: 'event' as never })],
   ['Give one', () => keyed.window({ size: 1 })],
   ['Give one', () => timed.aggregate({ n: count() }).groupByKey(String).window({ size: 1 })],
+  ["with any of size, slide, offset, eventTime, not '1 hour'", () => timed.window('1 hour' as never)],
   ['longer than its size', () => timed.window({ size: 1, slide: 2 })],
   ['needs withWatermark and window', () => timed.aggregate({ n: count() }, { outputMode: 'append' })],
   ['cannot be called key', () => keyed.aggregate({ key: count() })],

@@ -1,3 +1,4 @@
+import { PassThrough } from 'node:stream';
 import { StateStoreError } from '@statekeep/core';
 import { count, foreachBatchSink, QueryError, queueSource, stream } from '@statekeep/engine';
 import { interceptingProvider } from './intercepting-provider';
@@ -34,7 +35,12 @@ describe('a function or a sink that throws', () => {
   });
 
   test.each([
-    ['undefined cannot be a key', words.groupByKey(() => undefined as never).updateStateByKey(() => 1)],
+    ['returned a promise', words.filter(() => Promise.resolve(false))],
+    ['returned a promise', words.groupByKey(String).mapWithState(() => Promise.resolve(1))],
+    ['returned a promise', words.groupByKey(String).mapGroupsWithState(() => Promise.resolve(1))],
+    ['not in milliseconds', words.withWatermark(() => 1_706_725_800_000_000, 0)],
+    ['for several fields an array', words.groupByKey((word) => ({ word }) as never).aggregate({ n: count() })],
+    ['undefined cannot be a key. Check the name', words.groupByKey(() => undefined as never).updateStateByKey(() => 1)],
     ['cannot be a key', words.dropDuplicates(() => [NaN])],
     ['must return an array or another iterable', words.flatMap((word) => word)],
     ["'a' is not a time", words.withWatermark(String, 0)],
@@ -48,6 +54,15 @@ describe('a function or a sink that throws', () => {
     const { query } = await start(words.map(unlessBad), { queryName: 'lonely' });
     expect(await warned).toMatch(/^The query 'lonely' failed: Batch 1/);
     expect(query.isActive).toBe(false);
+  });
+
+  test('is a warning too if the wait for available input is over', async () => {
+    const warned = new Promise((resolve) => jest.spyOn(process, 'emitWarning').mockImplementation(resolve));
+    const batches = [['a']];
+    const { query } = await start(stream(queueSource(batches)).map(unlessBad));
+    await query.processAllAvailable();
+    batches.push(['bad']);
+    expect(await warned).toContain('failed: Batch 1');
   });
 });
 
@@ -91,6 +106,27 @@ describe('a commit whose outcome is unknown', () => {
 
   test('is made again if it did not', async () =>
     expect(await runLosingAnswers(false, 2)).toEqual({ total: 2, attempts: 4 }));
+
+  test('in a batch with no rows leaves an async iterable open', async () => {
+    let [now, commits] = [0, 0];
+    const commit = async (proceed, { args }) => {
+      if (now === 0 || ++commits > 1) return proceed();
+      args[0] = { onExpire: 'not a function' };
+      await proceed().catch(() => undefined);
+      throw new StateStoreError('COMMIT_UNKNOWN', 'The answer was lost.');
+    };
+    const rows = new PassThrough({ objectMode: true });
+    const { query, output } = await start(stream(rows).dropDuplicates(String), {
+      ...{ providerClass: interceptingProvider({}, { store: { commit } }), checkpointLocation: newFolder() },
+      ...{ partitions: 1, clock: () => now, stateExpirySecs: 1 },
+    });
+    await new Promise((resolve) => query.on('progress', resolve) && rows.write('a'));
+    now = 10_000;
+    await query.processAllAvailable();
+    expect(rows.destroyed).toBe(false);
+    await new Promise((resolve) => query.on('progress', resolve) && rows.write('b'));
+    expect({ output, commits }).toEqual({ output: [['a'], [], ['b']], commits: 3 });
+  });
 
   test('fails the query in the end', () =>
     expect(runLosingAnswers(false, 9)).rejects.toEqual(withCode('COMMIT_UNKNOWN')));

@@ -66,6 +66,19 @@ describe('state', () => {
     expect((await run(query([['a'], [], ['a']]), config)).output[2]).toStrictEqual([['a', new Tally(3)]]);
   });
 
+  test('in a class with methods and no codec is warned of, once', async () => {
+    class Tally {
+      n = 1;
+      add() {
+        this.n++;
+      }
+    }
+    const warnings = jest.spyOn(process, 'emitWarning').mockImplementation();
+    for (const state of [{ n: 1 }, [1], new Map(), new Date(), new Tally()])
+      await run(words([['a', 'b'], ['c']]).updateStateByKey(() => state));
+    expect(warnings.mock.calls.map(([text]) => text)).toEqual([expect.stringMatching(/is a Tally.*codec/)]);
+  });
+
   test('that is given as initial is read once and never changed', async () => {
     const initial = { n: 1 };
     const query = words([['a']]).updateStateByKey<{ n: number }>((_, state) => (state!.n++, state), {

@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { openCheckpointFiles } from '@statekeep/core';
-import { foreachBatchSink, stream, type Source } from '@statekeep/engine';
+import { foreachBatchSink, queueSource, stream, type Source } from '@statekeep/engine';
 import { isCheckpoint, listBatches, readCheckpoint } from '@statekeep/engine/internal';
+import { QueryLog } from '../src/checkpoint/query-log';
 import { newFolder, run, withCode, wordCounts } from './rig';
 
 const upTo = (length: number) => Array.from({ length }, (_, i) => i);
@@ -29,6 +30,63 @@ test('it is pruned in step with the state', async () => {
   const { files, paths } = await newLog(42, { minBatchesToRetain: 5 });
   expect(await listBatches(files)).toEqual({ batchIds: [36, 37, 38, 39, 40, 41], problems: [] });
   expect(paths.length).toBeLessThan(2 * (5 + 20));
+});
+
+test('it is pruned though each run has only one batch', async () => {
+  const config = { checkpointLocation: newFolder(), minBatchesToRetain: 2 };
+  for (let n = 1; n <= 21; n++) await run(stream(queueSource(Array(n).fill([]))), config);
+  expect(await listBatches(await openCheckpointFiles(config))).toEqual({ batchIds: [19, 20], problems: [] });
+  expect(readdirSync(`${config.checkpointLocation}/log`).length).toBeLessThan(3 * 13);
+});
+
+describe('starts that commit nothing', () => {
+  const QUERY = { id: 'q', config: {}, partitions: 1, operators: [] };
+  const claim = (files) => QueryLog.claim(files, () => QUERY);
+  const commit = (log, batchId) =>
+    log.append({
+      batch: { batchId, time: 0, offsets: [batchId], watermarks: [], commitIds: {} },
+      partialOffsets: batchId > 0 || undefined,
+    });
+
+  async function afterBatches(count: number) {
+    const files = await openCheckpointFiles({ checkpointLocation: newFolder() });
+    const log = await claim(files);
+    for (const batchId of upTo(count)) await commit(log, batchId);
+    return { files, log };
+  }
+
+  test.each([0, 3])('leave the log bounded, and all %d batches whole', async (count) => {
+    const { files } = await afterBatches(count);
+    for (let i = 0; i < 25; i++) await claim(files);
+    expect((await files.list('log')).length).toBeLessThanOrEqual(count + 9);
+    await commit(await claim(files), count);
+    expect(await listBatches(files)).toEqual({ batchIds: upTo(count + 1), problems: [] });
+    for (const id of upTo(count + 1)) expect((await readCheckpoint(files, id))!.batch!.offsets).toEqual(upTo(id + 1));
+  });
+
+  test('keep every earlier owner fenced, and what those write does not count', async () => {
+    const { files, log } = await afterBatches(2);
+    const owners = [log];
+    for (let i = 0; i < 12; i++) owners.push(await claim(files));
+    const last = owners.pop()!;
+    for (const owner of owners) {
+      await expect(owner.confirm()).rejects.toEqual(withCode('FENCED'));
+      await expect(commit(owner, 2)).rejects.toEqual(withCode('FENCED'));
+    }
+    await last.confirm();
+    expect(await listBatches(files)).toEqual({ batchIds: [0, 1], problems: [] });
+  });
+
+  test('do not let a start that stalled claim the place of an entry that they removed', async () => {
+    const { files, log } = await afterBatches(1);
+    const create = files.create.bind(files);
+    jest.spyOn(files, 'create').mockImplementationOnce(async (...args) => {
+      await commit(log, 1);
+      for (let i = 0; i < 12; i++) await claim(files);
+      return create(...args);
+    });
+    expect((await claim(files)).entry.batch!.batchId).toBe(1);
+  });
 });
 
 test('a failed batch can run again when only one version is to be retained', async () => {

@@ -38,6 +38,14 @@ describe('an async iterable', () => {
     expect(output).toEqual([['a'], ['b']]);
   });
 
+  test('that is a silent stream is destroyed at a stop, so that the process can end', async () => {
+    const rows = new PassThrough();
+    const { query } = await start(stream(rows));
+    await query.processAllAvailable();
+    await query.stop();
+    expect(rows.destroyed).toBe(true);
+  });
+
   test('is not read beyond the last batch, and is closed', async () => {
     const events: unknown[] = [];
     async function* endless() {

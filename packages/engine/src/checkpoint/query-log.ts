@@ -5,7 +5,10 @@ import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, removeEntry 
 import { readLastEntry } from './read-log';
 import type { BatchRecord, Checkpoint, LogEntry, NumberedEntry, OpenBatch, QueryRecord } from './records';
 
-export type Standing = Omit<LogEntry, 'token' | 'first'>;
+export type Standing = Omit<LogEntry, 'token' | 'first' | 'after'>;
+
+/** How many superseded entries a start leaves, for readers that have just listed them. */
+const SPARE_ENTRIES = 8;
 
 /** Makes a folder that has no log into a checkpoint, as of `batch`. It is one atomic write, so do it last. */
 export async function writeCheckpoint(
@@ -43,6 +46,12 @@ export class QueryLog {
       const last = await readLastEntry(files);
       const entry = await append(files, last, { ...last, query: adopt(last) }, last?.first ?? 0);
       if (entry === undefined) continue;
+      // If entries follow it, its number was free only because a start had removed it as superseded.
+      const numbers = await listEntries(files);
+      if (numbers.at(-1) !== entry.number) continue;
+      // A query that is started again and again with no batch to commit never prunes. The first of these entries is a
+      // commit, whose writer also wrote the one before it, so no stalled owner has its place just before the gap.
+      await removeInOrder(files, numbers.filter((number) => number > entry.after).slice(0, -1 - SPARE_ENTRIES));
       await files.removeUnfinished(LOG_FOLDER);
       return new QueryLog(files, entry);
     }
@@ -67,15 +76,18 @@ export class QueryLog {
 
   /** Deletes what the log has disowned, and has the next entry disown what batches from `batchId` on do not need. */
   async prune(batchId: number): Promise<void> {
-    // Oldest first, which `append` relies on.
-    for (const number of await listEntries(this.files))
-      if (number < this.last.first) await removeEntry(this.files, number);
+    const numbers = await listEntries(this.files);
+    await removeInOrder(
+      this.files,
+      numbers.filter((number) => number < this.last.first),
+    );
 
-    for (; this.examined < this.last.number; this.examined++) {
-      const entry = await readUnlessDamaged(this.files, this.examined);
+    for (const number of numbers.filter((one) => one >= this.examined && one <= this.last.number)) {
+      this.examined = number;
+      const entry = await readUnlessDamaged(this.files, number);
       if (entry?.batch === undefined) continue;
       if (entry.batch.batchId > batchId) break;
-      if (entry.partialOffsets !== true) this.first = entry.number;
+      if (entry.partialOffsets !== true) this.first = Math.max(this.first, entry.after + 1);
     }
   }
 }
@@ -92,13 +104,20 @@ async function append(
   { query, batch, partialOffsets, open }: Standing,
   first: number,
 ): Promise<NumberedEntry | undefined> {
-  const content = { token: randomUUID(), first, query, batch, partialOffsets, open };
+  const repeats = previous !== undefined && previous.batch?.batchId === batch?.batchId;
+  const after = repeats ? previous.after : (previous?.number ?? -1);
+  const content = { token: randomUUID(), first, after, query, batch, partialOffsets, open };
   const entry = { ...content, number: (previous?.number ?? -1) + 1 };
   // A retried request may find its own first attempt.
   if (!(await createEntry(files, entry.number, content)) && !(await isIntact(files, entry))) return undefined;
   // The number may have been free only because it was pruned while this process stalled. Then the one before it went first.
   const follows = previous === undefined ? (await listEntries(files)).at(-1) === 0 : await isIntact(files, previous);
   return follows ? entry : undefined;
+}
+
+/** Oldest first, which `append` relies on. */
+async function removeInOrder(files: CheckpointFiles, numbers: readonly number[]): Promise<void> {
+  for (const number of numbers) await removeEntry(files, number);
 }
 
 async function isIntact(files: CheckpointFiles, { number, token }: NumberedEntry): Promise<boolean> {

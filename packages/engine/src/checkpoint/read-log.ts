@@ -22,18 +22,13 @@ export async function readLastEntry(files: CheckpointFiles): Promise<NumberedEnt
 /** An entry's batch with all of its offsets, which may take the entries before it. */
 export async function wholeBatchOf(files: CheckpointFiles, entry: NumberedEntry): Promise<BatchRecord | undefined> {
   let batch = entry.batch;
-  for (let later = entry; later.partialOffsets === true;) {
-    const earlier = await readEntry(files, later.number - 1);
-    if (earlier === undefined) throw damaged(files, later.number - 1, 'is missing');
-    batch = joinOffsets(earlier, later, batch as BatchRecord);
+  for (let later = entry; batch !== undefined && later.partialOffsets === true;) {
+    const earlier = await readEntry(files, later.after);
+    if (earlier === undefined) throw damaged(files, later.after, 'is missing');
+    batch = { ...batch, offsets: [...(earlier.batch?.offsets ?? []), ...batch.offsets] };
     later = earlier;
   }
   return batch;
-}
-
-function joinOffsets(earlier: NumberedEntry, later: NumberedEntry, batch: BatchRecord): BatchRecord {
-  if (earlier.batch === undefined || earlier.batch.batchId === later.batch?.batchId) return batch;
-  return { ...batch, offsets: [...earlier.batch.offsets, ...batch.offsets] };
 }
 
 /**
@@ -70,17 +65,21 @@ export async function listBatches(files: CheckpointFiles): Promise<{ batchIds: n
 }
 
 function batchIdsOf(entries: readonly NumberedEntry[]): number[] {
-  return [...new Set(entries.flatMap(({ batch }) => batch?.batchId ?? []))].reverse();
+  return entries.flatMap(({ batch }) => batch?.batchId ?? []).reverse();
 }
 
-/** Newest first. */
+/** The last entry of each batch, newest first. Superseded entries are only checked for damage. */
 async function readRetained(files: CheckpointFiles) {
   const numbers = await listEntries(files);
   const entries: NumberedEntry[] = [];
   const problems: StateStoreError[] = [];
+  const listed = new Set(numbers);
   for (let number = numbers.at(-1) ?? -1; number >= (entries[0]?.first ?? numbers[0] ?? 0); number--) {
+    const superseded = number > (entries.at(-1)?.after ?? Infinity);
+    if (superseded && !listed.has(number)) continue;
     try {
       const entry = await readEntry(files, number);
+      if (superseded) continue;
       if (entry !== undefined) entries.push(entry);
       else if (await wasPruned(files, number, entries[0])) break;
       else problems.push(damaged(files, number, 'is missing'));

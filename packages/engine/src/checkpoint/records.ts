@@ -53,6 +53,11 @@ export interface LogEntry extends Checkpoint {
   readonly token: string;
   /** The number of the oldest entry that counts. Any before it are being pruned, or came from a fenced process. */
   readonly first: number;
+  /**
+   * The number of the last entry from before `batch` was committed, or -1.
+   * This entry supersedes those in between, which may be gone, or have come from a fenced process.
+   */
+  readonly after: number;
   /** `batch.offsets` holds only what that batch read, and entries before this one hold the rest. */
   readonly partialOffsets?: true | undefined;
 }

@@ -9,7 +9,7 @@ import type { OperatorBatch } from '../runtime/operator-batch';
 import type { Rows } from '../runtime/row-steps';
 import type { ScheduledKey } from '../runtime/schedule';
 import { Cell } from '../runtime/shard';
-import { epochMillisOf } from '../time';
+import { eventTimeOf } from '../time';
 import type { Aggregator } from './aggregators';
 import { nameOf, type OperatorOptions } from './custom-state';
 import type { Windows } from './windows';
@@ -103,7 +103,7 @@ export class Aggregate implements Operator {
     const cells: Cell[] = [];
     const rows: unknown[] = [];
     batch.eachRow(input.rows, (row, i) => {
-      const time = eventTime === undefined ? (input.times?.[i] as number) : epochMillisOf(eventTime(row));
+      const time = eventTime === undefined ? (input.times?.[i] as number) : eventTimeOf(eventTime(row));
       const key = this.keyOf(row);
       const endsAfter = Math.max(time, closedUpTo);
       let start = windows.lastStart(time);

@@ -1,8 +1,8 @@
-import { orderedKeyCodec, show, type Codec, type Key } from '@statekeep/core';
+import { show, type Codec, type Key } from '@statekeep/core';
 import { invalidArgument } from '../errors';
 import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../plan/description';
 import { checkSchema, type Schema } from '../plan/schema';
-import { KeyMap } from '../runtime/key-map';
+import { encodeKey, KeyMap } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import { timerSchedule, type Clock } from '../runtime/schedule';
 import type { Cell } from '../runtime/shard';
@@ -27,7 +27,7 @@ export interface State<S> {
   /** Throws if there is no state. */
   get(): S;
   getOption(): S | undefined;
-  /** A change to what `get` returned is stored only if this is called. */
+  /** Call it after changing what `get` returned, too. The value is encoded when the batch ends. */
   update(value: S): void;
   remove(): void;
 }
@@ -105,7 +105,7 @@ export function initialStateOf(pairs: Iterable<readonly [Key, unknown]> | undefi
   const seen = new KeyMap(() => ({ times: 0 }));
   return Array.from(pairs, (pair) => {
     if (!Array.isArray(pair) || pair[1] === undefined) throw malformed(pair);
-    orderedKeyCodec.encode(pair[0]);
+    encodeKey(pair[0]);
     if (++seen.obtain(pair[0]).times > 1)
       throw invalidArgument(`initialState has the key ${show(pair[0])} twice. Keep one.`);
     return pair;

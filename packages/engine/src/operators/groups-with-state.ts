@@ -1,5 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { checkChoice, checkOptions } from '../arguments';
+import { checkChoice, checkOptions, settled } from '../arguments';
 import { invalidArgument } from '../errors';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
@@ -84,7 +84,7 @@ export function groupsWithState(
       const visit = (cell: Cell, group: unknown[] | undefined): void => {
         const state = new GroupStateHandle(cell, group === undefined, batch, clock);
         // A generator uses the state while it is read.
-        for (const row of rowsIn(call(cell.key, group ?? [], state) ?? [])) rows.push(row);
+        for (const row of rowsIn(settled(call(cell.key, group ?? [], state)) ?? [])) rows.push(row);
         state.close();
       };
 

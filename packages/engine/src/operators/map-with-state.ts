@@ -1,5 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { checkFunction, checkOptions } from '../arguments';
+import { checkFunction, checkOptions, settled } from '../arguments';
 import { invalidArgument } from '../errors';
 import type { Operator } from '../runtime/operator';
 import type { Cell } from '../runtime/shard';
@@ -65,7 +65,7 @@ export function mapWithState(
       const times: number[] = [];
       const emits = (cell: Cell, row: unknown, timingOut: boolean): boolean => {
         const state = new MapStateHandle(cell, timingOut);
-        const result = call(cell.key, row, state);
+        const result = settled(call(cell.key, row, state));
         state.close();
         if (result !== undefined) rows.push(result);
         return result !== undefined;

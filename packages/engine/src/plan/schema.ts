@@ -45,6 +45,14 @@ function schemaOf(value: unknown, depth: number): Schema {
   return Object.fromEntries(fields.map(([name, field]) => [name, schemaOf(field, depth + 1)]));
 }
 
+/** The name of a value's class, if it has methods that the built-in encoding would leave behind. */
+export function classOf(value: unknown): string | undefined {
+  if (!isObject(schemaOf(value, MAX_DEPTH))) return undefined;
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) return undefined;
+  return Object.getOwnPropertyNames(prototype).length > 1 ? prototype.constructor.name : undefined;
+}
+
 function union(a: Schema, b: Schema): Schema {
   if (a === b || b === 'null') return a;
   if (a === 'null') return b;

@@ -94,7 +94,10 @@ export class MicroBatches {
         const given = attempt === 1 ? rows : undefined;
         return await this.telemetry.observe(queryName, open.batchId, () => this.run(open, given, watch));
       } catch (error) {
-        await this.recover(error, attempt < MAX_ATTEMPTS && (this.opened.input.replayable || rows?.length === 0));
+        const { replayable } = this.opened.input;
+        await this.recover(error, attempt < MAX_ATTEMPTS && (replayable || rows === undefined || rows.length === 0));
+        // Only a new reader can replay. Any other is left open, since closing an iterable would end it for good.
+        if (replayable && open.offset !== undefined) await this.reopenInput();
       }
     }
   }
@@ -111,6 +114,9 @@ export class MicroBatches {
     if (!mayRetry || !(hasCode(error, 'FENCED') || hasCode(error, 'COMMIT_UNKNOWN'))) throw error;
     await runner.release();
     await seizeStores(runner, log, () => runner.resume(positionAfter(log.entry.batch), this.now()));
+  }
+
+  private async reopenInput(): Promise<void> {
     const { input } = this.opened;
     this.input = undefined;
     await input.close();
@@ -136,6 +142,8 @@ export class MicroBatches {
       }
     });
     await watch.time('log', async () => {
+      // Before the commit, which records the outcome: this may be the last batch of the run.
+      if (batchId % PRUNE_EVERY === 0) await log.prune(await this.earliestRetained(batchId));
       const { offsets, partialOffsets } = input.advance(batchId, open.offset);
       const { commitIds, watermarks } = pending.position;
       const query = { ...log.entry.query, operators: runner.operators };
@@ -145,7 +153,6 @@ export class MicroBatches {
         partialOffsets,
         open: undefined,
       });
-      if (batchId % PRUNE_EVERY === 0) await log.prune(await this.earliestRetained(batchId));
     });
 
     const watermark = Math.min(...inForce);

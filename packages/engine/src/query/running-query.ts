@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { messageOf, show } from '@statekeep/core';
-import { invalidArgument } from '../errors';
+import { invalidArgument, warn } from '../errors';
 import type { MicroBatches } from './micro-batches';
 import type { EngineOptions } from './options';
 import type { Progress } from './progress';
@@ -21,7 +21,8 @@ export class RunningQuery implements Query {
   lastProgress: Progress | undefined;
   private readonly listeners = new Set<(progress: Progress) => void>();
   private readonly ended: Promise<void>;
-  private observed = false;
+  /** How many callers would hear of a failure. */
+  private observers = 0;
   /** The calls of `processAllAvailable` that the loop has not seen yet. */
   private waiting: (() => void)[] = [];
   private wake: (() => void) | undefined;
@@ -44,7 +45,7 @@ export class RunningQuery implements Query {
       )
       .finally(() => (this.isActive = false));
     this.ended.catch((error: unknown) => {
-      if (!this.observed) process.emitWarning(`The query ${show(this.name)} failed: ${messageOf(error)}`);
+      if (this.observers === 0) warn(`The query ${show(this.name)} failed: ${messageOf(error)}`);
     });
   }
 
@@ -63,14 +64,15 @@ export class RunningQuery implements Query {
   }
 
   awaitTermination(): Promise<void> {
-    this.observed = true;
+    this.observers++;
     return this.ended;
   }
 
-  processAllAvailable(): Promise<void> {
+  async processAllAvailable(): Promise<void> {
     const drained = new Promise<void>((resolve) => this.waiting.push(resolve));
     this.wake?.();
-    return Promise.race([drained, this.awaitTermination()]);
+    await Promise.race([drained, this.awaitTermination()]);
+    this.observers--;
   }
 
   async stop(): Promise<void> {

@@ -1,4 +1,18 @@
-import { orderedKeyCodec, toBytes, type Key } from '@statekeep/core';
+import { orderedKeyCodec, show, toBytes, type Key } from '@statekeep/core';
+import { invalidArgument } from '../errors';
+
+/** A store's own refusal would suggest a key codec, which operators do not take. */
+export function encodeKey(key: unknown): Uint8Array {
+  try {
+    return orderedKeyCodec.encode(key);
+  } catch {
+    const remedy =
+      key === undefined
+        ? 'Check the name of the field, and return null for rows that lack it.'
+        : 'Return a string, a number other than NaN, a bigint, a boolean, a valid Date, bytes or null, or for several fields an array of these.';
+    throw invalidArgument(`${show(key)} cannot be a key. ${remedy}`);
+  }
+}
 
 /** A map in which keys are equal when a store takes them to be. It is on every row's path, so it avoids encoding them. */
 export class KeyMap<V> {
@@ -29,7 +43,7 @@ function spell(key: unknown): string {
     for (const element of key) spelling += spell(element);
     return `${spelling}]`;
   }
-  const bytes = orderedKeyCodec.encode(key);
+  const bytes = encodeKey(key);
   // A Date of another realm, as in a test runner, must be spelt like one of ours.
   const decoded = orderedKeyCodec.decode(bytes);
   return decoded instanceof Date ? spell(decoded) : `${bytes.length}#${toBytes(bytes)}`;

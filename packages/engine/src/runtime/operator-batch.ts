@@ -1,7 +1,7 @@
 import { show, type Entry, type Key } from '@statekeep/core';
-import { invalidArgument, QueryError } from '../errors';
+import { invalidArgument, QueryError, warn } from '../errors';
 import type { OperatorDescription, StateSchema } from '../plan/description';
-import { observeSchema } from '../plan/schema';
+import { classOf, observeSchema } from '../plan/schema';
 import { settleAll } from '../settle';
 import { KeyMap, sortByKey } from './key-map';
 import type { Operator } from './operator';
@@ -12,6 +12,7 @@ import type { Watermark } from './watermark';
 
 /** How many of a batch's states go into an observed schema. */
 const SAMPLES = 4;
+const warnedOfClass = new WeakSet<Operator>();
 
 export interface OperatorBatchSetup {
   readonly operator: Operator;
@@ -161,7 +162,17 @@ export class OperatorBatch {
     for (const { key, value } of saved.flatMap(({ updated }) => updated.slice(0, SAMPLES)).slice(0, SAMPLES)) {
       const observed = this.schema.origin === 'observed' && { value: observeSchema(value, this.schema.value) };
       this.schema = { ...this.schema, key: observeSchema(key, this.schema.key), ...observed };
+      this.warnOfClass(value);
     }
+  }
+
+  /** Its methods work until the batch ends, so the mistake would show only later, as a TypeError. */
+  private warnOfClass(state: unknown): void {
+    const { operator } = this.setup;
+    const name = operator.codec === undefined && !warnedOfClass.has(operator) ? classOf(state) : undefined;
+    if (name === undefined) return;
+    warnedOfClass.add(operator);
+    warn(`The state of ${this.step} is a ${name}, and will come back without its methods. Give the operator a codec.`);
   }
 
   private get step(): string {

@@ -1,11 +1,12 @@
-import { orderedKeyCodec, type Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
+import { encodeKey } from './key-map';
 
 /**
  * The partition that holds a grouping key. This is a stored format and can never change: 32-bit FNV-1a
  * of the encoded key, then MurmurHash3's finalizer because FNV's low bits are weak, modulo the number of partitions.
  */
 export function partitionOf(key: Key, partitions: number): number {
-  const bytes = orderedKeyCodec.encode(key);
+  const bytes = encodeKey(key);
   let hash = 0x811c9dc5;
   for (let i = 0; i < bytes.length; i++) hash = Math.imul(hash ^ (bytes[i] as number), 0x01000193);
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);

@@ -1,6 +1,7 @@
 import { show } from '@statekeep/core';
+import { settled } from '../arguments';
 import { invalidArgument, QueryError } from '../errors';
-import { epochMillisOf } from '../time';
+import { eventTimeOf } from '../time';
 
 /** A batch's rows at some step. Once they have event times, each row's is at its index in `times`. */
 export interface Rows {
@@ -23,9 +24,9 @@ export function runRowStep({ type, apply }: RowStep, input: Rows, batchId: numbe
   };
   try {
     for (; i < input.rows.length; i++) {
-      const result = apply(input.rows[i]);
+      const result = settled(apply(input.rows[i]));
       if (type === 'map') emit(result);
-      else if (type === 'withWatermark') times.push(epochMillisOf(result));
+      else if (type === 'withWatermark') times.push(eventTimeOf(result));
       else if (type === 'flatMap') for (const row of rowsIn(result)) emit(row);
       else if (result) emit(input.rows[i]);
     }

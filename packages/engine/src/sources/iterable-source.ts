@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { show } from '@statekeep/core';
 import { checkOptions } from '../arguments';
 import { invalidArgument } from '../errors';
@@ -25,12 +26,13 @@ export function iterableSource<T>(rows: AsyncIterable<T>, options: IterableSourc
   const limits = { rows: maxRowsPerBatch, waitMs: millisOf('maxWaitMs', maxWaitMs, 1) };
   return {
     name: 'iterable',
-    open: (start) => Promise.resolve(new IterableReader(rows[Symbol.asyncIterator](), limits, start)),
+    open: (start) => Promise.resolve(new IterableReader(rows, limits, start)),
   };
 }
 
 /** Pulls rows only while a batch is being filled, so that few are at risk and a slow query holds the producer back. */
 class IterableReader<T> implements SourceReader<T, null> {
+  private readonly iterator: AsyncIterator<T>;
   private readonly rows: T[] = [];
   private pulling = false;
   private done = false;
@@ -39,10 +41,11 @@ class IterableReader<T> implements SourceReader<T, null> {
   private finish: (() => void) | undefined;
 
   constructor(
-    private readonly iterator: AsyncIterator<T>,
+    private readonly iterable: AsyncIterable<T>,
     private readonly limits: { rows: number; waitMs: number },
     private readonly start: SourceStart<null>,
   ) {
+    this.iterator = iterable[Symbol.asyncIterator]();
     start.signal.addEventListener('abort', () => this.finish?.());
   }
 
@@ -57,9 +60,11 @@ class IterableReader<T> implements SourceReader<T, null> {
 
   async close(): Promise<void> {
     const closing = this.done ? undefined : this.iterator.return?.();
-    // A generator that is waiting for a row returns only when it has got one.
-    if (this.pulling) closing?.catch(() => undefined);
-    else await closing;
+    if (this.pulling) {
+      // A generator that is waiting for a row returns only when it has got one, and a silent stream would keep the process alive.
+      closing?.catch(() => undefined);
+      if (this.iterable instanceof Readable) this.iterable.destroy();
+    } else await closing;
   }
 
   private async fill(): Promise<void> {
