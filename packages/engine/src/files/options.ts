@@ -1,5 +1,6 @@
 import { setting, show, StateStoreError, type Setting } from '@statekeep/core';
 import { closest } from 'fastest-levenshtein';
+import { warn } from '../errors';
 import { isSupportedEncoding } from './text/encoding';
 import { isTimeZone } from './values/time-zone';
 
@@ -50,11 +51,12 @@ export interface FileSourceOptions extends ReadOptions {
   recursive?: boolean;
   /** A file that has not changed for this long is complete. By default 0 with `availableNow`, and else never. */
   completeAfterMs?: number;
-  /** Reads a changed file again from its start, and lets go of one that was deleted half read, instead of failing. */
+  /** Goes on with a warning when a file changes after it was read, instead of failing. Rows may then be lost or repeated. */
   allowChanges?: boolean;
 }
 
-export type ReadSettings = ReadOptions & { maxRowBytes: number; warn(message: string): void };
+export type ReadSettings = ReadOptions &
+  Pick<FileSourceOptions, 'allowChanges'> & { maxRowBytes: number; warn(message: string): void };
 
 function rule(expected: string, accepts: (raw: unknown) => boolean): Setting<unknown> {
   return { expected, parse: (raw) => (accepts(raw) ? raw : undefined) };
@@ -125,7 +127,7 @@ const REMEMBERED_WARNINGS = 10_000;
 
 /** Adds the defaults. Each warning is given once, since a watched folder is looked at again and again. */
 export function settingsOf<O extends ReadOptions>(options: O): O & ReadSettings {
-  const { onWarning = (message) => process.emitWarning(message, 'StatekeepWarning') }: ReadOptions = options;
+  const { onWarning = warn }: ReadOptions = options;
   const given = new Set<string>();
   return {
     ...options,

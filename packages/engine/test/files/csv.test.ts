@@ -40,6 +40,7 @@ describe('a table gives the same rows when it is saved', () => {
       'with spaces around quoted fields': CLEAN.replace(/[^,\n]+/g, ' "$&" '),
       'with spaces after separators': CLEAN.replaceAll(',', ', '),
       'with a separator after each row': CLEAN.replaceAll('\n', ',\n'),
+      'as two files joined': CLEAN.replace('\n012', `\n\ufeff${CLEAN.split('\n')[0]}\n012`),
       'below a title': `Sales report\n${CLEAN}`,
       'below a padded title': `Sales report,,,\n,,,\n${CLEAN}`,
       'below a title with a comma': `Sales, March\n\n${semicolons.replaceAll('.', ',')}`,
@@ -68,6 +69,7 @@ test.each([
   ['a header of two rows', 'Who,,What,\na,b,c,d\n1,2,3,4\n', /line 1: column 2 of the header has no name.*header: 2/],
   ['no header', 'x,1\ny,2\n', /line 1: the header holds the number '1'.*header: \[/],
   ['a row of units', 'a,b\n,kg\nx,1\ny,2\nz,3\n', /line 2: in column 'b', 'kg' is not of the type 'number'/],
+  ['a total with no gap', 'a,b\nx,1\nTotal,1\n', /line 3: .* looks like a total/],
   ['a total', 'a,b,c\nx,u,1\nTotal,,1\n', /line 3: .* looks like a total.*totalRows/],
   [
     'a Cyrillic code page',
@@ -100,6 +102,7 @@ test.each([
   [{ header: 2 }, 'Who,,What\na,2023,2024\nx,1,2\n', [{ a: 'x', 2023: 1, 2024: 2 }]],
   [{ delimiter: ':' }, 'a:b\nx,y:z\n', [{ a: 'x,y', b: 'z' }]],
   [{ totalRows: 'skip' }, 'a,b,c\n1,u,1\nTotal,,1\n', [{ a: 1, b: 'u', c: 1 }]],
+  [{ totalRows: 'skip' }, 'a,b\n1,2\nTotal,2\n', [{ a: 1, b: 2 }]],
   [{ totalRows: 'keep' }, 'a,b,c\nTotal,,1\n', [{ a: 'Total', b: null, c: 1 }]],
   [{ select: ['B'] }, 'a,b,c\n1,2,3\n', [{ B: 2 }]],
   [{ columns: { eventTime: 'integer' } }, 'x,y\nEVENT TIME,b\n1,2\n', [{ eventTime: 1, b: 2 }]],

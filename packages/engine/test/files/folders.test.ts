@@ -147,6 +147,22 @@ test('a file that is gone for a while, or is rotated, is not read twice', async 
   expect(await run.drain()).toEqual([]);
 });
 
+test.each([false, true])(
+  'a log that is rotated while it waits its turn is read once (availableNow: %s)',
+  async (now) => {
+    const folder = newFolder({ 'log.csv': csv(1) });
+    const run = new Run(folder, { maxRowsPerBatch: 1 }, now);
+    await run.drain();
+    await run.stop();
+    writeFileSync(`${folder}/backlog.csv`, csv(2));
+    appendFileSync(`${folder}/log.csv`, '3\n');
+    expect(await numbers(run.batch())).toEqual([2]);
+    renameSync(`${folder}/log.csv`, `${folder}/log-1.csv`);
+    writeFileSync(`${folder}/log.csv`, csv(4));
+    expect(await numbers(run.drain())).toEqual([3, 4]);
+  },
+);
+
 test('a bad row lets the batches before it through, and can be mended', async () => {
   const file = newFile('in.jsonl', '{"n":1}\n{"n":\n{"n":3}\n');
   const run = new Run(file, { maxRowsPerBatch: 1 });

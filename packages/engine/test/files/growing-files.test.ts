@@ -93,6 +93,26 @@ describe('a last line with no line end', () => {
     appendFileSync(file, '5\n');
     expect(await run.replay()).toEqual([{ a: 'x', b: 1 }]);
     await expect(run.batch()).rejects.toThrow(/line 2: the line was read when it had no line end, and has grown/);
+
+    await run.stop();
+    run.options = { allowChanges: true };
+    appendFileSync(file, 'y,2\n');
+    expect(await run.drain()).toEqual([{ a: 'y', b: 2 }]);
+    expect(run.warnings).toEqual([expect.stringMatching(/line 2: .* the rest of it is lost/)]);
+    expect(await run.replay()).toEqual([{ a: 'y', b: 2 }]);
+  });
+
+  test.each([
+    ['in.csv', 'a,b\nx,1', ' \ny,2\n'],
+    ['in.jsonl', '{"a":"x","b":1}', ' \n{"a":"y","b":2}\n'],
+    ['in.jsonl', '{"a":"x","b":1}', '{"a":"y","b":2}'],
+  ])('may grow by what leaves its row as it was, in %s %j %j', async (name, start, rest) => {
+    const file = newFile(name, start);
+    const run = new Run(file, {}, true);
+    expect(await run.drain()).toEqual([{ a: 'x', b: 1 }]);
+    appendFileSync(file, rest);
+    await run.stop();
+    expect(await run.drain()).toEqual([{ a: 'y', b: 2 }]);
   });
 
   test.each([

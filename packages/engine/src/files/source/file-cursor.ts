@@ -32,7 +32,10 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
   private readonly tracker: Tracker;
   private readonly recordedTypes = new Map<string, unknown>();
   /** The files still to look at, the next one last. The folder is listed again only when none is left. */
-  private queue: string[] = [];
+  private queue: { name: string; inode: number }[] = [];
+  /** Names that led to another file than was listed. Each gets one new listing, since some file systems keep no inodes. */
+  private readonly replaced = new Set<string>();
+  private mustRelist = false;
   private current: OpenFile | undefined;
 
   private constructor(
@@ -70,6 +73,7 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
       const count = await fill(rows, open.reader, room);
       await this.account(open, count, read);
     }
+    if (rows.length === 0 && this.mustRelist) return this.next();
     if (rows.length === 0 && !this.tracker.mustRecord) return undefined;
     this.tracker.mustRecord = false;
     const inferred = this.schema.inferred.filter(([name, type]) => this.recordedTypes.get(name) !== type);
@@ -116,9 +120,13 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
   }
 
   private async survey(): Promise<void> {
-    const files = this.start.availableNow ? this.available : await this.listing.files();
+    const files = this.start.availableNow && !this.mustRelist ? this.available : await this.listing.files();
     this.available = undefined;
-    if (files) this.queue = (await this.tracker.survey(files)).reverse();
+    if (!this.mustRelist) this.replaced.clear();
+    this.mustRelist = false;
+    if (files === undefined) return;
+    const names = await this.tracker.survey(files);
+    this.queue = names.reverse().map((name) => ({ name, inode: (files.get(name) as Stats).ino }));
   }
 
   /** If the open file was overwritten since the last batch, what the reader has at hand is stale, and it is opened anew. */
@@ -133,16 +141,25 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
       (mayBeAppended(stamp, stats) && (await holds(file, state.position)));
     if (!intact) {
       await this.close();
-      this.queue.push(current.name);
+      this.queue.push({ name: current.name, inode: stats.ino });
     } else if (stats.size === file.stats.size) {
       current.stamp = stampOf(stats);
     }
   }
 
   private async openNext(): Promise<OpenFile | undefined> {
-    for (let name = this.queue.pop(); name !== undefined; name = this.queue.pop()) {
+    for (let listed = this.queue.pop(); listed !== undefined; listed = this.queue.pop()) {
+      const { name } = listed;
       const file = await InputFile.openIfExists(this.listing.pathOf(name));
       if (file === undefined) continue;
+      if (file.stats.ino !== listed.inode && !this.replaced.has(name)) {
+        // Logs may have been rotated since the listing, and only a new one tells which file went where.
+        await file[Symbol.asyncDispose]();
+        this.replaced.add(name);
+        this.mustRelist = true;
+        this.queue = [];
+        return undefined;
+      }
       try {
         const stamp = stampOf(file.stats);
         const state = this.ledger.get(name);

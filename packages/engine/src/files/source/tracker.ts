@@ -7,6 +7,7 @@ import type { Unfinished } from '../row-reader';
 import { ChangeCheck, holds, isUnchanged, mayBeAppended } from './change-check';
 import type { Listing, SourceSettings } from './listing';
 import type { FileState, Ledger } from './offsets';
+import { startAlike, twinOf } from './twins';
 
 /** A file that is gone for a moment, as while an editor saves it, must not come back as new. */
 const REMEMBERED_DELETIONS = 1000;
@@ -31,7 +32,10 @@ export class Tracker {
   async survey(files: ReadonlyMap<string, Stats>): Promise<string[]> {
     await this.followRenames(files);
     this.noteDeletions(files);
-    return [...files].filter(([name, stats]) => this.needsLook(name, stats)).map(([name]) => name);
+    const names: string[] = [];
+    for (const [name, stats] of files)
+      if (this.needsLook(name, stats) && !(await this.isCopy(name, files))) names.push(name);
+    return names;
   }
 
   isComplete({ mtimeMs }: Stats): boolean {
@@ -78,6 +82,20 @@ export class Tracker {
     return this.isComplete(stats);
   }
 
+  /** While a file is being zipped or unzipped it is there twice. The one that has given rows counts, or else the plain one. */
+  private async isCopy(name: string, files: ReadonlyMap<string, Stats>): Promise<boolean> {
+    const twin = twinOf(name);
+    if (!files.has(twin) || this.hasGivenRows(name) || !(this.hasGivenRows(twin) || name.endsWith('.gz'))) return false;
+    const [path, twinPath] = [this.listing.pathOf(name), this.listing.pathOf(twin)];
+    if (!(await startAlike(path, twinPath))) return false;
+    this.settings.warn(`${placeOf(path)} is taken for a copy of ${placeOf(twinPath)}, and waits while both exist.`);
+    return true;
+  }
+
+  private hasGivenRows(name: string): boolean {
+    return this.ledger.get(name)?.position !== undefined;
+  }
+
   private warnOfWaiting({ problem }: Unfinished, stats: Stats): void {
     if (!this.availableNow && Date.now() - stats.mtimeMs < WARN_OF_WAITING_AFTER_MS) return;
     const remedy = this.isComplete(stats)
@@ -86,15 +104,14 @@ export class Tracker {
     this.settings.warn(`${problem}, so that part waits.${remedy}`);
   }
 
-  /** A file keeps its position under a new name, as when a log is rotated. Otherwise its rows would count twice. */
+  /** A file keeps its position under a new name, as when a log is rotated or zipped. Otherwise its rows would count twice. */
   private async followRenames(files: ReadonlyMap<string, Stats>): Promise<void> {
     const left = this.ledger.all().filter(({ name, stamp, position }) => position && files.get(name)?.ino !== stamp[0]);
     const byInode = new Map(left.map((state) => [state.stamp[0], state]));
     const moves: [FileState, string][] = [];
     for (const [name, stats] of files) {
-      const state = byInode.get(stats.ino);
-      if (state === undefined || !mayBeAppended(state.stamp, stats) || this.ledger.get(name)?.stamp[0] === stats.ino)
-        continue;
+      const state = this.renamedFrom(byInode.get(stats.ino), name, stats) ?? this.zippedFrom(name, files);
+      if (state === undefined) continue;
       // A new file can get the inode of a deleted one.
       await using file = await InputFile.openIfExists(this.listing.pathOf(name));
       if (file && (await holds(file, state.position))) moves.push([state, name]);
@@ -102,6 +119,17 @@ export class Tracker {
     for (const [state] of moves) this.forget(state.name);
     for (const [state, name] of moves) this.ledger.note({ ...state, name });
     this.mustRecord ||= moves.length > 0;
+  }
+
+  private renamedFrom(state: FileState | undefined, name: string, stats: Stats): FileState | undefined {
+    return state && mayBeAppended(state.stamp, stats) && this.ledger.get(name)?.stamp[0] !== stats.ino
+      ? state
+      : undefined;
+  }
+
+  private zippedFrom(name: string, files: ReadonlyMap<string, Stats>): FileState | undefined {
+    const twin = twinOf(name);
+    return this.hasGivenRows(twin) && !this.hasGivenRows(name) && !files.has(twin) ? this.ledger.get(twin) : undefined;
   }
 
   private noteDeletions(files: ReadonlyMap<string, Stats>): void {

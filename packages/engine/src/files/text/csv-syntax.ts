@@ -36,7 +36,18 @@ export function csvSyntax(reading: Reading, layout: CsvLayout, encoding: Encodin
     runawayHint: 'a quote that is never closed',
     frame: (units, line) => frameLines(units, line, delimiter),
     isWhole: (units, last, complete) => complete && mayBeRow(units, last, delimiter, names.length),
-    parse: (texts, into) => splitCells(texts, delimiter, into),
+    parse(texts, into) {
+      try {
+        splitCells(texts, delimiter, into);
+      } finally {
+        // Files that were joined with cat keep their headers.
+        into.forEach((cells, i) => {
+          if (cells === undefined || !isHeader(cells, names)) return;
+          into[i] = undefined;
+          settings.warn(`${placeOf(reading.file.path)} repeats its header, which is not read as a row.`);
+        });
+      }
+    },
     toRow(cells, block) {
       if (cells.length !== names.length) checkWidth(cells, names.length, delimiter);
       if (settings.totalRows !== 'keep' && isTotal(cells, names.length)) {
@@ -97,9 +108,14 @@ function mayBeRow(units: Units, { start, end }: Frame, delimiter: string, width:
   return line.trim() === '' || line.replace(/"[^"]*"/g, '').split(delimiter).length >= width;
 }
 
+/** In a file of one column it may as well be a value. */
+function isHeader(cells: readonly string[], names: readonly string[]): boolean {
+  return names.length > 1 && names.every((name, i) => cells[i] === name || (name === '_c0' && cells[i] === ''));
+}
+
 /** A label, sums, and gaps where there was nothing to add up. */
 function isTotal(cells: readonly string[], width: number): boolean {
   if (!TOTAL.test(cells[0] ?? '')) return false;
   const sums = cells.slice(1, width).filter((cell) => cell !== '');
-  return sums.length > 0 && sums.length < width - 1 && sums.every(isNumeral);
+  return sums.length > 0 && sums.every(isNumeral);
 }

@@ -35,7 +35,7 @@ export function isLineEnd(unit: number | undefined): boolean {
   return unit === LF || unit === CR;
 }
 
-function isSpace(unit: number | undefined): boolean {
+export function isSpace(unit: number | undefined): boolean {
   return unit === SPACE || unit === TAB || isLineEnd(unit);
 }
 

@@ -3,7 +3,7 @@ import { BLOCK_BYTES, Content } from '../content';
 import { locate, placeOf, Refusal } from '../refusal';
 import type { Position, Reading, RowReader, Rows, Unfinished } from '../row-reader';
 import type { Encoding } from './encoding';
-import { isLineEnd, type Frame } from './framing';
+import { isLineEnd, isSpace, type Frame } from './framing';
 import type { Syntax } from './syntax';
 
 /** Reads CSV or JSON a block at a time. A fault waits its turn: the rows before it are given first. */
@@ -83,6 +83,7 @@ export class TextReader<P> implements RowReader {
     this.bytes = Buffer.concat([carried, fresh]);
     this.used = this.next = 0;
     this.frames = this.frameBlock();
+    this.checkGrownLine();
     this.parseBlock();
   }
 
@@ -91,11 +92,6 @@ export class TextReader<P> implements RowReader {
     const { line, bytes, layout } = this.position;
     const first = bytes === this.encoding.markBytes;
     const inLines = layout.format !== 'json-array';
-    if (inLines && !first && units.length > 0 && !isLineEnd(units[0])) {
-      const fault =
-        'the line was read when it had no line end, and has grown since. Restore the line, or remove the file.';
-      return [{ start: 0, end: 0, line, endLine: line, fault }];
-    }
     const { frames, rest, lacks } = this.syntax.frame(units, line, first);
     // Between the objects of an array, white space is carried along, so it has to count.
     const pending = inLines ? rest : { ...rest, start: frames.at(-1)?.end ?? 0 };
@@ -115,6 +111,22 @@ export class TextReader<P> implements RowReader {
     }
     if (ending === 'cut') endsEarly('the rest of its gzip data', false);
     return frames;
+  }
+
+  /** A block starts where a row ended, so its first frame is what has since been added to that row's line. */
+  private checkGrownLine(): void {
+    const [added] = this.frames;
+    // A JSON object shows where it ends, so what follows it stands alone.
+    if (!added || this.position.layout.format !== 'csv' || this.position.bytes === this.encoding.markBytes) return;
+    if (this.encoding.unitsOf(this.bytes).subarray(0, added.end).every(isSpace)) return;
+    const { settings } = this.reading;
+    const problem = 'the line was read when it had no line end, and has grown since';
+    if (settings.allowChanges === true) {
+      settings.warn(`${this.place(added.line)}: ${problem}, so the rest of it is lost.`);
+      this.frames[0] = { start: added.end, end: added.end, line: added.line, endLine: added.endLine };
+    } else {
+      added.fault = `${problem}. If two rows were joined, put a line end between them. If one was cut, set allowChanges to go on without its rest, and completeAfterMs to wait for such lines.`;
+    }
   }
 
   private parseBlock(): void {

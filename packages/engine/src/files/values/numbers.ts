@@ -48,10 +48,10 @@ export function decimalMarkOf(cells: readonly string[], delimiter: string): Mark
   return point || delimiter !== ';' ? '.' : undefined;
 }
 
-/** Digits that name something, and would lose by being a number: 007, +4930123, 10.100.100.100, 555 123 456, or too many. */
+/** Digits that name something, and would lose by being a number: 007, +4930123, 12E3, 10.100.100.100, 555 123 456, or too many. */
 export function isCode(text: string): boolean {
   return (
-    /^(-?0\d|\+\d+$|\d{1,3}((\.\d{3}){3}|( \d{3}){2,})$)/.test(text) ||
+    /^(-?0\d|\+\d+$|\d{2,}[eE]\d+$|\d{1,3}((\.\d{3}){3}|( \d{3}){2,})$)/.test(text) ||
     (/^-?\d{16,}$/.test(text) && !Number.isSafeInteger(Number(text)))
   );
 }
