@@ -1,14 +1,17 @@
 import { execFile } from 'node:child_process';
 import path from 'node:path';
 import { promisify } from 'node:util';
+import { newFolder } from '../../packages/engine/test/rig';
 
-async function linesOf(example: string, ...args: string[]): Promise<string[]> {
-  const { stdout } = await promisify(execFile)(process.execPath, [
-    path.join(__dirname, '../../examples', example),
-    ...args,
-  ]);
+const COMMAND = path.join(__dirname, '../../packages/tools/dist/bin.js');
+const pathOf = (example: string) => path.join(__dirname, '../../examples', example);
+
+async function node(...args: string[]): Promise<string[]> {
+  const { stdout } = await promisify(execFile)(process.execPath, args);
   return stdout.trimEnd().split('\n');
 }
+
+const linesOf = (example: string, ...args: string[]) => node(pathOf(example), ...args);
 
 const rowsOf = async (example: string) =>
   (await linesOf(example)).filter((line) => line.startsWith(' ')).map((line) => line.trim());
@@ -61,3 +64,19 @@ test('deduplication', async () => {
   const ids = (await rowsOf('deduplication.mjs')).map((row) => /id: '(\w+)'/.exec(row)![1]);
   expect(ids).toEqual(['p1', 'p2', 'p3', 'p4']);
 });
+
+test.each(
+  [
+    ['running-statistics.mjs', 'updateStateByKey'],
+    ['sessionization.mjs'],
+    ['windowed-counts.mjs'],
+    ['deduplication.mjs'],
+  ].map(([example, ...args]) => ({ example, args })),
+)(
+  '$example prints the same under `statekeep run`, and nothing when it is run again on its checkpoint',
+  async ({ example, args }) => {
+    const command = [COMMAND, 'run', pathOf(example), '--conf', `checkpointLocation=${newFolder()}`, '--', ...args];
+    expect(await node(...command)).toEqual(await linesOf(example, ...args));
+    expect(await node(...command)).toEqual(['']);
+  },
+);
