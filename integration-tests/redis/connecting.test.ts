@@ -101,6 +101,20 @@ describeWithOwnRedis('connecting to Redis', () => {
     await expectRefusal(opening, 'UNAVAILABLE', /300 ?ms\. Check its address/);
   });
 
+  test('close settles a call that waits to be sent again', async () => {
+    const config = { 'redis.password': PASSWORD, timeoutMs: 3_600_000 };
+    const { proxy, provider } = await redis.openThroughProxy(redis.server.node, config);
+    const outage = proxy.inject('outage', () => true);
+    const reading = provider.listStores().catch((error) => error);
+    await outage;
+    // ioredis sets unanswered commands aside once it starts to reconnect, and forgets them if it is closed then.
+    const reconnecting = proxy.inject('stall', () => true);
+    proxy.reopen();
+    await reconnecting;
+    await provider.close();
+    expect(await reading).toMatchObject({ code: 'STORE_CLOSED' });
+  });
+
   test('a policy that can evict state is refused, unless that is allowed', async () => {
     redis.afterTest(() => call('config', 'set', 'maxmemory-policy', 'noeviction'));
     for (const policy of ['allkeys-lru', 'allkeys-lfu', 'allkeys-random']) {

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events';
 import { StateStoreError, withTimeout } from '@statekeep/core';
 import { explain, explainWrite, reasonOf } from './failures';
 import { Delivery, Request, type Argument } from './request';
-import type { Script } from './scripts';
+import { PRIOR_MISSING, type Script } from './scripts';
 import type { Client } from './settings';
 
 export interface Call {
@@ -22,6 +22,8 @@ const MAX_REPLICATION_ATTEMPTS = 3;
 export class Connection {
   /** Why the client is not connected, which says more than a timeout does. */
   private outage: unknown;
+  private readonly unanswered = new Set<Request>();
+  private closed = false;
 
   constructor(
     private readonly client: Client,
@@ -30,8 +32,12 @@ export class Connection {
     private readonly timeoutMs: number,
   ) {
     const events: EventEmitter = client;
-    if (owned)
-      events.on('error', (error: unknown) => (this.outage = error)).on('ready', () => (this.outage = undefined));
+    if (!owned) return;
+    events.on('error', (error: unknown) => (this.outage = error)).on('ready', () => (this.outage = undefined));
+    // A client that is closed while it reconnects forgets the commands that it meant to send again.
+    events.on('end', () => {
+      for (const request of this.unanswered) request.reject(new Error('Connection is closed'));
+    });
   }
 
   async read(call: Call): Promise<unknown> {
@@ -44,15 +50,28 @@ export class Connection {
 
   /**
    * Runs a script that returns 1 if it has taken effect, now or before, and 0 if its condition fails.
-   * With `replicas`, it then waits until that many have the effect.
+   * With `replicas`, it then waits until that many have the effect. `prior` is the write that it builds on.
    */
-  async write(call: Call, replicas: number): Promise<boolean> {
+  async write(call: Call, replicas: number, prior?: Promise<boolean>): Promise<boolean> {
     const delivery = new Delivery();
-    for (let attempt = 0; attempt < MAX_REPLICATION_ATTEMPTS; attempt++) {
-      const reply = await this.run(call, delivery).catch((error: unknown) => {
+    const run = () =>
+      this.run(call, delivery).then(Number, (error: unknown) => {
         throw explainWrite(this.server, error, delivery.copies);
       });
-      if (Number(reply) === 0) {
+    for (let attempt = 0; attempt < MAX_REPLICATION_ATTEMPTS; attempt++) {
+      let reply = await run();
+      if (reply === PRIOR_MISSING) {
+        // It may only have overtaken the prior write, as after a redirect or a NOSCRIPT.
+        delivery.copies--;
+        if ((await prior) === false) return false;
+        reply = await run();
+      }
+      if (reply === PRIOR_MISSING) {
+        throw this.unavailable(
+          'has lost part of an unfinished commit, in a restart or a failover. Open the store again, and repeat the batch',
+        );
+      }
+      if (reply === 0) {
         if (delivery.copies === 1) return false;
         throw this.unavailable('took another write while the connection was down. Open the store again');
       }
@@ -62,6 +81,7 @@ export class Connection {
   }
 
   close(): void {
+    this.closed = true;
     if (this.owned) this.client.disconnect();
   }
 
@@ -93,6 +113,7 @@ export class Connection {
 
   private async send(delivery: Delivery, routingKey: string, name: string, args: Argument[]): Promise<unknown> {
     const request = new Request(delivery, routingKey, name, args);
+    this.unanswered.add(request);
     this.client.sendCommand(request);
     try {
       return await withTimeout(request.promise, this.timeoutMs, this.server);
@@ -100,7 +121,10 @@ export class Connection {
       if (reasonOf(error).startsWith('NOSCRIPT ')) throw error;
       delivery.abandoned = true;
       request.args = [];
+      if (this.closed) throw new StateStoreError('STORE_CLOSED', 'Its provider was closed. Create another.');
       throw error instanceof StateStoreError ? (this.outage ?? error) : error;
+    } finally {
+      this.unanswered.delete(request);
     }
   }
 

@@ -7,7 +7,6 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/^OOM /, 'Raise its maxmemory, lower minBatchesToRetain, or drop stores that are not needed'],
   [/^READONLY /, 'Connect to the master, or try again once the failover is over'],
   [/^NOREPLICAS /, 'Bring its replicas back, and try again'],
-  [/^STATEKEEP_GAP /, 'Open the store again, and repeat the batch'],
   [/^MISCONF /, 'Mend its disk, and try again'],
   [/NOPERM /, 'Grant the user that command, and the keys under redis.prefix'],
   [/sentinel.*(WRONGPASS|NOAUTH) /, 'Check redis.sentinelUsername and redis.sentinelPassword'],

@@ -33,6 +33,13 @@ interface Reply {
   readonly packs: Buffer[];
 }
 
+/** A write that leaves the head as it is. It may still be on its way. */
+interface Piece {
+  readonly head: Bytes;
+  readonly serial: number;
+  readonly applied: Promise<boolean>;
+}
+
 type Fetched = Omit<Reply, 'packs'> & Values;
 
 /** Each table is a hash for look-ups, a sorted set for key order, or both. Each write is one script call. */
@@ -51,8 +58,11 @@ export class RedisBackend implements Backend {
   private readonly registered = new Set<string>();
   /** Numbers the writes, so that a late copy of one cannot undo a later one under the same head. */
   private serial = 0;
-  /** The last piece that each store has staged. A server that has lost it still has the same head, and must not go on. */
-  private readonly staged = new Map<string, { head: Bytes; serial: number }>();
+  /**
+   * The last piece that each store has sent. The next write is applied only after it, so pieces may be sent together,
+   * and a server that has lost one, and so still has the same head, cannot go on.
+   */
+  private readonly staged = new Map<string, Piece>();
 
   constructor(
     private readonly connection: Connection,
@@ -92,20 +102,23 @@ export class RedisBackend implements Backend {
     const { expected = '', head, sequence, generation, discard } = write;
     if (expected === '' || !this.registered.has(store)) await this.register(store);
     const serial = ++this.serial;
-    const prior = this.staged.get(store);
-    this.staged.delete(store);
-    const priorSerial = prior?.head === expected ? prior.serial : 0;
+    const last = this.staged.get(store);
+    const prior = last?.head === expected ? last : undefined;
     const staging = head === expected;
-    const applied = await this.connection.write(
+    const applied = this.connection.write(
       {
         script: write.addsState ? scripts.WRITE_IF_ROOM : scripts.WRITE_EVEN_IF_FULL,
         keys: [this.names.head(store), ...[generation, ...discard].flatMap((one) => this.names.tables(store, one))],
-        args: [toBuffer(expected), toBuffer(head), sequence, serial, priorSerial, ...operationsOf(write)],
+        args: [toBuffer(expected), toBuffer(head), sequence, serial, prior?.serial ?? 0, ...operationsOf(write)],
       },
       // Replicas take writes in order, so one that has the next head has the pieces too.
       staging ? 0 : this.replicas,
+      prior?.applied,
     );
-    if (applied && staging) this.staged.set(store, { head, serial });
+    if (staging) this.staged.set(store, { head, serial, applied });
+    else this.staged.delete(store);
+    // What undoes a failed commit must not wait for its pieces.
+    if (!(await applied.catch(() => false)) && this.staged.get(store)?.serial === serial) this.staged.delete(store);
     return applied;
   }
 

@@ -11,6 +11,8 @@ const FORMAT = 1;
 const MAX_REPLY_BYTES = 4 * 1024 * 1024;
 /** How many values a read fetches between two looks at its size. */
 export const READ_STEP = 100;
+/** What a write returns, having changed nothing, if the server lacks the write that it builds on. */
+export const PRIOR_MISSING = -1;
 
 /** Unless its flags say otherwise, a full or read-only server refuses a script before it starts, never half way. */
 function script(flags: '' | 'no-writes' | 'allow-oom', body: string): Script {
@@ -106,9 +108,7 @@ if head == newHead and serial >= tonumber(newSerial) then
   return 1
 end
 if head ~= expected then return 0 end
-if serial < tonumber(priorSerial) then
-  return redis.error_reply('STATEKEEP_GAP it has lost part of an unfinished commit, in a restart or a failover')
-end
+if serial < tonumber(priorSerial) then return ${PRIOR_MISSING} end
 
 -- Redis does not roll a script back, so all that could fail is tried before the first change.
 local changed = #ARGV > 5 and { ENTRIES, ORDER, EXPIRY, HISTORY } or {}
