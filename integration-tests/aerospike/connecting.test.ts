@@ -4,12 +4,14 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { promisify } from 'node:util';
 import { createProvider } from '@statekeep/core';
-import { driver } from '../../packages/aerospike/src/driver';
+import Aerospike from 'aerospike';
 import { describeWithAerospike, startAerospike } from '../servers/aerospike';
 import { configFor } from '../servers/aerospike-node';
 import { freePorts } from '../servers/ports';
 
 const LOGIN = { 'aerospike.user': 'keeper', 'aerospike.password': 'hunter2', stateId: 'state' };
+
+Aerospike.setDefaultLogging({ level: Aerospike.log.OFF });
 
 /** Commits in a process that has to end by itself, and returns all that it printed. */
 async function runProgram(config) {
@@ -50,6 +52,9 @@ describeWithAerospike('connecting to Aerospike', () => {
   beforeAll(async () => (server = await startAerospike()));
   afterAll(() => server?.stop());
 
+  const connect = (copy, more = {}) =>
+    copy.connect({ hosts: `${server.host}:${server.port}`, useAlternateAccessAddress: true, ...more });
+
   test('a program ends by itself once it has closed its provider', async () => {
     expect(await runProgram({ ...server.config, stateId: randomUUID() })).toBe('committed\n');
   });
@@ -61,10 +66,7 @@ describeWithAerospike('connecting to Aerospike', () => {
   });
 
   test("a user's own client works whatever its defaults, and stays open", async () => {
-    const Aerospike = driver();
-    const client = await Aerospike.connect({
-      hosts: `${server.host}:${server.port}`,
-      useAlternateAccessAddress: true,
+    const client = await connect(Aerospike, {
       policies: { batchWrite: { exists: Aerospike.policy.exists.CREATE, ttl: 1 }, batchParentWrite: { maxRetries: 5 } },
     });
     try {
@@ -81,6 +83,27 @@ describeWithAerospike('connecting to Aerospike', () => {
     } finally {
       client.close();
     }
+  });
+
+  test("a user's client that is closed before its provider gives an error at once, not a crash", async () => {
+    const client = await connect(Aerospike);
+    const aerospike = { client, namespace: server.config['aerospike.namespace'] };
+    await using provider = await createProvider({ providerClass: 'aerospike', aerospike, stateId: randomUUID() });
+    client.close();
+    await expect(provider.listStores()).rejects.toThrow('aerospike.client was closed');
+    await expect(provider.getStore({})).rejects.toThrow('aerospike.client was closed');
+  });
+
+  test('another copy of the client, as each Jest test file has, works beside a provider', async () => {
+    await using provider = await createProvider({ ...server.config, stateId: randomUUID() });
+    let copy;
+    jest.isolateModules(() => (copy = jest.requireActual('aerospike')));
+    expect(copy).not.toBe(Aerospike);
+    const client = await connect(copy);
+    const key = new copy.Key(server.config['aerospike.namespace'], 'other', 1);
+    expect(await client.exists(key).finally(() => client.close())).toBe(false);
+    await provider.transact({}, (store) => store.put(1, 1));
+    expect(await provider.listStores()).toHaveLength(1);
   });
 
   test('sets keep the same state apart, up to the longest name', async () => {

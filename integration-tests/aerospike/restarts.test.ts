@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createProvider } from '@statekeep/core';
-import { driver } from '../../packages/aerospike/src/driver';
+import Aerospike from 'aerospike';
 import { commit, contentOf, numbered } from '../../packages/aerospike/test/stores';
 import { describeWithOwnAerospike } from '../servers/aerospike';
 import { AerospikeNode } from '../servers/aerospike-node';
@@ -10,6 +10,8 @@ import { waitUntil } from '../servers/wait';
 const KILLS = Number(process.env.STATEKEEP_SERVER_KILLS ?? 2);
 const STORES = 8;
 
+Aerospike.setDefaultLogging({ level: Aerospike.log.OFF });
+
 describeWithOwnAerospike('a file-backed Aerospike server', () => {
   let node;
   beforeAll(async () => (node = await AerospikeNode.start('default-ttl 1', 'nsup-period 1')));
@@ -18,9 +20,8 @@ describeWithOwnAerospike('a file-backed Aerospike server', () => {
   const newProvider = (more) => createProvider({ ...node.config, stateId: randomUUID(), ...more });
 
   async function withClient(use) {
-    const Aerospike = driver();
     const client = await Aerospike.connect({ hosts: `${node.host}:${node.port}`, useAlternateAccessAddress: true });
-    return use(client, Aerospike).finally(() => client.close());
+    return use(client).finally(() => client.close());
   }
 
   const countRecords = (set) => withClient(async (client) => (await client.query('test', set).results()).length);
@@ -29,8 +30,8 @@ describeWithOwnAerospike('a file-backed Aerospike server', () => {
     await using provider = await newProvider({ minBatchesToRetain: 2, cacheBytes: 0 });
     for (const changes of [{ a: 1, b: 1 }, { b: undefined }, { c: 1 }, { a: 2 }]) await commit(provider, changes);
     await provider.doMaintenance();
-    await withClient(async (client, { Key }) => {
-      const canary = new Key('test', 'canary', 1);
+    await withClient(async (client) => {
+      const canary = new Aerospike.Key('test', 'canary', 1);
       await client.put(canary, { alive: 1 });
       await waitUntil('a later record has expired', async () => !(await client.exists(canary)));
     });
@@ -38,6 +39,17 @@ describeWithOwnAerospike('a file-backed Aerospike server', () => {
       { a: 1, c: 1 },
       { a: 2, c: 1 },
     ]);
+  });
+
+  test('that has too few query threads makes scans wait, not fail', async () => {
+    await using provider = await newProvider();
+    const entries = numbered(2000, 1);
+    await commit(provider, entries);
+    const limitThreads = (count) =>
+      withClient((client) => client.infoAny(`set-config:context=service;query-threads-limit=${count}`));
+    expect(await limitThreads(1)).toMatch(/ok/);
+    const scans = Promise.all(Array.from({ length: 8 }, () => contentOf(provider)));
+    expect(await scans.finally(() => limitThreads(128))).toEqual(Array(8).fill(entries));
   });
 
   test('keeps removed keys removed through a restart, and maintenance deletes what came back', async () => {

@@ -3,7 +3,7 @@ const MAX_BYTES = 4 * 1024 * 1024;
 /** Enough to keep the server busy while this process packs one batch and unpacks another. */
 const LANES = 4;
 
-/** Cuts `items` into batches, and runs a few at a time. After a failure it starts no more. */
+/** Cuts `items` into batches, and runs a few at a time. After a failure it starts no more, and waits for the rest. */
 export async function inBatches<T, R>(
   items: readonly T[],
   bytesOf: (item: T) => number,
@@ -25,6 +25,9 @@ export async function inBatches<T, R>(
       }
     }
   };
-  await Promise.all(Array.from({ length: LANES }, lane));
+  const lanes = Array.from({ length: LANES }, lane);
+  // A batch that was still being retried would otherwise write behind the clean-up of its own commit.
+  await Promise.allSettled(lanes);
+  await Promise.all(lanes);
   return results;
 }

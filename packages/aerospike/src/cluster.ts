@@ -2,7 +2,7 @@ import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
 import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
 import { driver, type Bins, type Client, type Expression, type RecordKey, type StoredRecord } from './driver';
-import { Failure, failureOf, Status } from './failures';
+import { Busy, Failure, failureOf, Status } from './failures';
 import { INDEXED_BIN, shortId, sizeOf } from './layout';
 import { Requests } from './requests';
 import type { AerospikeSettings } from './settings';
@@ -39,7 +39,7 @@ export class Cluster {
     private readonly settings: Pick<AerospikeSettings, 'namespace' | 'set' | 'timeoutMs'>,
     private readonly ownsClient: boolean,
   ) {
-    this.requests = new Requests(settings.timeoutMs);
+    this.requests = new Requests(client, settings.timeoutMs);
   }
 
   async read(keys: readonly Buffer[], bins: readonly string[]): Promise<(Bins | undefined)[]> {
@@ -79,8 +79,11 @@ export class Cluster {
       try {
         return await query.results(policyOf(timeoutMs, filter));
       } catch (error) {
+        const { code, message } = failureOf(error);
+        // This is how the server turns a query away while all its query threads are taken.
+        if (code === Status.FORBIDDEN) throw new Busy(code, false, message);
         // The server keeps its list of indexes apart from its data, so it can lose that at any time.
-        if (failureOf(error).code === Status.INDEX_NOT_FOUND) await this.createIndex(timeoutMs);
+        if (code === Status.INDEX_NOT_FOUND) await this.createIndex(timeoutMs);
         throw error;
       }
     });

@@ -1,7 +1,7 @@
-import { runInThisContext } from 'node:vm';
 import { isMainThread } from 'node:worker_threads';
 import { StateStoreError } from '@statekeep/core';
 import type * as Aerospike from 'aerospike';
+import { shareEventLoop } from './event-loop';
 
 export type Expression = Aerospike.AerospikeExp;
 
@@ -35,7 +35,8 @@ export interface Client {
   ): { partitions(begin: number, count: number): void; results(policy: object): Promise<StoredRecord[]> };
   createIndex(options: object, policy: object): Promise<unknown>;
   infoAny(request: string, policy: object): Promise<string>;
-  isConnected(): boolean;
+  /** With `false` it only says whether the client is open, and not whether it reaches a server. */
+  isConnected(checkServers?: boolean): boolean;
   close(): void;
 }
 
@@ -54,11 +55,11 @@ function load(): typeof Aerospike {
     );
   }
   try {
-    // A second copy of the package crashes the process, and Jest would load one for each test file. Node's own loader does not.
-    const realProcess = runInThisContext('process') as NodeJS.Process;
-    const realRequire = realProcess.getBuiltinModule('module').createRequire(__filename);
-    const inUse = realRequire.resolve('aerospike') in realRequire.cache;
-    const aerospike = realRequire('aerospike') as typeof Aerospike;
+    const inUse = require.resolve('aerospike') in require.cache;
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- Jest cannot run import()
+    const aerospike = require('aerospike') as typeof Aerospike;
+    for (const file of Object.keys(require.cache))
+      if (file.endsWith('aerospike.node')) shareEventLoop(require.cache[file]?.exports);
     // Its warnings would repeat our errors on standard error. A program that loaded it first has its own wishes.
     if (!inUse) aerospike.setDefaultLogging({ level: aerospike.log.OFF });
     return aerospike;

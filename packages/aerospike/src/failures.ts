@@ -95,6 +95,13 @@ export class Failure extends Error {
   }
 }
 
+/** A failure that passes, although its code says otherwise for other requests. */
+export class Busy extends Failure {
+  override get passing(): boolean {
+    return true;
+  }
+}
+
 export function failureOf(error: unknown): Failure {
   if (error instanceof Failure) return error;
   const { code, inDoubt, message } = error as Partial<Failure>;

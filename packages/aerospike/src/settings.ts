@@ -66,6 +66,8 @@ export function readAerospikeSettings(config: Config, core: Settings): Aerospike
   const unused = given.client && CONNECTION_KEYS.find((key) => given[key] !== undefined);
   if (unused !== undefined)
     throw invalid(`aerospike.client is connected already, so aerospike.${unused} would have no effect. Remove one.`);
+  if (given.options !== undefined && ('hosts' in given.options || 'port' in given.options))
+    throw invalid('aerospike.options may not say where the server is. Use aerospike.host and aerospike.port.');
   if (given.password !== undefined && given.user === undefined)
     throw invalid('aerospike.password needs aerospike.user. Set both or neither.');
   const stateName = serverStateName(core, 'aerospike', given.prefix);

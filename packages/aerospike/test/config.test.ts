@@ -23,6 +23,7 @@ test.each([
   [{ namespace: 'test', client: Promise.resolve() }, 'must be a connected Aerospike client'],
   [{ namespace: 'test', host: 'me:hunter2@a' }, 'aerospike.host must be'],
   [{ namespace: 'test', options: '{"hunter2' }, 'aerospike.options must be'],
+  [{ namespace: 'test', client: undefined, options: { hosts: '127.0.0.1:1' } }, 'Use aerospike.host'],
   [{ namespace: 'test', client: undefined, host: '127.0.0.1', password: 'hunter2' }, 'needs aerospike.user'],
 ])('refuses %j', async (aerospike, reason) => {
   const error = await create(aerospike).catch((caught) => caught);

@@ -1,7 +1,10 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { Status } from '../src/failures';
+import { Requests } from '../src/requests';
 import { clientError, FakeClient } from './fake/fake-client';
-import { commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './stores';
+import { census, commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './stores';
 
 describe('on a fake client', () => {
   test.each(['HOT_KEY', 'OVERLOAD', 'PARTITION_UNAVAILABLE', 'TIMEOUT'])(
@@ -47,6 +50,43 @@ describe('on a fake client', () => {
     const stalled = stall(client, () => true);
     await expect(provider.versions(ID)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
     (await stalled)();
+  });
+
+  test('a request that was given up in the queue is never sent, even if its timer was early', async () => {
+    using _clock = jest.spyOn(performance, 'now').mockReturnValue(0);
+    const requests = new Requests(new FakeClient(), 50);
+    const waiting = [];
+    const send = () => requests.send(() => new Promise((resolve) => waiting.push(resolve)));
+    await Promise.allSettled(Array.from({ length: 40 }, send));
+    expect(waiting.length).toBeLessThan(40);
+    for (const answer of waiting.splice(0)) answer();
+    await nextTurn();
+    expect(waiting).toEqual([]);
+  });
+
+  test('a commit that fails in one batch leaves nothing behind from another that is being retried', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    let [batches, overloaded] = [0, 0];
+    client.intercept = (call, serve) => {
+      if (!writesEntries(call)) return serve();
+      if (batches++ === 0) throw clientError(Status.SERVER_FULL);
+      if (overloaded++ < 9) throw clientError(Status.OVERLOAD);
+      return serve();
+    };
+    await expect(commit(provider, numbered(1500, 1))).rejects.toThrow('more room');
+    await (await provider.getStore(ID)).abort();
+    expect([overloaded, census(client)]).toEqual([10, { head: 1, history: 0, entry: 0, tombstone: 0 }]);
+  });
+
+  test('a query is tried again while the server has no thread for it', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    await commit(provider, { a: 1 });
+    let refusals = 3;
+    client.intercept = (call, serve) =>
+      call.name === 'query' && refusals-- > 0 ? Promise.reject(clientError(Status.FORBIDDEN)) : serve();
+    expect(await contentOf(provider)).toEqual({ a: 1 });
   });
 
   test.each([
