@@ -173,16 +173,14 @@ describe('a table', () => {
     expect((await inspect(inferred)).operators[0].stores[0].valueSchema).toBe('{ n: number, totalAmount: number }');
   });
 
-  test('with no schema names its fields as fileSource does, and warns of a last row of totals', async () => {
-    const [input, onWarning] = [fileOf('input.csv', 'Key,Unit Price\na,1\nTotal,1\n'), jest.fn()];
-    const { location } = await write(undefined, newPath(), { input, onWarning });
-    expect(await stateOf(location)).toEqual({ a: { unit_price: 1 }, Total: { unit_price: 1 } });
-    expect(onWarning).toHaveBeenLastCalledWith(expect.stringContaining("line 3: 'Total' is taken for a key"));
+  test('with no schema names its fields as fileSource does', async () => {
+    expect(await stateOf(await written(undefined, 'Key,Unit Price\na,1\n'))).toEqual({ a: { unit_price: 1 } });
   });
 
   test.each([
     ['key,n,totalAmount\na,1,2\nb,many,2\n', "line 3: in column 'n'"],
     ['key,n\na,1\n', 'line 2: the value { n: 1 } does not fit the schema { n: number, totalAmount: number }'],
+    ['key,n,totalAmount\na,1,2\nb,1,2\nTotal,2,4\n', 'looks like a total'],
     ['route,n,totalAmount\na,1,2\n', 'does not give the key'],
     ['key,n,totalAmount\na,1,2\n,1,2\n', 'line 3: the row has no key'],
     ['partition,key,value\n0,a,"1,5"\n', "line 2: its value '1,5' is ambiguous"],

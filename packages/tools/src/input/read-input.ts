@@ -8,7 +8,6 @@ export type InputOptions = Omit<ReadOptions, 'inferTypes' | 'onWarning'>;
 
 /** Room for the largest value that a backend takes, in base64. */
 const MAX_ROW_BYTES = 96 * 1024 * 1024;
-const TOTAL = /^(grand )?totals?:?$/i;
 
 /** The rows of `write`'s input, with their lines. */
 export function readInput(
@@ -38,21 +37,13 @@ export function readInput(
     const decoder = onLine(first.lines[0] ?? 1, () =>
       decoderFor(first.format, Object.keys(first.rows[0] ?? {}), shapes),
     );
-    let last: InputRow | undefined;
     const columns = { ...decoder.columns, ...options.columns };
     for await (const block of readRows(file, { ...options, columns, inferTypes: decoder.inferTypes })) {
-      const decoded = block.rows.map((row, i) => {
+      yield block.rows.map((row, i) => {
         const line = block.lines[i] as number;
         return onLine(line, () => decoder.decode(row, line));
       });
-      last = decoded.at(-1);
-      yield decoded;
     }
-    // The reader refuses a row of totals by its gaps, so it cannot tell one that has a sum in every column.
-    if (first.format === 'csv' && typeof last?.key === 'string' && TOTAL.test(last.key))
-      given.onWarning(
-        refuse(last.line, `${show(last.key)} is taken for a key. If it is a sum, delete the row`).message,
-      );
   }
   return { rows: rows(), refuse };
 }
