@@ -1,0 +1,22 @@
+import { StateStoreError } from '@statekeep/core';
+
+/** Going on would have made the state wrong. All that was committed is intact. */
+export class KafkaQueryError extends Error {
+  override readonly name = 'KafkaQueryError';
+
+  constructor(
+    readonly code: 'BAD_RECORD' | 'KEY_MISMATCH' | 'PARTITIONS_CHANGED' | 'OFFSETS_LOST' | 'OFFSET_OUT_OF_RANGE',
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+  }
+}
+
+export function invalidConfig(message: string): StateStoreError {
+  return new StateStoreError('INVALID_CONFIG', message);
+}
+
+export function invalidArgument(message: string): StateStoreError {
+  return new StateStoreError('INVALID_ARGUMENT', message);
+}

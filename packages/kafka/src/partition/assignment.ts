@@ -1,0 +1,126 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf, StateStoreError } from '@statekeep/core';
+import { QueryError } from '@statekeep/engine';
+import type { Fetched } from '../clients/member';
+import { KafkaQueryError } from '../errors';
+import { BatchLoop } from './batch-loop';
+import { placeOf, type Context } from './context';
+import { Inbox } from './inbox';
+import { Tenure } from './tenure';
+
+const FIRST_BACKOFF_MS = 100;
+const MAX_BACKOFF_MS = 10_000;
+/** The others are a server's failures, or what another worker's takeover looks like from here. */
+const FINAL_CODES: readonly string[] = [
+  'INVALID_CONFIG',
+  'INVALID_ARGUMENT',
+  'LIMIT_EXCEEDED',
+  'CORRUPT',
+  'UNSUPPORTED_FORMAT',
+];
+
+/** A partition, from when the group gives it to this worker until it is revoked. It takes it over as often as needed. */
+export class Assignment {
+  private readonly revoking = new AbortController();
+  private inbox: Inbox | undefined;
+  private failures = 0;
+
+  constructor(private readonly context: Context) {
+    this.flow('pause');
+  }
+
+  deliver(fetched: Fetched): void {
+    this.inbox?.add(fetched);
+  }
+
+  /** The batch that is running still finishes, unless the next owner fences it first. */
+  revoke(): void {
+    this.revoking.abort();
+    this.inbox = undefined;
+  }
+
+  /** Resolves once the partition is revoked and released. It rejects with what should stop the worker. */
+  async run(): Promise<void> {
+    const { emit, partition } = this.context;
+    while (!this.isRevoked()) {
+      try {
+        if (await this.isAssignee()) await this.hold();
+        else await this.pause(this.context.options.heartbeatMs / 10);
+      } catch (error) {
+        await this.recover(error);
+      }
+    }
+    emit('release', { partition });
+  }
+
+  private async hold(): Promise<void> {
+    const { context } = this;
+    const { member, partition, options } = context;
+    const started = performance.now();
+    const tenure = new Tenure(context);
+    try {
+      await tenure.takeOver(() => this.confirm());
+      if (this.isRevoked()) return;
+      const { offset, version, open } = tenure.record;
+      const flow = { pause: this.flow.bind(this, 'pause'), resume: this.flow.bind(this, 'resume') };
+      const inbox = (this.inbox = new Inbox(offset, options.maxRowsPerBatch, flow, open?.end));
+      member.seek(partition, offset);
+      flow.resume();
+      context.emit('takeover', { partition, batchId: version, offset, durationMs: performance.now() - started });
+      await new BatchLoop(context, tenure, inbox).run(this.revoking.signal, () => (this.failures = 0));
+    } finally {
+      this.inbox = undefined;
+      this.flow('pause');
+      await tenure.close();
+    }
+  }
+
+  /** Waits out a rebalance, so that it costs no restore. A worker that was expelled is revoked as soon as it rejoins. */
+  private async confirm(): Promise<void> {
+    while (!(await this.isAssignee())) {
+      this.revoking.signal.throwIfAborted();
+      await this.pause(this.context.options.heartbeatMs / 10);
+    }
+  }
+
+  /** A worker that has lost the partition may see any error, since its successor has moved on. That is no failure. */
+  private async recover(thrown: unknown): Promise<void> {
+    const { context } = this;
+    if (this.isRevoked()) return;
+    const error = thrown instanceof QueryError && thrown.cause instanceof KafkaQueryError ? thrown.cause : thrown;
+    if (await this.isAssignee().catch(() => true)) {
+      if (isFinal(error)) throw error;
+      if (++this.failures > context.options.retries) throw this.gaveUp(error);
+    }
+    context.emit('retry', { partition: context.partition, error });
+    await this.pause(Math.min(FIRST_BACKOFF_MS * 2 ** (this.failures - 1), MAX_BACKOFF_MS));
+  }
+
+  private gaveUp(cause: unknown): Error {
+    if (cause instanceof StateStoreError) return cause;
+    const message = `Kafka failed for ${placeOf(this.context)} on each of ${this.failures} tries: ${messageOf(cause)}`;
+    return new StateStoreError('UNAVAILABLE', message, { cause });
+  }
+
+  private async isAssignee(): Promise<boolean> {
+    return !this.isRevoked() && (await this.context.member.isAssignee(this.context.partition)) && !this.isRevoked();
+  }
+
+  private isRevoked(): boolean {
+    return this.revoking.signal.aborted;
+  }
+
+  /** Once revoked, the partition may already belong to the next assignment. */
+  private flow(turn: 'pause' | 'resume'): void {
+    if (!this.isRevoked()) this.context.member[turn](this.context.partition);
+  }
+
+  private pause(ms: number): Promise<void> {
+    return sleep(ms, undefined, { signal: this.revoking.signal }).catch(() => undefined);
+  }
+}
+
+function isFinal(error: unknown): boolean {
+  if (error instanceof StateStoreError) return FINAL_CODES.includes(error.code);
+  return error instanceof KafkaQueryError || error instanceof QueryError;
+}

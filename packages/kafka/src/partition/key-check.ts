@@ -1,0 +1,23 @@
+import { show, type Key } from '@statekeep/core';
+import type { PlanRunnerOptions } from '@statekeep/engine/internal';
+import { KafkaQueryError } from '../errors';
+import { defaultPartition, keyBytes } from '../keys';
+import { placeOf, type Context } from './context';
+
+/**
+ * Lets a grouping key have state only in the partition where a record with that key would go. It asks nothing of a
+ * row's own record, so it holds for every operator of a query, whatever was done to the rows before it.
+ */
+export function checkedPartitionOf(context: Context): PlanRunnerOptions['partitionOf'] {
+  const { partition, options } = context;
+  const { partitions } = context.topic;
+  const { partitionOf = (key: Key) => defaultPartition(keyBytes(key), partitions) } = options;
+  return (key, { operatorId, initial }) => {
+    const home = partitionOf(key, { partitions, partition, operatorId });
+    if (home === partition || initial) return home;
+    throw new KafkaQueryError(
+      'KEY_MISMATCH',
+      `Operator ${operatorId} groups a row from ${placeOf(context)} under the key ${show(key)}, which belongs in partition ${show(home)}. The topic must be keyed as the query groups it. Repartition it: run a query with the sink kafkaSink(otherTopic, { key }), and group that topic. If the producers use another partitioner or encode their keys in another way, set partitionOf.`,
+    );
+  };
+}

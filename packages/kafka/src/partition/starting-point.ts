@@ -1,0 +1,102 @@
+import { messageOf, show, StateStoreError } from '@statekeep/core';
+import type { OperatorDescription } from '@statekeep/engine';
+import { describePlan, FIRST_POSITION, fitOperators, storesOf } from '@statekeep/engine/internal';
+import { invalidConfig, KafkaQueryError } from '../errors';
+import type { Committed, Extent } from '../topic';
+import { readStateMetadata, type CommitRecord, type StateMetadata } from './commit-record';
+import { placeOf, type Context } from './context';
+
+export interface StartingPoint {
+  readonly record: CommitRecord;
+  readonly operators: readonly OperatorDescription[];
+}
+
+/** Decides where a partition goes on, from what the group, the state and the topic hold. It changes none of them. */
+export async function findStartingPoint(context: Context, committed: Committed): Promise<StartingPoint> {
+  const extent = await context.topic.extent(context.partition);
+  const record = committed.record ?? (await withoutRecord(context, committed.offset, extent));
+  const operators = fit(await recordedOperators(context, record), describePlan(context.options.plan));
+  return { record: withinExtent(context, record, extent), operators };
+}
+
+function fit(recorded: readonly OperatorDescription[], wanted: readonly OperatorDescription[]): OperatorDescription[] {
+  try {
+    return fitOperators(recorded, wanted);
+  } catch (error) {
+    throw invalidConfig(
+      `${messageOf(error)} On Kafka the tools only read state, so a changed query needs a new group and new state.`,
+    );
+  }
+}
+
+async function withoutRecord(context: Context, offset: number | undefined, extent: Extent): Promise<CommitRecord> {
+  const { options, provider, topic, partition } = context;
+  const start = offset ?? (options.startFrom === 'earliest' ? extent.low : extent.high);
+  const isStateful = describePlan(options.plan).length > 0;
+  const latest = isStateful ? (await provider.versions({ partitionId: partition })).latest : 0;
+  const state = (await wholeVersion(context, latest)) ?? (await wholeVersion(context, latest - 1));
+  if (state === undefined) {
+    if (latest > 1) throw notOurs(context);
+    return { ...FIRST_POSITION, offset: start, partitions: topic.partitions, time: null };
+  }
+  topic.checkCount(state);
+  if (options.recoverFrom === undefined || (options.recoverFrom === 'state' && state.topic !== topic.name)) {
+    throw new KafkaQueryError(
+      'OFFSETS_LOST',
+      `The state of ${placeOf(context)} goes up to offset ${state.offset} of ${show(state.topic)}, but the group ${show(options.groupId)} has no commit for it: its offsets have expired or were reset, or the state is another group's. Set kafka.recoverFrom to 'state' to go on from that offset in that topic, or to 'offsets' to keep the state and read from offset ${start}. To start over, give the query a new checkpointLocation or stateId.`,
+    );
+  }
+  const { version, commitIds, watermarks, partitions, time } = state;
+  const from = options.recoverFrom === 'state' ? state.offset : start;
+  return { version, commitIds, watermarks, offset: from, partitions, time };
+}
+
+/** A version's metadata, unless a worker died when only some of the stores had committed it. */
+async function wholeVersion(context: Context, version: number): Promise<StateMetadata | undefined> {
+  if (version < 1) return undefined;
+  const { provider, partition } = context;
+  const state = readStateMetadata((await provider.describe({ partitionId: partition }, version)).metadata);
+  if (state === undefined) throw notOurs(context);
+  for (const { id, label } of storesOf(state.operators, [partition])) {
+    if ((await provider.versions(id)).latest < version) return undefined;
+    if ((await provider.describe(id, version)).commitId !== state.commitIds[label]) return undefined;
+  }
+  return state;
+}
+
+function notOurs(context: Context): Error {
+  return invalidConfig(
+    `The stores for ${placeOf(context)} hold state that no Kafka worker wrote. Give the query its own checkpointLocation or stateId.`,
+  );
+}
+
+async function recordedOperators(context: Context, record: CommitRecord): Promise<readonly OperatorDescription[]> {
+  const { provider, partition, options } = context;
+  if (Object.keys(record.commitIds).length === 0) return [];
+  const info = await provider.describe({ partitionId: partition }, record.version).catch((error: unknown) => {
+    if (error instanceof StateStoreError && error.code === 'VERSION_NOT_FOUND') return undefined;
+    throw error;
+  });
+  if (info !== undefined && Object.values(record.commitIds).includes(info.commitId))
+    return readStateMetadata(info.metadata)?.operators ?? [];
+  throw new StateStoreError(
+    'VERSION_NOT_FOUND',
+    `The group ${show(options.groupId)} has committed version ${record.version} of the state of ${placeOf(context)}, and the backend does not have it. Check that every worker has the same checkpointLocation or stateId. If the state is gone, start over in a new group. If it is from a backup, delete the group's offsets and set kafka.recoverFrom to 'state'.`,
+  );
+}
+
+function withinExtent(context: Context, record: CommitRecord, { low, high }: Extent): CommitRecord {
+  const { offset } = record;
+  if (offset > high) {
+    throw new KafkaQueryError(
+      'OFFSET_OUT_OF_RANGE',
+      `The query has reached offset ${offset} in ${placeOf(context)}, which now ends at ${high}: the topic was truncated or made anew. To keep the state, reset the group's offsets and set kafka.recoverFrom to 'offsets'.`,
+    );
+  }
+  if (offset >= low) return record;
+  if (!context.options.failOnDataLoss) return { ...record, offset: low, open: undefined };
+  throw new KafkaQueryError(
+    'OFFSET_OUT_OF_RANGE',
+    `Kafka has deleted the offsets ${offset} to ${low - 1} of ${placeOf(context)} before the query read them. Set kafka.failOnDataLoss to false to go on without them.`,
+  );
+}

@@ -1,0 +1,80 @@
+import { isUtf8 } from 'node:buffer';
+import { messageOf, show } from '@statekeep/core';
+import { parseJson } from '@statekeep/engine/internal';
+import type { Message } from './clients/member';
+import { KafkaQueryError } from './errors';
+
+export interface KafkaRecord {
+  readonly topic: string;
+  readonly partition: number;
+  readonly offset: number;
+  /** In epoch milliseconds. */
+  readonly timestamp: number;
+  readonly key: Buffer | null;
+  /** `null` for a tombstone. */
+  readonly value: Buffer | null;
+  readonly headers: Headers;
+}
+
+export interface OutputRecord {
+  readonly topic: string;
+  readonly key?: Buffer | string | null | undefined;
+  /** `null` for a tombstone. */
+  readonly value: Buffer | string | null;
+  readonly headers?: Headers | undefined;
+}
+
+export type Headers = Readonly<Record<string, Buffer | string | (Buffer | string)[] | undefined>>;
+
+export interface Decoding<T> {
+  /** Makes a row of a record, or skips it by returning `undefined`. By default it parses the value as JSON, and skips tombstones. */
+  decode?: ((record: KafkaRecord) => T | undefined | Promise<T | undefined>) | undefined;
+  /**
+   * Gets each record for which `decode` threw, which without it stops the query. A record may come again after a failure.
+   * What is passed to `send` goes in the batch's transaction, and so is written exactly once.
+   */
+  onBadRecord?: ((record: KafkaRecord, error: unknown, send: (record: OutputRecord) => void) => unknown) | undefined;
+}
+
+/** A batch's rows, and what the handler of bad records wants sent. */
+export async function decodeAll(
+  messages: readonly Message[],
+  { topic, partition }: Pick<KafkaRecord, 'topic' | 'partition'>,
+  { decode = decodeJson, onBadRecord }: Decoding<unknown>,
+): Promise<{ rows: unknown[]; deadLetters: OutputRecord[] }> {
+  const rows: unknown[] = [];
+  const deadLetters: OutputRecord[] = [];
+  for (const { offset, timestamp, key = null, value, headers = {} } of messages) {
+    const record = { topic, partition, offset: Number(offset), timestamp: Number(timestamp), key, value, headers };
+    try {
+      const decoded = decode(record);
+      const row = isPromise(decoded) ? await decoded : decoded;
+      if (row !== undefined) rows.push(row);
+    } catch (error) {
+      if (onBadRecord === undefined)
+        throw badRecord(record, 'cannot be decoded', error, 'Change decode, or set onBadRecord to go past it.');
+      try {
+        await onBadRecord(record, error, (letter) => void deadLetters.push(letter));
+      } catch (cause) {
+        throw badRecord(record, 'made onBadRecord fail', cause, 'A restart begins before it.');
+      }
+    }
+  }
+  return { rows, deadLetters };
+}
+
+function decodeJson({ value }: KafkaRecord): unknown {
+  if (value === null) return undefined;
+  if (!isUtf8(value)) throw new Error('Its value is not UTF-8 text.');
+  return parseJson(value.toString(), 'Other formats need a decode function.');
+}
+
+function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
+
+function badRecord({ topic, partition, offset }: KafkaRecord, what: string, cause: unknown, remedy: string): Error {
+  const reason = messageOf(cause).replace(/\.$/, '');
+  const message = `The record at offset ${offset} in partition ${partition} of ${show(topic)} ${what}: ${reason}. ${remedy}`;
+  return new KafkaQueryError('BAD_RECORD', message, { cause });
+}

@@ -1,0 +1,54 @@
+import { consoleSink, count, queueSource, stream } from '@statekeep/engine';
+import { Kafka, logLevel } from 'kafkajs';
+import { kafkaSink, startKafkaQuery } from '../src';
+import { readOptions } from '../src/options';
+
+// It never opens a socket.
+const socketFactory = () => {
+  throw new Error('no network');
+};
+const client = new Kafka({
+  brokers: ['127.0.0.1:1'],
+  socketFactory,
+  retry: { retries: 0 },
+  logLevel: logLevel.NOTHING,
+});
+const kafka = { client, groupId: 'group', topic: 'in' };
+const valid = { kafka, query: (rows) => rows, sink: kafkaSink('out') };
+
+test.each([
+  [{ kafka: { client, topic: 'in' } }, /needs kafka.client, kafka.groupId and kafka.topic/],
+  [{ kafka: { ...kafka, client: { producer: () => ({}) } } }, /must be a Kafka from kafkajs/],
+  [{ 'kafka.groupID': 'x' }, /nearest known key is kafka.groupId/],
+  [{ 'kafka.maxRowsPerBatch': 0 }, /kafka.maxRowsPerBatch must be a whole number/],
+  [{ query: undefined }, /query must be a function/],
+  [{ query: () => stream(queueSource([])) }, /must build on the stream that it is given/],
+  [{ onBadRecord: 'skip' }, /onBadRecord must be a function/],
+  [{ sink: consoleSink() }, /\(partition\) => fileSink/],
+  [{ partitions: 4 }, /Remove partitions/],
+  [{ trigger: { intervalMs: 5 } }, /kafka.lingerMs/],
+  [{ stopOnSignals: 'maybe' }, /true or false/],
+  [{ minBatchesToRetain: 1 }, /at least 2/],
+  [{ checkpointLocaton: 'x' }, /checkpointLocation/],
+  [{ query: (rows) => rows.groupByKey(String).aggregate({ n: count() }) }, /has to outlive a worker/],
+])('refuses the bad options of case %#', async (change, pattern) => {
+  const failure = startKafkaQuery({ ...valid, ...change } as never);
+  await expect(failure).rejects.toMatchObject({ code: 'INVALID_CONFIG', message: expect.stringMatching(pattern) });
+});
+
+test('a broker that cannot be reached fails the start', async () => {
+  const message = expect.stringMatching(/Cannot reach Kafka.*no network/);
+  await expect(startKafkaQuery(valid)).rejects.toMatchObject({ code: 'UNAVAILABLE', message });
+});
+
+test('settings may be flat strings, and the group names the state unless something else does', () => {
+  const options = readOptions({
+    ...valid,
+    'kafka.lingerMs': '250',
+    'kafka.failOnDataLoss': 'false',
+    'redis.port': '1',
+  });
+  expect(options).toMatchObject({ lingerMs: 250, failOnDataLoss: false, settings: { stateId: 'group' } });
+  expect(options.config).toEqual({ queryName: 'group', 'redis.port': '1' });
+  expect(readOptions({ ...valid, queryName: 'mine' }).settings.stateId).toBe('mine');
+});
