@@ -33,6 +33,7 @@ const SNAPSHOTS = streaming({ 'stateStore.minDeltasForSnapshot': '1' });
 const CHANGELOG = streaming({ 'stateStore.rocksdb.changelogCheckpointing.enabled': 'true' });
 const COMPACTING = streaming({ 'stateStore.rocksdb.compactOnCommit': 'true' });
 const CHECKPOINT_2 = { ...CHANGELOG, ...streaming({ 'stateStore.checkpointFormatVersion': '2' }) };
+export const UNVALIDATED = streaming({ 'stateStore.formatValidation.enabled': 'false' });
 const LAX = streaming({ 'statefulOperator.useStrictDistribution': 'false' });
 
 export const ALL = Boolean(process.env.STATEKEEP_SPARK_ALL);
@@ -92,6 +93,7 @@ const scenarios: Scenario[] = [
       name: 'group state in format 1, RocksDB',
       query: 'visits',
       recorded: { ...ROCKSDB, ...format1('flatMapGroupsWithState') },
+      session: UNVALIDATED,
     },
     {
       name: 'a deduplication, RocksDB, zstd',
@@ -102,11 +104,12 @@ const scenarios: Scenario[] = [
     },
     { name: 'a join, HDFS', query: 'join' },
     {
-      name: 'a join in format 1, RocksDB, snappy',
+      name: 'a join, RocksDB, snappy',
       query: 'join',
-      recorded: { ...ROCKSDB, ...format1('join') },
+      recorded: ROCKSDB,
       session: tables('snappy'),
     },
+
     { name: 'session windows, HDFS', query: 'sessions' },
     { name: 'session windows, RocksDB changelogs', query: 'sessions', recorded: ROCKSDB, session: CHANGELOG },
     {

@@ -15,7 +15,7 @@ import { promisify } from 'node:util';
 import { inspect, migrate, read, rescale, savepoint, verify, write, type ReadOptions } from '@statekeep/tools';
 import { BATCHES, eventsOf, writeEvents } from './events';
 import { describeWithSpark, SPARK_TIMEOUT_MS, startSpark, type Spark } from './pyspark';
-import { ALL, ROCKSDB, SCENARIOS, SPARK_VERSION, type Scenario } from './scenarios';
+import { ALL, ROCKSDB, SCENARIOS, SPARK_VERSION, UNVALIDATED, type Scenario } from './scenarios';
 
 jest.setTimeout(SPARK_TIMEOUT_MS);
 
@@ -91,7 +91,7 @@ async function needsOf({ query, session }: Scenario, checkpoint: string) {
   const narrowTimeout = /^(?!groupState).*timeoutTimestamp/.test(stores[0].valueSchema!);
   const conf = {
     ...session,
-    ...(narrowTimeout && { 'spark.sql.streaming.stateStore.formatValidation.enabled': 'false' }),
+    ...(narrowTimeout && UNVALIDATED),
     ...(query === 'repartitioned' && { 'spark.sql.shuffle.partitions': String(partitions) }),
   };
   return { conf, narrowTimeout };

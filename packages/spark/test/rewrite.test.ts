@@ -200,6 +200,9 @@ describe('state format 2', () => {
     const target = newFolder();
     expect((await rewrite(source, target, { stateFormat: 2 })).conf).toMatchObject(FORMAT_2);
     expect((await stateIn(target))[0].value).toEqual({ groupState: { n: 1 }, timeoutTimestamp: '1700000000000' });
+    expect(readFileSync(path.join(target, 'state/0/0/_metadata/schema'), 'utf8')).toContain(
+      '"timeoutTimestamp","type":"long","nullable":true',
+    );
   });
 
   test('asks what an operator is when only its schema looks like an aggregation', async () => {

@@ -54,10 +54,12 @@ function withoutKey(id: number, key: Schema, old: Schema): Conversion {
 
 /** Format 2 of group state holds the user's fields in a struct, beside the timeout if the query has one. */
 function nested(old: Schema): Conversion {
-  if (old.fields.at(-1)?.name !== TIMEOUT)
+  const last = old.fields.at(-1);
+  if (last?.name !== TIMEOUT)
     return { value: struct([field('groupState', old)]), convert: (_, groupState) => ({ groupState }) };
   return {
-    value: struct([field('groupState', struct(old.fields.slice(0, -1))), field(TIMEOUT, 'long', false)]),
+    // The timeout stays as nullable as it was: Spark 4.3 refuses one that is declared otherwise.
+    value: struct([field('groupState', struct(old.fields.slice(0, -1))), last]),
     convert: (_, { [TIMEOUT]: timeout, ...groupState }) => ({ groupState, [TIMEOUT]: timeout }),
   };
 }
