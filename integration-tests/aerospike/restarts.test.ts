@@ -1,4 +1,6 @@
+import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { createProvider } from '@statekeep/core';
 import Aerospike from 'aerospike';
 import { commit, contentOf, numbered } from '../../packages/aerospike/test/stores';
@@ -79,6 +81,15 @@ describeWithOwnAerospike('a file-backed Aerospike server', () => {
     expect(await countRecords('restart')).toBe(tidy);
     await commit(provider, { k0: 2 });
     expect(await contentOf(provider)).toEqual({ ...kept, k0: 2 });
+  }, 120_000);
+
+  test('that goes away as a provider closes does not crash the process', async () => {
+    const config = { ...node.config, stateId: 'closing', 'aerospike.options': { tenderInterval: 250 } };
+    const child = spawn(process.execPath, [require.resolve('./close-in-outage.js'), JSON.stringify(config)]);
+    const ended = once(child, 'exit');
+    await Promise.race([once(child.stdout, 'data'), ended]);
+    await node.restart('TERM', () => (child.stdin.end(), ended));
+    expect(await ended).toEqual([0, null]);
   }, 120_000);
 
   /** Sets every key to the number of its version, for as long as the commits succeed. */

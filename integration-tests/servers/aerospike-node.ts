@@ -26,7 +26,7 @@ export function configFor({ host, port }: { host: string; port: number }, namesp
   };
 }
 
-/** A single server with the namespace `test` in two files, which can be stopped and started again. */
+/** A server with the namespace `test` in two files, which can be stopped and started again. */
 export class AerospikeNode {
   private exited: Promise<string> | undefined;
 
@@ -34,17 +34,27 @@ export class AerospikeNode {
     private readonly machine: Machine,
     private readonly ports: readonly number[],
     private readonly namespaceSettings: readonly string[],
+    /** All the nodes of its cluster. Each holds every record. */
+    private readonly cluster: readonly AerospikeNode[],
   ) {}
 
   static async start(...namespaceSettings: string[]): Promise<AerospikeNode> {
-    const ports = await freePorts(3);
-    const machine = await (binary ? localMachine() : containerMachine(image, ports.slice(0, 1)));
-    const node = new AerospikeNode(machine, ports, namespaceSettings);
+    return (await AerospikeNode.startCluster(1, ...namespaceSettings))[0];
+  }
+
+  /** The nodes find each other a moment after they have started. */
+  static async startCluster(size: number, ...namespaceSettings: string[]): Promise<AerospikeNode[]> {
+    const free = await freePorts(3 * size);
+    const ports = Array.from({ length: size }, () => free.splice(0, 3));
+    const served = ports.map(([service]) => service);
+    const machine = await (binary ? localMachine() : containerMachine(image, served));
+    const nodes: AerospikeNode[] = [];
+    nodes.push(...ports.map((own) => new AerospikeNode(machine, own, namespaceSettings, nodes)));
     try {
-      await node.run();
-      return node;
+      for (const node of nodes) await node.run();
+      return nodes;
     } catch (error) {
-      await node.stop();
+      await nodes[0].stop();
       throw error;
     }
   }
@@ -58,26 +68,33 @@ export class AerospikeNode {
   }
 
   get config(): Config {
-    return configFor(this);
+    // Nodes have no alternate addresses, so with that setting a client would find no peers.
+    return { ...configFor(this), 'aerospike.useAlternateAccessAddress': this.cluster.length === 1 };
   }
 
-  async restart(signal: 'TERM' | 'KILL'): Promise<void> {
+  async restart(signal: 'TERM' | 'KILL', meanwhile?: () => Promise<unknown>): Promise<void> {
     await this.end(signal);
+    await meanwhile?.();
     await this.run();
   }
 
+  /** Stops its whole cluster. */
   async stop(): Promise<void> {
-    await this.end('KILL');
+    await Promise.all(this.cluster.map((node) => node.end('KILL')));
     await this.machine.remove();
   }
 
   private async run(): Promise<void> {
-    const script = 'mkdir -p smd udf; echo "$2" >conf; echo $$ >pid; exec "$1" --foreground --config-file conf';
+    const script =
+      'mkdir -p "$3/smd" "$3/udf"; cd "$3"; echo "$2" >conf; echo $$ >pid; exec "$1" --foreground --config-file conf';
     let log: string | undefined;
-    this.exited = this.machine.shell(script, binary ?? 'asd', this.configFile()).then((output) => (log = output));
+    this.exited = this.machine
+      .shell(script, binary ?? 'asd', this.configFile(), `${this.port}`)
+      .then((output) => (log = output));
     await waitUntil('Aerospike serves', async () => {
       if (log !== undefined) return;
-      await using provider = await createProvider({ ...this.config, stateId: 'probe', timeoutMs: 2000 });
+      const probe = { stateId: 'probe', timeoutMs: 2000, 'aerospike.allowStaleReplicas': true };
+      await using provider = await createProvider({ ...this.config, ...probe });
       await provider.versions({});
       await provider.listStores();
     });
@@ -88,28 +105,31 @@ export class AerospikeNode {
 
   private async end(signal: string): Promise<void> {
     if (this.exited === undefined) return;
-    await this.machine.shell('read pid <pid; kill -"$1" "$pid"', signal);
+    await this.machine.shell('read pid <"$2/pid"; kill -"$1" "$pid"', signal, `${this.port}`);
     await this.exited;
     this.exited = undefined;
   }
 
   private configFile(): string {
     const [service, heartbeat, fabric] = this.ports;
+    const seeds = this.cluster.flatMap((node) =>
+      node === this ? [] : `mesh-seed-address-port 127.0.0.1 ${node.ports[1]}`,
+    );
     const section = (name: string, ...lines: string[]) => [`${name} {`, ...lines, '}'].join('\n');
     return [
-      section('service', 'cluster-name statekeep', 'node-id a1', 'proto-fd-max 1024', 'work-directory .'),
+      section('service', 'cluster-name statekeep', `node-id ${service}`, 'proto-fd-max 1024', 'work-directory .'),
       section('mod-lua', 'user-path udf'),
       section('logging', section('console', 'context any critical')),
       section(
         'network',
         // Without an access-address it would send clients to each of the machine's interfaces, even if bound to loopback.
         section('service', `address ${this.machine.bind}`, `access-address ${this.host}`, `port ${service}`),
-        section('heartbeat', 'mode mesh', 'address 127.0.0.1', `port ${heartbeat}`),
+        section('heartbeat', 'mode mesh', 'address 127.0.0.1', `port ${heartbeat}`, ...seeds),
         section('fabric', 'address 127.0.0.1', `port ${fabric}`),
       ),
       section(
         'namespace test',
-        'replication-factor 1',
+        `replication-factor ${this.cluster.length}`,
         ...this.namespaceSettings,
         // Each file is flushed by itself, so a kill loses writes in no particular order.
         section('storage-engine device', 'file a.dat', 'file b.dat', 'filesize 512M'),

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
 import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
@@ -118,8 +119,12 @@ export class Cluster {
 
   /** Closing frees memory that the client's unfinished commands use, so it waits for those. */
   close(): Promise<void> {
-    const closed = this.requests.close().then(() => {
-      if (this.ownsClient) this.client.close();
+    const closed = this.requests.close().then(async () => {
+      if (!this.ownsClient) return;
+      // The client stops its polling thread when the event loop next polls, and frees that thread's handle when the loop
+      // next closes handles. Only from a timer do those come in that order; otherwise a node that leaves is a segfault.
+      await sleep(0);
+      this.client.close();
     });
     return withTimeout(closed, 2 * this.settings.timeoutMs, 'Aerospike');
   }

@@ -19,17 +19,29 @@ export async function connect(settings: AerospikeSettings): Promise<Cluster> {
         'UNAVAILABLE',
         'The Aerospike client reaches no server. Check the server, and connect the client.',
       );
-    const namespaces = (await cluster.info('namespaces')).split(';');
-    if (!namespaces.includes(settings.namespace)) {
-      throw invalid(
-        `Aerospike has no namespace ${settings.namespace}. Set aerospike.namespace to one that it has: ${namespaces.join(', ')}.`,
-      );
-    }
+    await checkNamespace(cluster, settings);
     await cluster.ensureIndex();
     return cluster;
   } catch (error) {
     await cluster.close();
     throw error;
+  }
+}
+
+async function checkNamespace(cluster: Cluster, { namespace, allowStaleReplicas }: AerospikeSettings): Promise<void> {
+  const namespaces = (await cluster.info('namespaces')).split(';');
+  if (!namespaces.includes(namespace)) {
+    throw invalid(
+      `Aerospike has no namespace ${namespace}. Set aerospike.namespace to one that it has: ${namespaces.join(', ')}.`,
+    );
+  }
+  // A generation starts again after a delete and wraps around, so the higher one need not be the newer copy.
+  const facts = (await cluster.info(`namespace/${namespace}`)).split(';');
+  const replicated = !facts.some((fact) => /^effective_replication_factor=[01]$/.test(fact));
+  if (replicated && facts.includes('conflict-resolution-policy=generation') && allowStaleReplicas !== true) {
+    throw invalid(
+      `The namespace ${namespace} has conflict-resolution-policy generation, under which a node that restarts can replace state with its old copies. Set that to last-update-time, or accept the risk with aerospike.allowStaleReplicas.`,
+    );
   }
 }
 

@@ -3,6 +3,7 @@ import { driver } from './driver';
 
 /** The client's status codes that this package tells apart. They are part of the wire protocol. */
 export const Status = {
+  BATCH_FAILED: -16,
   NO_RESPONSE: -15,
   MAX_ERROR_RATE: -14,
   MAX_RETRIES: -12,
@@ -40,6 +41,7 @@ export const Status = {
 
 /** A write that fails with one of these may have been applied, whatever the client says of it. */
 const DOUBTFUL = new Set<number>([
+  Status.BATCH_FAILED,
   Status.NO_RESPONSE,
   Status.MAX_RETRIES,
   Status.CONNECTION,
@@ -69,6 +71,8 @@ const PASSING = new Set<number>([
 ]);
 
 const REMEDIES: Readonly<Record<number, string>> = {
+  // The client says this when it knows no node for any record of a batch.
+  [Status.BATCH_FAILED]: 'Check that every node is up and reachable, and aerospike.useAlternateAccessAddress.',
   [Status.SERVER_FULL]: 'Give the namespace more room, and try again.',
   [Status.TOO_BIG]: "Raise the namespace's max-record-size to 1M.",
   [Status.FORBIDDEN]: "Check the set's stop-writes limits and the server's query-threads-limit.",

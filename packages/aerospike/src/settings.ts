@@ -44,6 +44,7 @@ export const CONFIG_KEYS = {
   user: setting.text,
   password: setting.secret(setting.text),
   useAlternateAccessAddress: setting.boolean,
+  allowStaleReplicas: setting.boolean,
   // They may hold the password of a TLS key.
   options: setting.secret(options),
   client: setting.secret(client),

@@ -31,6 +31,16 @@ test.each([
   expect(error.message).not.toContain('hunter2');
 });
 
+test('replicas that are compared by generation are refused, unless that is allowed', async () => {
+  const client = new FakeClient();
+  client.facts = 'effective_replication_factor=2;conflict-resolution-policy=generation';
+  await expect(create({ client, namespace: 'test' })).rejects.toMatchObject({
+    code: 'INVALID_CONFIG',
+    message: expect.stringMatching(/last-update-time.*aerospike\.allowStaleReplicas/),
+  });
+  await (await create({ client, namespace: 'test', allowStaleReplicas: 'true' })).close();
+});
+
 test('state needs a name', async () => {
   await expect(create({ namespace: 'test' }, {})).rejects.toThrow('Set queryName, stateId or aerospike.prefix');
 });

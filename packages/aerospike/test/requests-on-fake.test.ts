@@ -7,6 +7,8 @@ import { clientError, FakeClient } from './fake/fake-client';
 import { census, commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './stores';
 
 describe('on a fake client', () => {
+  afterEach(() => jest.restoreAllMocks());
+
   test.each(['HOT_KEY', 'OVERLOAD', 'PARTITION_UNAVAILABLE', 'TIMEOUT'])(
     'records that fail with %s are tried again',
     async (name) => {
@@ -53,7 +55,7 @@ describe('on a fake client', () => {
   });
 
   test('a request that was given up in the queue is never sent, even if its timer was early', async () => {
-    using _clock = jest.spyOn(performance, 'now').mockReturnValue(0);
+    jest.spyOn(performance, 'now').mockReturnValue(0);
     const requests = new Requests(new FakeClient(), 50);
     const waiting = [];
     const send = () => requests.send(() => new Promise((resolve) => waiting.push(resolve)));
@@ -77,6 +79,15 @@ describe('on a fake client', () => {
     await expect(commit(provider, numbered(1500, 1))).rejects.toThrow('more room');
     await (await provider.getStore(ID)).abort();
     expect([overloaded, census(client)]).toEqual([10, { head: 1, history: 0, entry: 0, tombstone: 0 }]);
+  });
+
+  test('a batch is tried again while the client knows no node for it', async () => {
+    const client = new FakeClient();
+    await using provider = await client.provider();
+    let calls = 0;
+    client.intercept = (_call, serve) => (calls++ % 2 ? serve() : Promise.reject(clientError(Status.BATCH_FAILED)));
+    await commit(provider, { a: 1 });
+    expect(await contentOf(provider)).toEqual({ a: 1 });
   });
 
   test('a query is tried again while the server has no thread for it', async () => {

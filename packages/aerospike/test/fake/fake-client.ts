@@ -18,6 +18,8 @@ export class FakeClient {
   failRecord = () => undefined;
   /** `absent`, `building` or `ready`. */
   index = 'ready';
+  /** What the server says of its namespace. */
+  facts = 'effective_replication_factor=1;conflict-resolution-policy=generation';
   closed = false;
   private inFlight = 0;
 
@@ -78,7 +80,8 @@ export class FakeClient {
   }
 
   infoAny(request) {
-    const answer = () => (request === 'namespaces' ? 'test;other' : `KEY${this.set.starts}`);
+    const answer = () =>
+      ({ namespaces: 'test;other', 'namespace/test': this.facts })[request] ?? `KEY${this.set.starts}`;
     return this.call({ name: 'infoAny' }, () => `${request}\t${answer()}\n`);
   }
 
