@@ -19,7 +19,14 @@ export async function callRedis(
   command: string,
   ...args: (string | number)[]
 ): Promise<unknown> {
-  const client = new Redis({ ...options, protocol: 2, retryStrategy: null, enableReadyCheck: false });
+  // After a failed connection, disconnect leaves a timer that would hold up Jest's exit for all of disconnectTimeout.
+  const client = new Redis({
+    ...options,
+    protocol: 2,
+    retryStrategy: null,
+    enableReadyCheck: false,
+    disconnectTimeout: 1,
+  });
   client.on('error', () => undefined);
   try {
     return await client.call(command, ...args);
