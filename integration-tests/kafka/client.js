@@ -1,0 +1,18 @@
+/** The folder of a built @confluentinc/kafka-javascript. With it, workers run on that client instead of KafkaJS. */
+const confluent = process.env.STATEKEEP_CONFLUENT;
+
+function newKafkaJs(brokers, retries = 5, socketFactory = undefined) {
+  const { Kafka, logLevel } = require('kafkajs');
+  // KafkaJS has other defaults under a test runner, so these are its usual ones.
+  const retry = { initialRetryTime: 300, maxRetryTime: 30_000, factor: 0.2, multiplier: 2, retries };
+  return new Kafka({ brokers, retry, socketFactory, connectionTimeout: 10_000, logLevel: logLevel.NOTHING });
+}
+
+/** The client under test. */
+function newClient(brokers, retries) {
+  if (!confluent) return newKafkaJs(brokers, retries);
+  const { Kafka, logLevel } = require(confluent).KafkaJS;
+  return new Kafka({ kafkaJS: { brokers, logLevel: logLevel.NOTHING } });
+}
+
+module.exports = { isConfluent: Boolean(confluent), newClient, newKafkaJs };
