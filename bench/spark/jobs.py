@@ -76,6 +76,8 @@ def make_checkpoint():
 
 
 def read():
+    # This starts the state store's coordinator, which the source needs and does not start itself.
+    spark.streams.active
     spark.read.format("statestore").load(options["checkpoint"]).write.json(folder + "/rows")
     return {"peakMiB": peak_mib()}
 

@@ -8,6 +8,8 @@ const [OLD, NEW] = [entriesOf(50, 'old'), entriesOf(60, 'new')];
 async function commitThrough(redis, ...actions) {
   const { proxy, provider } = await redis.openThroughProxy(redis.server.node);
   limitWrites(provider, 10);
+  // One at a time, so that the pieces before the chosen one are acknowledged and will not be sent again.
+  provider.backend.traits.maxConcurrentWrites = 1;
   await commit(provider, OLD);
   let held = proxy.inject('outage', actions[0].at);
   const committing = commit(provider, NEW).catch((error) => error);

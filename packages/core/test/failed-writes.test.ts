@@ -29,6 +29,7 @@ function breakWrite(backend, target, { applied, outage }) {
 describe.each([
   ['in one write', {}, 2],
   ['in pieces', { maxWriteRows: 4 }, 2],
+  ['in pieces that overlap', { maxWriteRows: 4, maxConcurrentWrites: 3 }, 2],
   ['that rewinds, in pieces', { maxWriteRows: 4 }, 1],
   ['that rewinds to nothing, in pieces', { maxWriteRows: 4 }, 0],
 ])('a commit %s', (_, traits, base) => {

@@ -52,6 +52,7 @@ export class RedisBackend implements Backend {
     // The server does nothing else during a write, and these keep that to about 50 ms even for new keys in a large store.
     maxWriteRows: 5120,
     maxWriteBytes: 4 * 1024 * 1024,
+    maxConcurrentWrites: 16,
     selfTimed: true,
   };
 

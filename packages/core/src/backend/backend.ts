@@ -100,6 +100,8 @@ export interface BackendTraits extends Capabilities {
   /** A commit with more rows or bytes than these is staged over several writes. The defaults are 100,000 and 32 MiB. */
   readonly maxWriteRows?: number;
   readonly maxWriteBytes?: number;
+  /** How many pieces of a staged commit may be in flight at once, if not 1. They have the same head, and share no key. */
+  readonly maxConcurrentWrites?: number;
   /** The default of `minBatchesToRetain`, if not 10. */
   readonly retainedVersions?: number;
   /** True if reads cost no more than a cache would. */

@@ -33,8 +33,9 @@ async function rollBack(owner: Owner, journal: History): Promise<void> {
         ? (await channel.get(generation, 'entries', keys)).values
         : [];
       const moves = keys.map((key, i) => ({ key, before: present[i], after: befores[i] }));
-      for (const rows of new Pieces(channel.backend.traits).addMoves(moves).all)
-        await owner.put(housekeeping(generation, rows));
+      await owner.put(
+        new Pieces(channel.backend.traits).addMoves(moves).all.map((rows) => housekeeping(generation, rows)),
+      );
     }
   } catch (error) {
     if (!(error instanceof MissingHistory)) throw error;

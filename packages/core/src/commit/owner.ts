@@ -85,14 +85,23 @@ export class Owner {
   /** Replaces the head. The rows of `batch` are written with it, or before it if the backend cannot do both at once. */
   async advance(changes: Partial<Head>, batch?: Batch): Promise<void> {
     const together = batch !== undefined && this.channel.backend.traits.atomic !== false;
-    if (batch !== undefined && !together) await this.put(batch);
+    if (batch !== undefined && !together) await this.put([batch]);
     const next = { ...this.head, ...changes, sequence: this.head.sequence + 1 };
     await this.send(next, together ? batch : housekeeping(next.generation));
   }
 
-  /** Writes rows and leaves the head as it is. */
-  put(batch: Batch): Promise<void> {
-    return this.send(this.head, batch);
+  /** Writes rows and leaves the head as it is. It starts no batch after one has failed, and ends only when all have settled. */
+  async put(batches: readonly Batch[]): Promise<void> {
+    const waiting = batches.values();
+    const failures: unknown[] = [];
+    const drain = async () => {
+      for (const batch of waiting) {
+        if (failures.length > 0) return;
+        await this.send(this.head, batch).catch((error: unknown) => failures.push(error));
+      }
+    };
+    await Promise.all(Array.from({ length: this.channel.backend.traits.maxConcurrentWrites ?? 1 }, drain));
+    if (failures.length > 0) throw failures[0];
   }
 
   /** What to tell the user of a failure. Being fenced explains whatever else went wrong. */

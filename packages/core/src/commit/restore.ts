@@ -31,8 +31,7 @@ export async function writeRestored(
 
     const moves = page.map(([key, after]) => ({ key, before: undefined, after }));
     totals = tally(totals, moves);
-    for (const rows of new Pieces(channel.backend.traits).addMoves(moves).all)
-      await owner.put(addition(generation, rows));
+    await owner.put(new Pieces(channel.backend.traits).addMoves(moves).all.map((rows) => addition(generation, rows)));
   }
 
   const record: VersionRecord = { ...blank, ...totals, restored: true };

@@ -55,7 +55,7 @@ async function writeFirst(
     return;
   }
   await owner.advance({ staging: { generations: [generation], histories: [] } });
-  for (const rows of pieces) await owner.put(addition(generation, rows));
+  await owner.put(pieces.map((rows) => addition(generation, rows)));
   await publish(owner, record, changes);
 }
 
@@ -99,10 +99,14 @@ async function writeNext(
   const journalRows = rewind === undefined ? [] : encodeHistory(journalId, moves);
   const extra = rewind === undefined ? [] : [{ id: journalId, chunks: journalRows.length }];
   await owner.advance({ staging: { generations: [], histories: [historyOf(record), ...extra] } });
-  for (const rows of new Pieces(traits).addHistory(unseen).addHistory(journalRows).all)
-    await owner.put(addition(generation, rows));
+  await owner.put(
+    new Pieces(traits)
+      .addHistory(unseen)
+      .addHistory(journalRows)
+      .all.map((rows) => addition(generation, rows)),
+  );
   if (moves.length > 0) await owner.advance({ journal: extra[0] ?? historyOf(record) });
-  for (const rows of new Pieces(traits).addMoves(moves).all) await owner.put(addition(generation, rows));
+  await owner.put(new Pieces(traits).addMoves(moves).all.map((rows) => addition(generation, rows)));
   await publish(owner, record, changes(extra));
 }
 
