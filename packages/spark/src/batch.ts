@@ -1,10 +1,10 @@
-import type { OperatorHint } from './api';
 import { DamagedFile, unsupported } from './errors';
 import type { SparkFiles } from './files';
 import { readCommit, readOffsets, type Commit, type Offsets } from './log/batch-log';
 import { PROVIDER } from './log/conf';
 import { readOperators, type Operator, type OperatorContext } from './operators/operator';
 import { providerOfClass } from './operators/providers';
+import type { ToolHint } from './tool-api';
 
 /** What the logs held when the checkpoint was opened. */
 export interface Logs {
@@ -38,7 +38,7 @@ export async function readBatch(
   files: SparkFiles,
   logs: Logs,
   batchId: number,
-  hints: readonly OperatorHint[],
+  hints: readonly ToolHint[],
 ): Promise<Batch> {
   const commitOf = (id: number) => (logs.commitIds.length > 0 ? readCommit(files, id) : UNRECORDED_COMMIT);
   const offsets = await readOffsets(files, batchId);

@@ -1,10 +1,10 @@
 import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
-import type { OperatorHint, SparkCheckpoint } from './api';
 import { readBatch, readLogs } from './batch';
 import { invalidArgument } from './errors';
 import { SparkFiles } from './files';
 import { writeCheckpoint } from './rewrite/write-checkpoint';
 import { verify } from './verify';
+import type { ToolHint, ToolCheckpoint } from './tool-api';
 
 export async function isSparkCheckpoint(location: CheckpointFiles): Promise<boolean> {
   const files = new SparkFiles(location);
@@ -15,11 +15,10 @@ export async function isSparkCheckpoint(location: CheckpointFiles): Promise<bool
   return false;
 }
 
-/** The caller keeps `location` open for as long as the checkpoint is in use, and closes it. */
-export async function openSparkCheckpoint(
+export async function openForTools(
   location: CheckpointFiles,
-  hints: readonly OperatorHint[] = [],
-): Promise<SparkCheckpoint> {
+  hints: readonly ToolHint[] = [],
+): Promise<ToolCheckpoint> {
   const files = new SparkFiles(location);
   const logs = await readLogs(files);
   const { batchIds, commitIds, offsetIds } = logs;
@@ -30,6 +29,7 @@ export async function openSparkCheckpoint(
 
   return {
     lastCommittedBatchId: commitIds.at(-1),
+    lastBegunBatchId: offsetIds.at(-1),
     batchIds,
 
     async batch(id = batchIds.at(-1)) {

@@ -1,3 +1,3 @@
 export type * from './api';
-export { isSparkCheckpoint, openSparkCheckpoint } from './checkpoint';
+export { openSparkCheckpoint } from './read-only';
 export type { Row } from './rows/schema';

@@ -1,10 +1,8 @@
 import { show } from '@statekeep/core';
-import type { OperatorHint, Verdict } from './api';
 import { readBatch, type Batch, type Logs } from './batch';
-import { parseObject } from './bytes/json';
 import { DamagedFile } from './errors';
 import type { SparkFiles } from './files';
-import { readOffsets } from './log/batch-log';
+import { readOffsets, readQueryId } from './log/batch-log';
 import { metadataPath } from './operators/metadata-file';
 import type { Operator } from './operators/operator';
 import { candidateColumns, partitioner, reproducing, type Columns } from './operators/placement';
@@ -12,16 +10,17 @@ import { schemaPath } from './operators/schema-file';
 import type { Store } from './operators/store';
 import { REMOVED, type Page } from './state/entry';
 import type { StoreFolder, Version } from './state/store-folder';
+import type { ToolHint, Verdict } from './tool-api';
 
 /** Reads, once each, the files that any retained batch needs. */
 export async function verify(
   files: SparkFiles,
   logs: Logs,
-  hints: readonly OperatorHint[],
+  hints: readonly ToolHint[],
   onProgress?: (rows: number) => void,
 ): Promise<Verdict> {
   const audit = new Audit(files, onProgress);
-  const identified = await audit.passes(() => files.parse('metadata', (bytes) => parseObject(bytes.toString())));
+  const identified = await audit.passes(() => readQueryId(files));
   await audit.checkOffsetLog(logs);
 
   let lastWholeBatchId: number | undefined;

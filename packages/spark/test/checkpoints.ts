@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { openCheckpointFiles } from '@statekeep/core';
-import { openSparkCheckpoint, type OperatorHint, type Rewrite, type SparkOperator } from '../src';
+import { openForTools, type ToolHint, type Rewrite, type ToolOperator } from '../src/internal';
 
 const SHARED = path.resolve(__dirname, '../../../../shared/spark');
 const hasSamples = existsSync(SHARED);
@@ -51,15 +51,15 @@ export function copyOf(source: string, target: string, keep: (name: string) => b
   return putFiles(target, Object.fromEntries(names.map((name) => [name, readFileSync(path.join(source, name))])));
 }
 
-export async function open(folder: string, ...hints: OperatorHint[]) {
-  return openSparkCheckpoint(await openCheckpointFiles({ checkpointLocation: folder }), hints);
+export async function open(folder: string, ...hints: ToolHint[]) {
+  return openForTools(await openCheckpointFiles({ checkpointLocation: folder }), hints);
 }
 
-export async function lastBatch(folder: string, ...hints: OperatorHint[]) {
+export async function lastBatch(folder: string, ...hints: ToolHint[]) {
   return (await open(folder, ...hints)).batch();
 }
 
-export async function rewrite(source: string, target: string, changes: Rewrite, ...hints: OperatorHint[]) {
+export async function rewrite(source: string, target: string, changes: Rewrite, ...hints: ToolHint[]) {
   const batch = await lastBatch(source, ...hints);
   return batch.writeTo(await openCheckpointFiles({ checkpointLocation: target }), changes);
 }
@@ -71,7 +71,7 @@ export function sorted<T>(rows: T[]): T[] {
     .map(([, row]) => row);
 }
 
-export async function rowsOf({ partitions, stores }: SparkOperator, store = 0, what: 'rows' | 'changes' = 'rows') {
+export async function rowsOf({ partitions, stores }: ToolOperator, store = 0, what: 'rows' | 'changes' = 'rows') {
   const rows = [];
   for (let partition = 0; partition < partitions; partition++)
     for await (const page of stores[store][what](partition)) for (const row of page) rows.push({ ...row, partition });
@@ -79,7 +79,7 @@ export async function rowsOf({ partitions, stores }: SparkOperator, store = 0, w
 }
 
 /** The rows of the first store, wherever they are. */
-export async function stateIn(folder: string, ...hints: OperatorHint[]) {
+export async function stateIn(folder: string, ...hints: ToolHint[]) {
   const rows = await rowsOf((await lastBatch(folder, ...hints)).operators[0]);
   return rows.map(({ key, value }) => ({ key, value }));
 }
@@ -108,9 +108,9 @@ export async function made(
   rows: { key: unknown; value: unknown }[],
   {
     conf = { ...STRICT, ...FORMAT_2 } as Record<string, string>,
-    schemas = COUNTS as OperatorHint,
+    schemas = COUNTS as ToolHint,
     ...changes
-  }: Rewrite & { schemas?: OperatorHint } = {},
+  }: Rewrite & { schemas?: ToolHint } = {},
 ): Promise<string> {
   const logs = putLogs(`${folder}-logs`, { 'spark.sql.shuffle.partitions': '3', ...conf });
   await rewrite(logs, folder, {

@@ -51,6 +51,7 @@ describe('a copy', () => {
   test.each([
     [{ conf: { 'spark.sql.streaming.aggregation.stateFormatVersion': '1' } }, 'cannot just be set'],
     [{ conf: { 'redis.password': 'secret' } }, 'Spark does not record "redis.password"'],
+    [{ conf: { 'spark.sql.shuffle.partition': '8' } }, 'Check its spelling'],
     [{ conf: { providerClass: 'redis' } }, 'Use hdfs or rocksdb'],
     [{ conf: { [CODEC]: 'lzf' } }, 'Set it to lz4, snappy or zstd'],
     [{ partitions: 0 }, 'whole number from 1'],

@@ -2,7 +2,7 @@ import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { openCheckpointFiles } from '@statekeep/core';
 import fc from 'fast-check';
-import { isSparkCheckpoint } from '../src';
+import { isSparkCheckpoint } from '../src/internal';
 import { Sink } from '../src/bytes/sink';
 import { lz4 } from '../src/compression/lz4';
 import { REMOVED } from '../src/state/entry';

@@ -1,4 +1,4 @@
-import { isList, isObject, isText, member, parseVersionedText, type VersionedText } from '../bytes/json';
+import { isList, isObject, isText, member, parseJson, parseVersionedText, type VersionedText } from '../bytes/json';
 import { Malformed } from '../errors';
 import type { SparkFiles } from '../files';
 import { PARTITIONS, type Conf } from './conf';
@@ -20,7 +20,9 @@ export type StateIds = Readonly<Record<number, readonly (readonly string[])[]>>;
 export function readOffsets(files: SparkFiles, batchId: number): Promise<Offsets> {
   return files.parse(`offsets/${batchId}`, (bytes) => {
     const text = parseVersionedText(bytes, 'offset log', 2);
-    if (text.rest.length === 0) throw new Malformed('is cut short');
+    if (text.rest.join('') === '') throw new Malformed('is cut short');
+    // An offset is its source's own affair, but one that opens as JSON must close. In version 2 an id comes first.
+    for (const line of text.rest) parseJson(/^(?:[\w-]+:)?([{[].*)/s.exec(line)?.[1] ?? 'null');
     const conf = 'conf' in text.json ? member(text.json, 'conf', isConf) : undefined;
     if (!/^[1-9]\d{0,8}$/.test(conf?.[PARTITIONS] ?? '1')) throw new Malformed(`has no usable ${PARTITIONS}`);
     return { ...text, conf };
@@ -33,6 +35,10 @@ export function readCommit(files: SparkFiles, batchId: number): Promise<Commit> 
     const recorded = (text.json['stateUniqueIds'] ?? undefined) !== undefined;
     return { ...text, stateIds: recorded ? member(text.json, 'stateUniqueIds', isStateIds) : undefined };
   });
+}
+
+export function readQueryId(files: SparkFiles): Promise<string> {
+  return files.parse('metadata', (bytes) => member(parseJson(bytes.toString()), 'id', isText));
 }
 
 /** Such an id becomes part of a path. */

@@ -1,8 +1,9 @@
-import type { OperatorHint, ProviderName, SparkOperator } from '../api';
+import type { ProviderName } from '../api';
 import { DamagedFile, invalidArgument, parsing, unsupported } from '../errors';
 import { ENCODING, isOn, JOIN_FORMAT, PARTITIONS, ROW_CHECKSUMS, stateFormat, type Conf } from '../log/conf';
 import { parseDdl } from '../rows/ddl';
 import type { Entry } from '../state/entry';
+import type { ToolHint, ToolOperator } from '../tool-api';
 import {
   isGlobal,
   isKnownKind,
@@ -14,11 +15,12 @@ import {
   withTimeoutAs,
 } from './kinds';
 import { readMetadata, type OperatorMetadata } from './metadata-file';
+import { checkPartitionCount } from './partition-count';
 import { providerFor } from './providers';
 import { parseSchemaFile, schemaPath, type Schemas } from './schema-file';
 import { Store, type StoreContext } from './store';
 
-export interface Operator extends SparkOperator {
+export interface Operator extends ToolOperator {
   readonly stores: readonly [Store, ...Store[]];
   readonly metadata: OperatorMetadata | undefined;
   readonly global: boolean;
@@ -45,23 +47,37 @@ const ONE_NULL_FIELD = Buffer.from('01000000000000000000000000000000', 'hex');
 export async function readOperators(
   context: OperatorContext,
   ids: readonly number[],
-  hints: readonly OperatorHint[],
+  hints: readonly ToolHint[],
 ): Promise<Operator[]> {
   for (const { name } of hints) {
     if (name !== undefined && !isKnownKind(name))
       throw invalidArgument(`No operator is called ${JSON.stringify(name)}. Use ${Object.values(Kind).join(', ')}.`);
   }
-  const operators = ids.map(async (id) => {
-    const recorded = await readRecorded(context, id);
-    const takesAny = ids.length === 1 || !recorded.stores[0]?.schemas;
-    const own = hints.filter(({ operatorId }) => operatorId === id || (operatorId === undefined && takesAny));
-    return describe(context, recorded, (name) => own.findLast((hint) => hint[name] !== undefined)?.[name]);
+  const all = await Promise.all(ids.map((id) => readRecorded(context, id)));
+  const takingAny = all.filter(({ stores }) => all.length === 1 || !stores[0]?.schemas);
+  const isForAny = ({ operatorId, ...given }: ToolHint) =>
+    operatorId === undefined && Object.values(given).some((value) => value !== undefined);
+  if (all.length > 1 && takingAny.length === 0 && hints.some(isForAny))
+    throw invalidArgument(
+      `The checkpoint has operators ${ids.join(', ')}. Start each schema, operator name or list of columns with the one that it is for, as in --partition-columns ${ids[0]}=name.`,
+    );
+  const operators = all.map(async (recorded) => {
+    const own = hints.filter((hint) =>
+      isForAny(hint) ? takingAny.includes(recorded) : hint.operatorId === recorded.id,
+    );
+    const operator = await describe(
+      context,
+      recorded,
+      (name) => own.findLast((hint) => hint[name] !== undefined)?.[name],
+    );
+    await checkPartitionCount(context, operator, recorded.folders);
+    return operator;
   });
   return Promise.all(operators);
 }
 
 /** An operator that the checkpoint has no state of. Its rows are to come from elsewhere. */
-export function newOperator(context: OperatorContext, id: number, given: OperatorHint): Promise<Operator> {
+export function newOperator(context: OperatorContext, id: number, given: ToolHint): Promise<Operator> {
   if (given.keySchema === undefined || given.valueSchema === undefined)
     throw invalidArgument(`The checkpoint has no operator ${id}. To add it, give --key-schema and --value-schema.`);
   const recorded = { id, metadata: undefined, folders: [], stores: [{ name: 'default', schemas: undefined }] };
@@ -84,7 +100,7 @@ async function readRecorded({ files, batchId }: OperatorContext, id: number): Pr
 async function describe(
   context: OperatorContext,
   recorded: Recorded,
-  hint: <K extends keyof OperatorHint>(name: K) => OperatorHint[K],
+  hint: <K extends keyof ToolHint>(name: K) => ToolHint[K],
 ): Promise<Operator> {
   const { conf } = context;
   const { id, metadata, folders } = recorded;
@@ -123,10 +139,12 @@ async function describe(
     return { id, name, partitions, stores, metadata, global, hasState, partitionColumns: hint('partitionColumns') };
   };
 
-  const certainName = metadata?.name ?? hint('name') ?? (recorded.stores.length > 1 ? Kind.Join : undefined);
+  const certainName = metadata?.name ?? (recorded.stores.length > 1 ? Kind.Join : hint('name'));
   const shapes = schemas ?? (key && value && { key, value });
   const name = certainName ?? (shapes ? kindByShape(shapes, conf) : Kind.Unknown);
-  const operator = build(name, key ? isGlobal(key) : name === Kind.Limit);
+  // Only reading every partition can show that a given key of no fields, or a given name, is wrong.
+  const mayBeGlobal = (folders.at(-1) ?? 0) === 0 || (!givenKey && (schemas ?? metadata) !== undefined);
+  const operator = build(name, mayBeGlobal && (key ? isGlobal(key) : name === Kind.Limit));
   if (unsupportedFeature(name, metadata, conf)) return operator;
 
   if (!key && operator.partitions > 1 && folders.join() === '0') {

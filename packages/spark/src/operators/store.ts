@@ -1,4 +1,4 @@
-import type { SparkStore, StateChange, StateRow } from '../api';
+import type { StateChange, StateRow } from '../api';
 import { DamagedFile, invalidArgument } from '../errors';
 import type { SparkFiles } from '../files';
 import type { StateIds } from '../log/batch-log';
@@ -8,6 +8,7 @@ import type { Row, Schema } from '../rows/schema';
 import { REMOVED, type Entry, type Page } from '../state/entry';
 import type { Provider } from '../state/provider';
 import { StoreFolder, storePath, type Version } from '../state/store-folder';
+import type { ToolStore } from '../tool-api';
 
 export interface StoreDescription {
   readonly operatorId: number;
@@ -33,7 +34,7 @@ export interface StoreContext {
 type Part = 'key' | 'value';
 
 /** One store of one operator, as it was after one batch. */
-export class Store implements SparkStore {
+export class Store implements ToolStore {
   private readonly readers: Partial<Record<Part, RowReader>> = {};
 
   constructor(

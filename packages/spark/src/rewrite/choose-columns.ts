@@ -15,20 +15,29 @@ export async function chooseColumns(operator: Operator, conf: Conf, keepsRows: b
   const [store] = operator.stores;
   const key = store.schema('key');
   const grouping = groupingColumns(operator.name, store.name, key);
-  const candidates = candidateColumns(operator, conf);
   const list = (columns: Columns) => `(${columnNames(key, columns).join(', ')})`;
 
-  const fitting = keepsRows || candidates.length > 1 ? await reproducing(operator, candidates) : candidates;
+  const fitting = await fittingColumns(operator, conf, keepsRows);
   const [best] = fitting;
-  if (!best) {
-    const others = candidates.length > 1 ? ', nor does any other choice of its columns' : '';
-    throw invalidArgument(
-      `Hashing ${list(candidates[0])} does not put the rows of operator ${operator.id} in the partitions where they are${others}. Check --key-schema and --partition-columns, and run statekeep verify.`,
-    );
-  }
   if (best.join() === grouping.join()) return { subset: undefined, certain: fitting.length === 1 };
   if (fitting.length === 1) return { subset: columnNames(key, best), certain: true };
   throw unclearColumns(operator, ` ${fitting.slice(0, 4).map(list).join(' and ')} fit them equally well.`);
+}
+
+/** This is also the only test of a key's types: an INT can fit the bytes of a BIGINT, and hashes otherwise. */
+export async function fittingColumns(
+  operator: Operator,
+  conf: Conf,
+  keepsRows: boolean,
+): Promise<[Columns, ...Columns[]]> {
+  const candidates = candidateColumns(operator, conf);
+  const [best, ...rest] = keepsRows || candidates.length > 1 ? await reproducing(operator, candidates) : candidates;
+  if (best) return [best, ...rest];
+  const names = columnNames(operator.stores[0].schema('key'), candidates[0]).join(', ');
+  const others = candidates.length > 1 ? ', nor does any other choice of its columns' : '';
+  throw invalidArgument(
+    `Hashing (${names}) does not put the rows of operator ${operator.id} in the partitions where they are${others}. Check --key-schema and --partition-columns, and run statekeep verify.`,
+  );
 }
 
 export function unclearColumns({ id }: Operator, detail = ''): Error {

@@ -1,5 +1,4 @@
 import { show } from '@statekeep/core';
-import type { Replacement } from '../api';
 import { Sink } from '../bytes/sink';
 import { invalidArgument } from '../errors';
 import type { Schemas } from '../operators/schema-file';
@@ -9,6 +8,7 @@ import { compileWriter } from '../rows/row-writer';
 import { BadValue } from '../rows/scalars';
 import { buildEntry, type Entry, type Pages } from '../state/entry';
 import { KeyIndex } from '../state/key-index';
+import type { Replacement } from '../tool-api';
 import type { EntryShuffle } from './shuffle';
 import type { Conversion } from './state-format';
 

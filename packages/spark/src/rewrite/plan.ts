@@ -1,4 +1,3 @@
-import type { Replacement, Rewrite } from '../api';
 import type { Batch } from '../batch';
 import { invalidArgument } from '../errors';
 import { isOn, PARTITIONS, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
@@ -9,7 +8,8 @@ import { columnsNamed, groupingColumns, type Columns } from '../operators/placem
 import type { Schemas } from '../operators/schema-file';
 import type { Store } from '../operators/store';
 import { parseDdl } from '../rows/ddl';
-import { chooseColumns, unclearColumns, type ColumnChoice } from './choose-columns';
+import type { Replacement, Rewrite } from '../tool-api';
+import { chooseColumns, fittingColumns, unclearColumns, type ColumnChoice } from './choose-columns';
 import { toFormat2, type Conversion } from './state-format';
 import { targetConf } from './target-conf';
 
@@ -93,6 +93,7 @@ async function planOperator(operator: Operator, oldConf: Conf, conf: Conf, chang
   const keepsRows = moves && (!replacedStore || operator.stores.length > 1);
   const followsOldRows = (moves || replacedStore) && !global && !becomesStrict;
   const choice = followsOldRows ? await chooseColumns(operator, oldConf, keepsRows) : undefined;
+  if (becomesStrict && keepsRows && operator.stores[0].about.given) await fittingColumns(operator, oldConf, true);
 
   const stores = operator.stores.map((store): StorePlan => {
     const replacement = store === replacedStore ? replace : undefined;

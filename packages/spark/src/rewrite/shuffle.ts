@@ -1,6 +1,6 @@
-import type { Shuffle } from '../api';
 import { Sink } from '../bytes/sink';
 import { inPages, type Entry } from '../state/entry';
+import type { Shuffle } from '../tool-api';
 
 /** Before the key and the value: the input's line as an f64, and the key's length as a u32. */
 const HEADER_BYTES = 12;

@@ -1,23 +1,19 @@
-import type { Rewrite } from '../api';
 import type { Batch } from '../batch';
 import { invalidArgument } from '../errors';
 import {
   AGGREGATION_FORMAT,
   CODEC,
-  ENCODING,
   GROUP_STATE_FORMAT,
-  JOIN_FORMAT,
+  LAYOUT_KEYS,
+  MAX_PARTITIONS,
   PARTITIONS,
   PROVIDER,
-  ROW_CHECKSUMS,
+  RECORDED_KEYS,
   STRICT_DISTRIBUTION,
   type Conf,
 } from '../log/conf';
 import { codecFor, PROVIDER_CLASSES, providerOfClass } from '../operators/providers';
-
-/** Each of these says how the state is laid out, so a new value alone would make Spark misread it. */
-const FIXED = [AGGREGATION_FORMAT, GROUP_STATE_FORMAT, JOIN_FORMAT, ENCODING, ROW_CHECKSUMS, STRICT_DISTRIBUTION];
-const MAX_PARTITIONS = 100_000;
+import type { Rewrite } from '../tool-api';
 
 /** The conf of the new checkpoint. Its partition count, provider and codec then decide what is written. */
 export function targetConf(batch: Batch, { conf: overrides = {}, partitions, stateFormat, replace }: Rewrite): Conf {
@@ -28,10 +24,12 @@ export function targetConf(batch: Batch, { conf: overrides = {}, partitions, sta
 
   for (const [name, value] of Object.entries(overrides)) {
     const key = name === 'providerClass' ? PROVIDER : name;
-    if (!key.startsWith('spark.sql.'))
-      throw invalidArgument(`Spark does not record ${JSON.stringify(key)}. Give a key that starts with spark.sql.`);
+    if (!RECORDED_KEYS.includes(key) && !Object.hasOwn(batch.conf, key))
+      throw invalidArgument(
+        `Spark does not record ${JSON.stringify(key)}. Check its spelling, or set it in Spark's session.`,
+      );
     const becomesStrict = key === STRICT_DISTRIBUTION && value === 'true';
-    if (FIXED.includes(key) && value !== conf[key] && !becomesStrict)
+    if (LAYOUT_KEYS.includes(key) && value !== conf[key] && !becomesStrict)
       throw invalidArgument(`${key} describes the state and cannot just be set. For format 2, use statekeep migrate.`);
     conf[key] = key === PROVIDER ? providerClass(value) : value;
     if (key === CODEC) codecFor(conf);

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { ProviderName, Rewrite, Written } from '../api';
+import type { ProviderName } from '../api';
 import type { Batch } from '../batch';
 import { formatVersionedText, type VersionedText } from '../bytes/json';
 import { DamagedFile, invalidArgument } from '../errors';
 import type { SparkFiles } from '../files';
-import { readOffsets, type StateIds } from '../log/batch-log';
+import { readOffsets, readQueryId, type StateIds } from '../log/batch-log';
 import { PARTITIONS, PROVIDER, type Conf } from '../log/conf';
 import { copySourceLogs } from '../log/source-logs';
 import { withTimeoutAs } from '../operators/kinds';
@@ -14,6 +14,7 @@ import { providerFor, providerOfClass } from '../operators/providers';
 import { formatSchemaFile, schemaPath } from '../operators/schema-file';
 import type { Pages } from '../state/entry';
 import { StoreFolder, storePath } from '../state/store-folder';
+import type { Rewrite, Written } from '../tool-api';
 import { converted, copied, moved, replaced, type Contents } from './contents';
 import { planRewrite, type OperatorPlan, type StorePlan } from './plan';
 import { EntryShuffle, shuffleInMemory } from './shuffle';
@@ -24,6 +25,8 @@ const TOP_NAMES = ['metadata', 'offsets', 'commits', 'sources', 'state'];
 export async function writeCheckpoint(batch: Batch, target: SparkFiles, changes: Rewrite): Promise<Written> {
   if ((await target.list('')).some((name) => TOP_NAMES.includes(name)))
     throw invalidArgument(`${target.locate('')} already holds a checkpoint. Write the checkpoint to a new folder.`);
+  // Spark cannot start with a damaged query id, though it makes a new one where there is none.
+  if (await batch.files.find('metadata')) await readQueryId(batch.files);
   const { conf, operators } = await planRewrite(batch, changes);
   const writer = new CheckpointWriter(batch, target, conf, changes);
   for (const plan of operators) await writer.writeOperator(plan);

@@ -1,19 +1,21 @@
 import { show } from '@statekeep/core';
 import {
-  openSparkCheckpoint,
-  type OperatorHint,
+  keepsGroupState,
+  openForTools,
+  PARTITIONS,
+  STRICT_DISTRIBUTION as STRICT,
+  TIMEOUT,
+  type ToolHint,
   type Replacement,
-  type SparkBatch,
+  type ToolBatch,
   type Written,
-} from '@statekeep/spark';
+} from '@statekeep/spark/internal';
 import { invalidArgument } from '../../errors';
 import { Shuffle } from '../../target/shuffle';
 import type { Edits, Progress, Source, Target, Transform } from '../format';
-import { hintsOf } from './hints';
+import { checkHints, hintsOf } from './hints';
 import { storeOf } from './layout';
 
-const PARTITIONS = 'spark.sql.shuffle.partitions';
-const STRICT = 'spark.sql.streaming.statefulOperator.useStrictDistribution';
 const STAGES = { placing: 'Placing rows', writing: 'Writing state' };
 
 export async function copySpark(
@@ -51,16 +53,31 @@ export async function copySpark(
       `Operator ${id} is partitioned by ${columns.join(', ')}. Spark finds its state only if the query repartitions by that, and the session too has ${PARTITIONS}=${written.conf[PARTITIONS]}. From Spark 3.3 on, savepoint --set ${STRICT}=true lifts both needs.`,
     );
   }
+  if (stateFormat && source.valueSchema !== undefined) warnOfNoTimeout(source, batch);
   return written;
+}
+
+/** Any schema that is nothing else passes for group state with no timeout, so a slip in a flag ends up here. */
+function warnOfNoTimeout(source: Source, { operators }: ToolBatch): void {
+  for (const { id, name, stores } of operators) {
+    const fields = Object.keys(stores[0]?.valueTypes ?? {});
+    if (keepsGroupState(name) && fields[0] !== 'groupState' && fields.at(-1) !== TIMEOUT)
+      source.warn(
+        `Operator ${id} was converted as ${name} with no timeout. If it has one, call that field ${TIMEOUT} in --value-schema. If it is an aggregation, start --value-schema with the types of the key.`,
+      );
+  }
 }
 
 async function openForEdits(
   source: Source,
   batchId: number,
   { partitionColumns, replacement, transform }: Edits,
-): Promise<{ batch: SparkBatch; replace?: Replacement }> {
-  const open = async (hints: readonly OperatorHint[]) =>
-    (await openSparkCheckpoint(source.files, hints)).batch(batchId);
+): Promise<{ batch: ToolBatch; replace?: Replacement }> {
+  const open = async (hints: readonly ToolHint[]) => {
+    const batch = await (await openForTools(source.files, hints)).batch(batchId);
+    checkHints(source, hints, batch);
+    return batch;
+  };
   const hints = hintsOf(source, partitionColumns);
   if (!replacement) {
     const batch = await open(hints);
@@ -82,7 +99,7 @@ async function openForEdits(
   };
 }
 
-function transformed(batch: SparkBatch, transform: Transform): Replacement {
+function transformed(batch: ToolBatch, transform: Transform): Replacement {
   const { store, partitions } = storeOf(batch, transform);
   const ddl = (name: 'keySchema' | 'valueSchema') => {
     const schema = transform[name];

@@ -1,9 +1,10 @@
-import type { OperatorHint } from '@statekeep/spark';
+import type { ToolBatch, ToolHint } from '@statekeep/spark/internal';
+import { invalidArgument } from '../../errors';
 import type { Source } from '../format';
 
 /** Each flag is for the operator at hand, or has a part for each of several: `0=id INT;1=name STRING`. */
-export function hintsOf(source: Source, partitionColumns?: readonly string[]): OperatorHint[] {
-  const scoped = (flag: string | undefined, toHint: (text: string) => OperatorHint): OperatorHint[] => {
+export function hintsOf(source: Source, partitionColumns?: readonly string[]): ToolHint[] {
+  const scoped = (flag: string | undefined, toHint: (text: string) => ToolHint): ToolHint[] => {
     if (flag === undefined) return [];
     if (!/^\s*\d+=/.test(flag)) return [{ operatorId: source.operatorId, ...toHint(flag) }];
     return flag.split(/;(?=\s*\d+=)/).map((part) => {
@@ -17,4 +18,14 @@ export function hintsOf(source: Source, partitionColumns?: readonly string[]): O
     ...scoped(source.operatorName, (name) => ({ name })),
     ...scoped(partitionColumns?.join(), (names) => ({ partitionColumns: names.split(',').map((name) => name.trim()) })),
   ];
+}
+
+/** A part for an operator that is not there would be dropped unseen. `write` may be adding the chosen one. */
+export function checkHints(source: Source, hints: readonly ToolHint[], { operators }: ToolBatch): void {
+  const ids = [undefined, source.operatorId ?? 0, ...operators.map(({ id }) => id)];
+  const stray = hints.find(({ operatorId }) => !ids.includes(operatorId));
+  if (stray)
+    throw invalidArgument(
+      `A flag has a part for operator ${stray.operatorId}, which the checkpoint does not have. Run statekeep inspect.`,
+    );
 }

@@ -1,16 +1,17 @@
-import { isSparkCheckpoint, openSparkCheckpoint, type SparkBatch } from '@statekeep/spark';
+import { isSparkCheckpoint, openForTools, type ToolBatch } from '@statekeep/spark/internal';
 import type { Format, Part } from '../format';
 import { copySpark } from './copy';
-import { hintsOf } from './hints';
+import { checkHints, hintsOf } from './hints';
 import { layoutOf, NO_LAYOUT, storeOf } from './layout';
 
 export const openSpark: Format = async (source) => {
   if (!(await isSparkCheckpoint(source.files))) return undefined;
-  const checkpoint = await openSparkCheckpoint(source.files, hintsOf(source));
-  const { batchIds, lastCommittedBatchId } = checkpoint;
+  const hints = hintsOf(source);
+  const checkpoint = await openForTools(source.files, hints);
+  const { batchIds, lastCommittedBatchId, lastBegunBatchId } = checkpoint;
 
   // The tools ask for one batch many times over, and then perhaps for the next.
-  let latest: SparkBatch | undefined;
+  let latest: ToolBatch | undefined;
   const batchAt = async (id: number) => (latest = latest?.id === id ? latest : await checkpoint.batch(id));
   const storeAt = async (id: number, part: Part) => storeOf(await batchAt(id), part).store;
 
@@ -19,7 +20,12 @@ export const openSpark: Format = async (source) => {
     batches: batchIds,
     unconfirmed: lastCommittedBatchId === undefined && batchIds.length > 0,
 
-    describe: async (id) => (id === undefined ? NO_LAYOUT : layoutOf(await batchAt(id))),
+    async describe(id) {
+      if (id === undefined) return NO_LAYOUT;
+      const batch = await batchAt(id);
+      checkHints(source, hints, batch);
+      return layoutOf(batch);
+    },
 
     async measure(id, part) {
       const { keys, bytes } = await (await storeAt(id, part)).measure(part.partitionId);
@@ -41,12 +47,19 @@ export const openSpark: Format = async (source) => {
         source.warn(
           `Operator ${id} records no schema, so only its files were checked. Give --key-schema and --value-schema to check its rows.`,
         );
+      if (lastWholeBatchId !== undefined && (await batchAt(lastWholeBatchId)).operators.length === 0)
+        source.warn('The checkpoint holds no state. If its query has a stateful operator, the state folder is lost.');
       return { problems: problems.map(({ file, problem }) => `${file} ${problem}`), lastWholeBatchId };
     },
 
-    copy: async (id, target, edits, progress) => ({
-      backend: (await copySpark(source, id, target, edits, progress)).provider,
-    }),
+    async copy(id, target, edits, progress) {
+      const { provider } = await copySpark(source, id, target, edits, progress);
+      if (id === lastCommittedBatchId && (lastBegunBatchId ?? id) > id)
+        source.warn(
+          `Batch ${id + 1} began and did not commit. From the target Spark plans it anew, perhaps with more input, which a sink that already has that batch would skip. To be safe, let the query finish it first.`,
+        );
+      return { backend: provider };
+    },
 
     [Symbol.asyncDispose]: () => Promise.resolve(),
   };

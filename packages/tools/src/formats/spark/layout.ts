@@ -1,4 +1,4 @@
-import type { SparkBatch, SparkStore } from '@statekeep/spark';
+import type { ToolBatch, ToolStore } from '@statekeep/spark/internal';
 import { invalidArgument } from '../../errors';
 import type { Layout, Shape, StoreRef } from '../format';
 
@@ -7,7 +7,7 @@ const TEXT_TYPE = /^(STRING|(VAR)?CHAR|BINARY|BIGINT|DECIMAL|TIME|INTERVAL (DAY|
 
 export const NO_LAYOUT: Layout = { backend: 'unknown', stateVersion: undefined, operators: [], details: {} };
 
-export function layoutOf({ id, provider, watermarkMs, operators }: SparkBatch): Layout {
+export function layoutOf({ id, provider, watermarkMs, operators }: ToolBatch): Layout {
   const watermark = new Date(watermarkMs).toJSON() as string | null;
   return {
     backend: provider,
@@ -24,9 +24,9 @@ export function layoutOf({ id, provider, watermarkMs, operators }: SparkBatch): 
   };
 }
 
-export function storeOf({ id, operators }: SparkBatch, { operatorId, storeName }: StoreRef) {
+export function storeOf({ id, operators }: ToolBatch, { operatorId, storeName }: StoreRef) {
   const operator = operators.find((candidate) => candidate.id === operatorId);
-  const store: SparkStore | undefined = operator?.stores.find(({ name }) => name === storeName);
+  const store: ToolStore | undefined = operator?.stores.find(({ name }) => name === storeName);
   if (operator && store) return { store, partitions: operator.partitions };
   throw invalidArgument(`Batch ${id} has no store ${storeName} in operator ${operatorId}. Run statekeep inspect.`);
 }

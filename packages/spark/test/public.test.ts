@@ -1,0 +1,27 @@
+import { openCheckpointFiles } from '@statekeep/core';
+import * as spark from '../src';
+import { counts, made, sorted, useFolders } from './checkpoints';
+
+const newFolder = useFolders();
+
+test('the public interface reads, and has nothing that only the tools need', async () => {
+  const files = await openCheckpointFiles({
+    checkpointLocation: await made(newFolder(), counts(5), { partitions: 1 }),
+  });
+  const checkpoint = await spark.openSparkCheckpoint(files);
+  const batch = await checkpoint.batch();
+  const [operator] = batch.operators;
+  const [store] = operator.stores;
+  expect([spark, checkpoint, batch, operator, store].map((part) => Object.keys(part).join(' '))).toEqual([
+    'openSparkCheckpoint',
+    'lastCommittedBatchId batchIds batch',
+    'id conf provider watermarkMs operators',
+    'id name partitions stores',
+    'name keySchema valueSchema rows changes',
+  ]);
+  for (const pages of [store.rows(0), store.changes(0)]) {
+    const rows = [];
+    for await (const page of pages) rows.push(...page);
+    expect(sorted(rows)).toEqual(sorted(counts(5)));
+  }
+});
