@@ -1,4 +1,5 @@
-import type { Topic } from './check';
+import type { Config } from '@statekeep/core';
+import type { Check, Topic } from './check';
 import { changes } from './checks/changes';
 import { closing } from './checks/closing';
 import { codecs } from './checks/codecs';
@@ -22,19 +23,30 @@ import { transact } from './checks/transact';
 import { values } from './checks/values';
 import { versions } from './checks/versions';
 
+/** Nothing expires this soon, but every entry is timed and indexed. */
+const A_CENTURY_SECS = 100 * 365 * 86_400;
+
+const CONTRACT = [
+  ...[versions, isolation, closing, transact, stores, keys, values, codecs, limits, ranges, errors],
+  ...[retention, rewind, changes, restore, fencing, largeCommits],
+];
+
+function under(config: Config, name: string, checks: readonly Check[]): Topic {
+  return { name, checks: checks.map((check) => ({ ...check, config: { ...config, ...check.config } })) };
+}
+
 function expiry(strict: boolean): Topic {
   const checks = [deadlines, sweeps, touchTimes, policyChanges, randomHistories].flatMap((make) => make(strict));
-  return {
-    name: strict ? 'strict expiry' : 'lazy expiry',
-    checks: checks.map((check) => ({
-      ...check,
-      config: { stateExpirySecs: 10, strictExpire: strict, ...check.config },
-    })),
-  };
+  return under({ stateExpirySecs: 10, strictExpire: strict }, strict ? 'strict expiry' : 'lazy expiry', checks);
 }
 
 /** The whole suite, from the simplest guarantees up, so that the first failure is the most telling. */
 export const TOPICS: readonly Topic[] = [
-  ...[versions, isolation, closing, transact, stores, keys, values, codecs, limits, ranges, errors],
-  ...[retention, rewind, changes, restore, fencing, largeCommits, expiry(true), expiry(false)],
+  // First with the default policy, which is lazy.
+  ...CONTRACT,
+  expiry(true),
+  expiry(false),
+  ...CONTRACT.map(({ name, checks }) =>
+    under({ stateExpirySecs: A_CENTURY_SECS, strictExpire: true }, `with strict expiry on: ${name}`, checks),
+  ),
 ];
