@@ -77,6 +77,13 @@ describeWithRedis('the tools on Redis', () => {
       expect(await stateOf(location, { config })).toEqual({ a: 2, b: 1, [word]: 1 });
   });
 
+  test('a providerClass from before a move does not make sound state look lost', async () => {
+    const source = await checkpointOf(counting([['a']]), redis.config);
+    await expect(verify(source, { config: { providerClass: 'RocksDBStateStoreProvider' } })).rejects.toEqual(
+      withCode('INVALID_CONFIG', 'The state is in redis'),
+    );
+  });
+
   test('stores with no log are found by their config', async () => {
     const config = { ...redis.config, stateId: newPath() };
     await using provider = await createProvider(config);

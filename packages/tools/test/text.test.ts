@@ -24,10 +24,19 @@ describe('the JSON form', () => {
     expect(fromJson(parseJson(text, ''))).toEqual(value);
   });
 
-  test.each([{ $bigint: 5 }, { $date: '2023-02-30T00:00:00Z' }, { $date: 5 }, { $bytes: '*' }, { $map: [1] }])(
-    'refuses %j',
-    (json) => expect(() => fromJson(json)).toThrow(/must hold|2023-02-30/),
-  );
+  test.each([
+    { $bigint: 5 },
+    { $date: '2023-02-30T00:00:00Z' },
+    { $date: 5 },
+    { $bytes: '*' },
+    { $map: [1] },
+    {
+      $map: [
+        [1, 2],
+        [1, 3],
+      ],
+    },
+  ])('refuses %j', (json) => expect(() => fromJson(json)).toThrow(/must hold|2023-02-30/));
 
   test.each(['2024-01-31T17:30:00+05:30', '2024-01-31 12:00:00'])('takes the time %s', ($date) => {
     expect(fromJson({ $date })).toEqual(new Date('2024-01-31T12:00:00Z'));

@@ -14,6 +14,8 @@ type Flags<T = unknown> = ConfigFlags & T;
 type RowFlags = Flags<{ format: RowFormat; key?: string; prefix?: string }>;
 type Places = readonly [checkpoint: string, target: string];
 
+const COMMAND_ONLY = ['conf', 'propertiesFile', 'json', 'format', 'inputOption'];
+
 export async function run(terminal: Terminal, [job, ...args]: readonly [string, ...string[]], flags: Flags) {
   const { runJob } = await import('../jobs/run-job.js');
   await runJob(job, { config: await configOf(flags), args }, terminal.output);
@@ -102,9 +104,10 @@ export async function migrate(
 
 async function asTool<T>(terminal: Terminal, flags: Flags, tool: (options: ToolOptions) => Promise<T>): Promise<T> {
   const config = await configOf(flags);
+  const options = Object.fromEntries(Object.entries(flags).filter(([name]) => !COMMAND_ONLY.includes(name)));
   const onWarning = (message: string) => terminal.note(`statekeep: warning: ${message}`);
   return untilStopped((signal) =>
-    tool({ ...flags, config, signal, onWarning, onProgress: (progress) => terminal.progress(progress) }),
+    tool({ ...options, config, signal, onWarning, onProgress: (progress) => terminal.progress(progress) }),
   );
 }
 

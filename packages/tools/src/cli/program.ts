@@ -63,7 +63,11 @@ export function buildProgram(terminal: Terminal): Command {
 
   copier('savepoint', 'Make a self-contained copy of one batch')
     .option('--exclude-state', "keep only the query's place in its source")
-    .option('--set <key=value>', 'a setting to record in the copy; may be repeated', repeated);
+    .option(
+      '--set <key=value>',
+      'a setting for queries on the copy that do not set it: expiry, retention, cache or timeout; for Spark, its conf',
+      repeated,
+    );
   withStore(
     withPlacement(withBatch(tool('write', "Replace or bootstrap a store's entries from a file", '[checkpoint]'))),
   )

@@ -76,6 +76,8 @@ export interface StoreLayout {
   readonly valueShape: Shape | undefined;
   /** If keys are arrays that hold the user's key, such as `[window, key]`: its index, so that filters match it too. */
   readonly keyAt?: number | undefined;
+  /** The shape of the key at that index. */
+  readonly innerKeyShape?: Shape | undefined;
 }
 
 /** A type's name, or an object's fields. Text stays text where it says `string`; where it says `any`, JSON is parsed. */

@@ -11,6 +11,7 @@ export interface Shapes {
   readonly valueShape?: Shape | undefined;
 }
 
+type Warn = (message: string) => void;
 type Cells = Readonly<Record<string, unknown>>;
 
 /** Makes entries of a file's rows. */
@@ -22,11 +23,11 @@ export interface Decoder {
 
 const FIELDS = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'];
 
-export function decoderFor(format: string, names: readonly string[], shapes: Shapes): Decoder {
+export function decoderFor(format: string, names: readonly string[], shapes: Shapes, warn: Warn): Decoder {
   if (format === 'json') return JSON_ROWS;
   const fields = names.map((name) => FIELDS.find((field) => fold(field) === fold(name)));
   const isExport = format === 'csv' && FIELDS.slice(0, 3).every((field) => fields.includes(field));
-  if (!isExport) return table(names, shapes);
+  if (!isExport) return table(names, shapes, warn);
   const stray = names[fields.indexOf(undefined)];
   if (stray !== undefined) throw invalidArgument(`the column ${show(stray)} is in neither key nor value. Delete it`);
   return exportedCells(names, fields);
@@ -67,10 +68,11 @@ function exportedCells(names: readonly string[], fields: readonly (string | unde
 }
 
 /** Anyone's table. Its columns have the types of the store's schema, or else those that `fileSource` would find. */
-function table(names: readonly string[], shapes: Shapes): Decoder {
+function table(names: readonly string[], shapes: Shapes, warn: Warn): Decoder {
   const { types } = columnsOf(names, shapes.keyShape, shapes.valueShape);
   // Where it infers a column's type, the reader tidies its name too.
   let asRead: Columns | undefined;
+  let warned = false;
   const cell = (row: Cells, name: string) => {
     const found = row[name];
     if (types[name] === 'json') return fromJson(found);
@@ -88,10 +90,21 @@ function table(names: readonly string[], shapes: Shapes): Decoder {
     decode(row, line) {
       asRead ??= columnsOf(Object.keys(row), shapes.keyShape, shapes.valueShape);
       const { key, value, touchedAt, expirySecs } = asRead;
+      const quoted = [key, value].map((from) => typeof from === 'string' && row[from]).find(isInQuotes);
+      if (quoted !== undefined && !warned) {
+        warned = true;
+        warn(
+          `On line ${line} the quotes of ${show(quoted)} are kept. If statekeep read wrote the file, keep its column partition.`,
+        );
+      }
       const touched = touchedAt === undefined ? undefined : (row[touchedAt] as Date | null)?.getTime();
       return entry(line, side(row, key), side(row, value), touched, expirySecs && row[expirySecs]);
     },
   };
+}
+
+function isInQuotes(cell: unknown): boolean {
+  return typeof cell === 'string' && /^".*"$/s.test(cell);
 }
 
 function jsonOrText(text: string): unknown {

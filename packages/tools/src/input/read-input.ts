@@ -13,7 +13,7 @@ const MAX_ROW_BYTES = 96 * 1024 * 1024;
 export function readInput(
   file: string,
   shapes: Shapes,
-  given: InputOptions & { onWarning(message: string): void },
+  given: InputOptions & { onWarning: (message: string) => void },
 ): Pick<Replacement, 'rows' | 'refuse'> {
   if (typeof file !== 'string' || file === '') throw invalidArgument(`input must be a file's path, not ${show(file)}.`);
   const options = { maxRowBytes: MAX_ROW_BYTES, ...given };
@@ -35,7 +35,7 @@ export function readInput(
       return;
     }
     const decoder = onLine(first.lines[0] ?? 1, () =>
-      decoderFor(first.format, Object.keys(first.rows[0] ?? {}), shapes),
+      decoderFor(first.format, Object.keys(first.rows[0] ?? {}), shapes, given.onWarning),
     );
     const columns = { ...decoder.columns, ...options.columns };
     for await (const block of readRows(file, { ...options, columns, inferTypes: decoder.inferTypes })) {

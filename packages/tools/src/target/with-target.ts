@@ -133,5 +133,8 @@ async function onDisk<T>(folder: string, work: () => Promise<T>): Promise<T> {
 }
 
 function alreadyExists(location: string): StateStoreError {
-  return invalidArgument(`The target ${location} already exists. Choose a new one, or delete it first.`);
+  // It may well be the user's checkpoint, as when `write` is given no target, so do not advise deleting it.
+  return invalidArgument(
+    `The target ${location} already exists. A tool changes nothing in place: name a new target as the last argument.`,
+  );
 }

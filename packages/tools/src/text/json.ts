@@ -30,10 +30,10 @@ const TAGS = new Map(
     $date: { holds: 'a time such as "2024-01-31T12:00:00.000Z"', read: readDate },
     $bytes: { holds: 'base64', read: readBytes },
     $map: {
-      holds: 'a list of [key, value] pairs',
+      holds: 'a list of [key, value] pairs with no key twice',
       read: (body) =>
         Array.isArray(body) && body.every((pair) => Array.isArray(pair) && pair.length === 2)
-          ? new Map(fromJson(body) as [unknown, unknown][])
+          ? holdingAll(new Map(fromJson(body) as [unknown, unknown][]), body)
           : MALFORMED,
     },
     $set: { holds: 'a list', read: (body) => (Array.isArray(body) ? new Set(fromJson(body) as unknown[]) : MALFORMED) },
@@ -98,6 +98,10 @@ function writeNumber(value: number): string {
   if (Object.is(value, -0)) return '-0.0';
   // In digits alone it would be read back as a bigint.
   return Math.abs(value) > Number.MAX_SAFE_INTEGER ? value.toExponential() : String(value);
+}
+
+function holdingAll(map: ReadonlyMap<unknown, unknown>, pairs: readonly unknown[]): unknown {
+  return map.size === pairs.length ? map : MALFORMED;
 }
 
 function readFields(fields: Fields, names: readonly string[]): Fields {

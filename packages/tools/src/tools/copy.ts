@@ -8,6 +8,8 @@ export interface CopyOptions extends BatchOptions {
   partitionColumns?: readonly string[] | undefined;
 }
 
+export const COPY_OPTIONS = ['batch', 'partitionColumns'] as const;
+
 export interface Copy {
   /** The target's absolute path or URL. */
   location: string;

@@ -1,7 +1,7 @@
 import type { VersionInfo } from '@statekeep/core';
 import type { Checkpoint, Details, Measure, OperatorLayout, Progress } from '../formats/format';
 import { openCheckpoint } from '../formats/open';
-import { progressOf, type BatchOptions } from './options';
+import { checkOptions, progressOf, type BatchOptions } from './options';
 import { chooseBatch, chooseParts } from './selection';
 
 /** It is plain JSON, with `null` for what a checkpoint does not have. */
@@ -39,6 +39,7 @@ export interface StoreInspection {
 
 /** Describes a checkpoint's batches, operators and stores. */
 export async function inspect(location: string, options: BatchOptions = {}): Promise<Inspection> {
+  checkOptions('inspect', options, ['batch']);
   await using checkpoint = await openCheckpoint(location, options);
   const { format, batches } = checkpoint;
   const batch =

@@ -4,6 +4,7 @@ import { invalidArgument } from '../errors';
 import type { KeyFilter, Shape, StoreLayout } from '../formats/format';
 import { fromCell } from '../text/cell';
 import { isFields, toJsonText } from '../text/json';
+import { parseTimestamp } from '../text/parsers';
 
 /** A key as it was typed on a command line. What it means depends on the store's keys. */
 export class KeyText {
@@ -15,8 +16,11 @@ export interface KeyMatcher extends KeyFilter {
   readonly matches: ((key: unknown) => boolean) | undefined;
 }
 
-export function keyMatcher(given: KeyFilter, { keyShape, keyAt }: StoreLayout): KeyMatcher {
-  const [key, prefix] = [resolve(given.key, keyShape), resolve(given.prefix, keyShape)];
+export function keyMatcher(given: KeyFilter, { keyShape, keyAt, innerKeyShape }: StoreLayout): KeyMatcher {
+  // Text that is no array cannot be a whole key of such a store.
+  const [key, prefix] = [given.key, given.prefix].map((one) =>
+    resolve(one, keyAt !== undefined && one instanceof KeyText && !one.text.startsWith('[') ? innerKeyShape : keyShape),
+  );
   if (key === undefined && prefix === undefined) return { matches: undefined };
   if (prefix !== undefined && typeof keyShape !== 'object' && !canBePrefix(prefix))
     throw invalidArgument(`A prefix is a string, bytes or an array, not ${show(prefix)}. Put text in double quotes.`);
@@ -34,6 +38,7 @@ function resolve(given: unknown, shape: Shape | undefined): unknown {
   const expected = typeof shape === 'object' && !text.startsWith('{') ? Object.values(shape)[0] : shape;
   if (expected === 'string' && !text.startsWith('"')) return text;
   if (expected === 'bigint' && /^-?\d+$/.test(text)) return BigInt(text);
+  if (expected === 'date' && shape === expected && /^\d{4}-/.test(text)) return new Date(parseTimestamp(text));
   return fromCell(text);
 }
 

@@ -1,8 +1,8 @@
 import type { Config } from '@statekeep/core';
 import { invalidArgument } from '../errors';
 import { openCheckpoint } from '../formats/open';
-import { copyCheckpoint, type Copy, type CopyOptions } from './copy';
-import type { StoreOptions } from './options';
+import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
+import { checkOptions, warnerOf, type StoreOptions } from './options';
 import { chooseStore } from './selection';
 import { loadTransform, type TransformFunction, type TransformModule } from './transform';
 
@@ -17,14 +17,21 @@ export interface MigrateOptions extends CopyOptions, StoreOptions {
 
 /** Makes a checkpoint whose state has another shape, or lives in another backend, or both. */
 export async function migrate(location: string, target: string, options: MigrateOptions): Promise<Copy> {
+  checkOptions('migrate', options, ['transform', 'to', 'stateFormat', ...COPY_OPTIONS]);
   const { to, stateFormat } = options;
   if ((options.transform ?? to ?? stateFormat) === undefined)
     throw invalidArgument('migrate needs a change to make: transform, to or stateFormat.');
+  if (options.store !== undefined && options.transform === undefined)
+    throw invalidArgument('--store chooses the store for --transform, and other changes apply to all. Leave it out.');
   const transform = options.transform === undefined ? undefined : await loadTransform(options.transform);
   await using checkpoint = await openCheckpoint(location, options);
-  return await copyCheckpoint({ checkpoint, location }, target, options, (layout) => {
+  const copy = await copyCheckpoint({ checkpoint, location }, target, options, (layout) => {
     if (transform === undefined) return { backend: to, stateFormat };
     const { operatorId, storeName } = chooseStore(layout, options);
-    return { backend: to, stateFormat, transform: { operatorId, storeName, ...transform } };
+    return { backend: to, stateFormat, transform: { operatorId, storeName, ...transform.edit } };
   });
+  // That is what a function does that changes its argument and forgets to return it.
+  if (transform?.droppedAll() === true)
+    warnerOf(options)('The transform dropped every entry, so the store is empty. To keep an entry, return it.');
+  return copy;
 }

@@ -54,6 +54,31 @@ export function progressOf({ onProgress, signal }: ToolOptions): Progress {
   };
 }
 
+/** One object of these may serve every tool. The operator tells Spark's format whose the schemas are. */
+const COMMON = [
+  'config',
+  'operator',
+  'store',
+  'keySchema',
+  'valueSchema',
+  'operatorName',
+  'signal',
+  'onProgress',
+  'onWarning',
+];
+
+/** A misspelled option would be passed over, and the tool would do something other than what was meant. */
+export function checkOptions<T extends ToolOptions>(
+  tool: string,
+  options: T,
+  own: readonly (keyof T & string)[],
+): void {
+  const known = [...own, ...COMMON];
+  const stray = Object.entries(options).find(([name, value]) => value !== undefined && !known.includes(name));
+  if (stray !== undefined)
+    throw invalidArgument(`${tool} has no option ${show(stray[0])}. Its options are ${known.join(', ')}.`);
+}
+
 export function checkWhole(name: string, value: number | undefined, min: number): void {
   if (value === undefined || !Number.isSafeInteger(value) || value < min)
     throw invalidArgument(`${name} must be a whole number from ${min} up, not ${show(value)}.`);

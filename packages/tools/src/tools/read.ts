@@ -1,7 +1,14 @@
 import type { Checkpoint, Part } from '../formats/format';
 import { openCheckpoint } from '../formats/open';
 import { keyMatcher, type KeyMatcher } from './key-filter';
-import { checkWhole, progressOf, type BatchOptions, type StoreOptions, type ToolOptions } from './options';
+import {
+  checkOptions,
+  checkWhole,
+  progressOf,
+  type BatchOptions,
+  type StoreOptions,
+  type ToolOptions,
+} from './options';
 import { chooseBatch, chooseParts, chooseStore } from './selection';
 
 export interface FilterOptions extends StoreOptions {
@@ -40,6 +47,8 @@ export interface ChangeRow {
   value?: unknown;
 }
 
+const FILTERS = ['partition', 'key', 'prefix', 'limit'] as const;
+
 /** One store's state after a batch, partition by partition. It fences nobody and refreshes nothing. */
 export async function* read(checkpoint: string, options: ReadOptions = {}): AsyncGenerator<Row, void> {
   for await (const rows of readPages(checkpoint, options)) yield* rows;
@@ -52,6 +61,7 @@ export async function* changes(checkpoint: string, options: ChangesOptions): Asy
 
 export function readPages(location: string, options: ReadOptions): AsyncGenerator<Row[], void> {
   return limited(options.limit, async function* () {
+    checkOptions('read', options, ['batch', ...FILTERS]);
     await using checkpoint = await openCheckpoint(location, options);
     const batch = chooseBatch(checkpoint, options.batch);
     const { parts, keys } = await select(checkpoint, batch, options);
@@ -73,6 +83,7 @@ export function readPages(location: string, options: ReadOptions): AsyncGenerato
 
 export function changePages(location: string, options: ChangesOptions): AsyncGenerator<ChangeRow[], void> {
   return limited(options.limit, async function* () {
+    checkOptions('changes', options, ['from', 'to', ...FILTERS]);
     checkWhole('from', options.from, 0);
     if (options.to !== undefined) checkWhole('to', options.to, options.from);
     await using checkpoint = await openCheckpoint(location, options);

@@ -1,6 +1,6 @@
 import { openCheckpoint } from '../formats/open';
-import { copyCheckpoint, type Copy, type CopyOptions } from './copy';
-import { checkWhole } from './options';
+import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
+import { checkOptions, checkWhole } from './options';
 
 export interface RescaleOptions extends CopyOptions {
   partitions: number;
@@ -8,6 +8,7 @@ export interface RescaleOptions extends CopyOptions {
 
 /** Makes a savepoint with another number of partitions. */
 export async function rescale(location: string, target: string, options: RescaleOptions): Promise<Copy> {
+  checkOptions('rescale', options, ['partitions', ...COPY_OPTIONS]);
   const { partitions } = options;
   checkWhole('partitions', partitions, 1);
   await using checkpoint = await openCheckpoint(location, options);

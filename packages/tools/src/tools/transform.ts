@@ -30,13 +30,14 @@ const FIELDS = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'];
 
 export async function loadTransform(
   given: TransformFunction | TransformModule | string,
-): Promise<Omit<Transform, keyof StoreRef>> {
+): Promise<{ edit: Omit<Transform, keyof StoreRef>; droppedAll(): boolean }> {
   const module = typeof given === 'string' ? await importUserModule(given) : given;
   const exported: Partial<TransformModule> = typeof module === 'function' ? { default: module } : module;
   const { default: call, keySchema, valueSchema, sourceCodec, valueCodec } = exported;
   if (typeof call !== 'function')
     throw invalidArgument('A transform must export a function as its default, as in export default (entry) => entry.');
 
+  let [sawAny, keptAny] = [false, false];
   async function apply(rows: readonly StateRow[], partition: number): Promise<(StateRow | undefined)[]> {
     const results: (StateRow | undefined)[] = [];
     for (const row of rows) {
@@ -49,9 +50,11 @@ export async function loadTransform(
         throw invalidArgument(`The transform failed for the key ${show(row.key)}: ${messageOf(cause)}`, cause);
       }
     }
+    sawAny ||= rows.length > 0;
+    keptAny ||= results.some((row) => row !== undefined);
     return results;
   }
-  return { apply, keySchema, valueSchema, sourceCodec, valueCodec };
+  return { edit: { apply, keySchema, valueSchema, sourceCodec, valueCodec }, droppedAll: () => sawAny && !keptAny };
 }
 
 function merge(row: StateRow, result: unknown): StateRow | undefined {

@@ -1,5 +1,5 @@
 import { openCheckpoint } from '../formats/open';
-import { progressOf, type ToolOptions } from './options';
+import { checkOptions, progressOf, type ToolOptions } from './options';
 
 export interface Verification {
   ok: boolean;
@@ -11,6 +11,7 @@ export interface Verification {
 
 /** Looks for damaged files, gaps and keys in the wrong partition. What it finds is reported, not thrown. */
 export async function verify(location: string, options: ToolOptions = {}): Promise<Verification> {
+  checkOptions('verify', options, []);
   await using checkpoint = await openCheckpoint(location, options, { salvage: true });
   const { problems, lastWholeBatchId = null } = await checkpoint.verify(progressOf(options));
   return { ok: problems.length === 0, lastWholeBatchId, problems: [...problems] };

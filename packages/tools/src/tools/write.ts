@@ -1,10 +1,11 @@
+import { invalidArgument } from '../errors';
 import type { Edits, Layout, StoreLayout, StoreRef } from '../formats/format';
 import { openCheckpoint } from '../formats/open';
 import { bootstrapQuery } from '../formats/statekeep';
 import { readInput, type InputOptions } from '../input/read-input';
 import { withTarget } from '../target/with-target';
-import { copyCheckpoint, type Copy, type CopyOptions } from './copy';
-import { checkWhole, progressOf, warnerOf, type StoreOptions } from './options';
+import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
+import { checkOptions, checkWhole, progressOf, warnerOf, type StoreOptions } from './options';
 import { chooseStore } from './selection';
 
 export interface WriteOptions extends CopyOptions, StoreOptions {
@@ -18,6 +19,7 @@ export interface WriteOptions extends CopyOptions, StoreOptions {
 
 /** Makes a savepoint in which one store holds the rows of a file. With no checkpoint, a new query can start from them. */
 export async function write(location: string | undefined, target: string, options: WriteOptions): Promise<Copy> {
+  checkOptions('write', options, ['input', 'inputOptions', 'partitions', ...COPY_OPTIONS]);
   const { partitions } = options;
   if (partitions !== undefined) checkWhole('partitions', partitions, 1);
   const warn = warnerOf(options);
@@ -27,6 +29,8 @@ export async function write(location: string | undefined, target: string, option
     return { partitions, replacement: { operatorId, storeName, ...input } };
   };
   if (location === undefined) {
+    if (options.batch !== undefined)
+      throw invalidArgument('--batch needs a checkpoint to take the batch from. Name one before the target.');
     const request = { edits: editsFor(undefined), progress: progressOf(options), warn };
     const written = await withTarget(target, undefined, options, (place) =>
       bootstrapQuery(undefined, { ...request, target: place }),

@@ -49,7 +49,15 @@ export async function openQueryState(query: QueryRecord, source: Source): Promis
   }
   // An empty value takes a recorded key away, as when a server's address is now given in another way.
   const merged = { ...query.config, ...withoutEngineKeys(source.config), stateId: query.id } as Config;
-  return new StateReader(await createProvider(pick(merged, (key) => merged[key] !== '')));
+  const config = pick(merged, (key) => merged[key] !== '');
+  // As with the properties file from before a move. Sound state would look lost, or files from before it current.
+  if (keepsFiles(await recordableConfig(config))) {
+    throw new StateStoreError(
+      'INVALID_CONFIG',
+      `The state is in ${backendOf(query)}, not in the checkpoint's files as providerClass says. Change that setting.`,
+    );
+  }
+  return new StateReader(await createProvider(config));
 }
 
 /** Opens stores that have no log to say where they are: the backend that the user names, or else the folder's files. */

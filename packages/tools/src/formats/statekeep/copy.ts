@@ -1,4 +1,4 @@
-import { readCoreSettings, StateStoreError } from '@statekeep/core';
+import { flattenConfig, readCoreSettings, StateStoreError } from '@statekeep/core';
 import type { OperatorDescription, StoreDescription } from '@statekeep/engine';
 import {
   DEFAULT_PARTITIONS,
@@ -44,6 +44,7 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
     target,
     edits,
   );
+  warnOfOverruled(batch.query, edits, given.warn);
   const copying = { ...given, destination, partitions: edits.partitions ?? batch.query.partitions };
 
   const operators: OperatorDescription[] = [];
@@ -107,6 +108,19 @@ async function copyStore(copying: Copying, operatorId: number, store: StoreDescr
     }
   }
   await dealer.restore(destination, operatorId, progress);
+}
+
+/** A query's own config wins over what a savepoint records. */
+function warnOfOverruled(
+  { config, defaults = {} }: QueryRecord,
+  { settings = {} }: Edits,
+  warn: Request['warn'],
+): void {
+  for (const [key, value] of Object.entries(flattenConfig(settings))) {
+    const own = [`${key}.${String(config['queryName'])}`, key].find((name) => config[name] !== defaults[name]);
+    if (own !== undefined && config[own] !== undefined && String(config[own]) !== String(value))
+      warn(`The query sets ${own} itself, which wins over --set. Take it out of the query's config.`);
+  }
 }
 
 function checkEdits({ stateFormat, partitionColumns, partitions = 1 }: Edits): void {

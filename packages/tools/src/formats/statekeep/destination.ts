@@ -136,8 +136,9 @@ function checkedDefaults(given: Config): RecordedConfig {
   );
   const refused = Object.keys(settings).find((key) => !mayBeDefault(key)) ?? ignored?.[0];
   if (refused !== undefined) {
+    const allowed = Object.keys(readCoreSettings({})).filter(mayBeDefault).join(', ');
     throw invalidArgument(
-      `A savepoint cannot set ${show(refused)}, only expiry, retention, cache and timeout keys. A query chooses its own backend, and statekeep rescale changes the partitions.`,
+      `A savepoint cannot set ${show(refused)}, only ${allowed}. A query chooses its own backend, and statekeep rescale changes the partitions.`,
     );
   }
   readCoreSettings(settings);

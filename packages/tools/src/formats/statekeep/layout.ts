@@ -30,15 +30,15 @@ export function layoutOf({ query, batch, open }: LogRecord): Layout {
 }
 
 function storeLayoutOf({ schema }: OperatorDescription, { name, keyAt, valueCodec }: StoreDescription): StoreLayout {
-  const keyShape = keyAt === undefined ? schema.key : 'array';
+  const shapes =
+    keyAt === undefined ? { keyShape: schema.key } : { keyShape: 'array', keyAt, innerKeyShape: schema.key };
   const key = schemaText(schema.key ?? 'any');
   if (name !== STATE_STORE)
-    return { name, keyAt, keyShape, keySchema: `[time, ${key}]`, valueShape: undefined, valueSchema: undefined };
+    return { name, ...shapes, keySchema: `[time, ${key}]`, valueShape: undefined, valueSchema: undefined };
   const value = schema.value && schemaText(schema.value);
   return {
     name,
-    keyAt,
-    keyShape,
+    ...shapes,
     keySchema: keyAt === undefined ? schema.key && key : `[window start, ${key}]`,
     valueShape: valueCodec !== undefined && isRaw(readable(valueCodec)) ? 'bytes' : schema.value,
     valueSchema: valueCodec === undefined ? value : `${value ?? 'any'}, through the codec ${valueCodec}`,
