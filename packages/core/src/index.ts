@@ -9,7 +9,7 @@ export { bytesCodec, jsonCodec, msgpackCodec, orderedKeyCodec } from './encoding
 export { readCoreSettings, type Settings } from './config/core-settings';
 export { recordableConfig } from './config/create-provider';
 export { flattenConfig } from './config/flatten';
-export type { ProviderClass } from './config/provider-class';
+export { builtInBackend, type BuiltInBackend, type ProviderClass } from './config/provider-class';
 export { readSettings } from './config/read-settings';
 export { setting, type Setting, type SettingTypes, type SettingValues } from './config/setting';
 

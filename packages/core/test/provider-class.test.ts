@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { shortNameOf } from '../src/config/provider-class';
+import { builtInBackend } from '../src/config/provider-class';
 
 const project = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-project-'));
 afterAll(() => fs.rmSync(project, { recursive: true, force: true }));
@@ -83,5 +83,5 @@ test.each([
   ['./redis', undefined],
   ['my-backend#RedisStateStoreProvider', undefined],
 ])('%s stands for %s', (providerClass, name) => {
-  expect(shortNameOf(providerClass)).toBe(name);
+  expect(builtInBackend(providerClass)?.name).toBe(name);
 });

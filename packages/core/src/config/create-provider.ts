@@ -2,7 +2,7 @@ import { closest } from 'fastest-levenshtein';
 import type { Config, StateStoreProvider } from '../contract';
 import { CORE_TYPES, PER_QUERY_EXPIRY, readCoreSettings } from './core-settings';
 import { flatten } from './flatten';
-import { BACKEND_NAMES, loadProviderClass, shortNameOf, type ProviderClass } from './provider-class';
+import { BACKEND_NAMES, builtInBackend, loadProviderClass, type ProviderClass } from './provider-class';
 import { readSettings, unknownKey } from './read-settings';
 import { ANY_PREFIX, STATE_STORE } from './spark-keys';
 
@@ -24,8 +24,9 @@ export async function recordableConfig(config: Config): Promise<Record<string, s
   const { configNamespace, configKeys } = await checkConfig(config);
   const flat = flatten(config);
   const given = flat.get('providerClass') ?? 'memory';
-  const ours = typeof given === 'function' && shortNameOf(given.name) === configNamespace ? configNamespace : undefined;
-  flat.set('providerClass', typeof given === 'string' ? (shortNameOf(given.trim()) ?? given) : ours);
+  const ours =
+    typeof given === 'function' && builtInBackend(given.name)?.name === configNamespace ? configNamespace : undefined;
+  flat.set('providerClass', typeof given === 'string' ? (builtInBackend(given)?.name ?? given) : ours);
   const shared = [...flat].filter(([key]) => isCoreKey(key) && !UNRECORDED.includes(key));
 
   const values = configKeys === undefined ? {} : readSettings(config, configNamespace, configKeys);

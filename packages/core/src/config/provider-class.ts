@@ -16,23 +16,32 @@ export interface ProviderClass {
   create(config: Config): StateStoreProvider | Promise<StateStoreProvider>;
 }
 
-/** Our backends, each in the package `@statekeep/<name>`, with the simple names of the classes that they stand for. */
-const BACKENDS: Readonly<Record<string, readonly string[]>> = {
-  memory: ['MemoryStateStoreProvider', 'HDFSBackedStateStoreProvider'],
-  rocksdb: ['RocksDbStateStoreProvider', 'RocksDBStateStoreProvider'],
-  redis: ['RedisStateStoreProvider'],
-  aerospike: ['AerospikeStateStoreProvider'],
-};
+/** One of our own backends. Its package is `@statekeep/<name>`. */
+export interface BuiltInBackend {
+  readonly name: string;
+  /** Whether it keeps its state in the checkpoint's files. */
+  readonly inCheckpoint: boolean;
+}
 
-export const BACKEND_NAMES = Object.keys(BACKENDS);
+/** Each with the simple names of the classes that it stands for. */
+const BACKENDS: readonly (BuiltInBackend & { classes: readonly string[] })[] = [
+  { name: 'memory', inCheckpoint: true, classes: ['MemoryStateStoreProvider', 'HDFSBackedStateStoreProvider'] },
+  { name: 'rocksdb', inCheckpoint: true, classes: ['RocksDbStateStoreProvider', 'RocksDBStateStoreProvider'] },
+  { name: 'redis', inCheckpoint: false, classes: ['RedisStateStoreProvider'] },
+  { name: 'aerospike', inCheckpoint: false, classes: ['AerospikeStateStoreProvider'] },
+];
 
-/** The short name of one of our backends, from any of its spellings. */
-export function shortNameOf(providerClass: string): string | undefined {
-  const simpleName = /^(?:\w+\.)*(\w+)$/.exec(providerClass)?.[1] ?? '';
-  return Object.entries(BACKENDS).find(
-    ([name, classes]) =>
-      providerClass.toLowerCase() === name || providerClass === `@statekeep/${name}` || classes.includes(simpleName),
-  )?.[0];
+export const BACKEND_NAMES = BACKENDS.map(({ name }) => name);
+
+/** Which of our backends a `providerClass` string names, in any spelling. It loads nothing. */
+export function builtInBackend(providerClass: unknown): BuiltInBackend | undefined {
+  if (typeof providerClass !== 'string') return undefined;
+  const given = providerClass.trim();
+  const simpleName = /^(?:\w+\.)*(\w+)$/.exec(given)?.[1] ?? '';
+  return BACKENDS.find(
+    ({ name, classes }) =>
+      given.toLowerCase() === name || given === `@statekeep/${name}` || classes.includes(simpleName),
+  );
 }
 
 export async function loadProviderClass(providerClass: unknown = 'memory'): Promise<ProviderClass> {
@@ -43,7 +52,7 @@ export async function loadProviderClass(providerClass: unknown = 'memory'): Prom
     );
   }
   const name = providerClass.trim();
-  const shortName = shortNameOf(name);
+  const shortName = builtInBackend(name)?.name;
   const [, specifier = name, exportName] = /^(.+)#([\w$]+)$/.exec(name) ?? [];
   const module = await loadModule(
     shortName === undefined ? specifier : `@statekeep/${shortName}`,

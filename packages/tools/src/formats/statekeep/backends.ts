@@ -1,18 +1,13 @@
 import { promises as fs } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { createProvider, recordableConfig, StateStoreError, type Config } from '@statekeep/core';
+import { builtInBackend, createProvider, recordableConfig, StateStoreError, type Config } from '@statekeep/core';
 import { ENGINE_KEYS, openStateFiles, type QueryRecord, type RecordedConfig } from '@statekeep/engine/internal';
 import type { Source } from '../format';
 import { StateReader } from './state-reader';
 
-/** The names that checkpoints record for the backends whose state is in the checkpoint's own files. */
-const IN_FILES: readonly unknown[] = ['memory', 'rocksdb'];
-/** The only modules that a checkpoint may name. */
-const OURS = [...IN_FILES, 'redis', 'aerospike'];
-
 export function keepsFiles(config: Config): boolean {
-  return IN_FILES.includes(config['providerClass']);
+  return builtInBackend(config['providerClass'])?.inCheckpoint === true;
 }
 
 export function isInFiles(query: QueryRecord): boolean {
@@ -41,7 +36,7 @@ export function withoutEngineKeys(config: Config): Config {
 export async function openQueryState(query: QueryRecord, source: Source): Promise<StateReader> {
   if (isInFiles(query)) return openFiles(source, source.salvage);
   const recorded = query.config['providerClass'];
-  if (source.config['providerClass'] === undefined && !OURS.includes(recorded)) {
+  if (source.config['providerClass'] === undefined && builtInBackend(recorded) === undefined) {
     throw new StateStoreError(
       'PROVIDER_NOT_FOUND',
       `The state is in ${backendOf(query)}, and no module is loaded on a checkpoint's word. If you trust it, name it with --conf providerClass=...`,
