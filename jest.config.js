@@ -1,7 +1,11 @@
+const { availableParallelism } = require('node:os');
+
 /** Tests import the packages' sources. The processes that they start run the build. */
 module.exports = {
   roots: ['packages', 'examples', 'integration-tests'],
   testMatch: ['**/*.test.ts'],
+  // Many tests wait for a disk or a server, so even a small machine runs two files at once.
+  maxWorkers: Math.max(2, availableParallelism() - 1),
   testTimeout: 60_000,
   modulePathIgnorePatterns: ['/dist/.*/package.json'],
   moduleNameMapper: { '^@statekeep/(\\w+)(/\\w+)?$': '<rootDir>/packages/$1/src$2' },
