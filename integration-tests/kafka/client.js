@@ -1,8 +1,15 @@
+const { runInThisContext } = require('node:vm');
+
+// Loaded outside Jest's sandbox, where each use of a global is slow and KafkaJS takes three times as long.
+const kafkajs = runInThisContext('process').getBuiltinModule('module').createRequire(__filename)('kafkajs');
+const createPartitioner = kafkajs.Partitioners.DefaultPartitioner;
+
 /** The folder of a built @confluentinc/kafka-javascript. With it, workers run on that client instead of KafkaJS. */
 const confluent = process.env.STATEKEEP_CONFLUENT;
+const isConfluent = Boolean(confluent);
 
 function newKafkaJs(brokers, retries = 5, socketFactory = undefined) {
-  const { Kafka, logLevel } = require('kafkajs');
+  const { Kafka, logLevel } = kafkajs;
   // KafkaJS has other defaults under a test runner, so these are its usual ones.
   const retry = { initialRetryTime: 300, maxRetryTime: 30_000, factor: 0.2, multiplier: 2, retries };
   return new Kafka({ brokers, retry, socketFactory, connectionTimeout: 10_000, logLevel: logLevel.NOTHING });
@@ -15,4 +22,4 @@ function newClient(brokers, retries) {
   return new Kafka({ kafkaJS: { brokers, logLevel: logLevel.NOTHING } });
 }
 
-module.exports = { isConfluent: Boolean(confluent), newClient, newKafkaJs };
+module.exports = { createPartitioner, isConfluent, newClient, newKafkaJs };

@@ -1,19 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import {
-  Partitioners,
-  type Admin,
-  type Kafka,
-  type Message,
-  type PartitionOffset,
-  type Producer,
-  type Transaction,
-} from 'kafkajs';
+import type { Admin, Kafka, Message, PartitionOffset, Producer, Transaction } from 'kafkajs';
 import { repaired, type RawMessage } from '../../packages/kafka/src/clients/kafkajs-repairs';
 import { startKafka, type KafkaServer } from '../servers/kafka';
 import { waitUntil } from '../servers/wait';
-import { newKafkaJs } from './client';
-
-const createPartitioner = Partitioners.DefaultPartitioner;
+import { createPartitioner, newKafkaJs } from './client';
 
 /** A broker, as the programs on either side of a query see it. */
 export class Cluster {
@@ -104,7 +94,7 @@ export class Cluster {
       await new Promise<void>((resolve, reject) => {
         const eachBatch = async ({ batch }) => {
           for (const { isHidden, value } of batch.messages as RawMessage[]) {
-            const text = String(value);
+            const text = `${value}`;
             if (!isHidden && !text.startsWith('end-')) values.push(text);
             if (text === end && --unfinished === 0) resolve();
           }

@@ -16,5 +16,6 @@ export async function runExample(name: string, args: string[], records: number):
     child.kill('SIGINT');
   }
   const [status] = await exited;
-  expect({ status, counted: counted(), output }).toMatchObject({ status: 0, counted: records });
+  if (status !== 0) throw new Error(`The example ended with ${status}:\n${output}`);
+  expect(counted()).toBe(records);
 }

@@ -6,10 +6,10 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '@statekeep/core';
 import type { Cluster } from './cluster';
-import { SESSION_MS } from './rig';
+import { SESSION_MS, stateIn } from './rig';
 
 const PATIENCE_MS = 180_000;
-const SEND_SIZE = 20_000;
+const SEND_SIZE = 4000;
 
 interface Report {
   event: 'takeover' | 'release' | 'progress' | 'retry' | 'sending' | 'stalling';
@@ -97,11 +97,11 @@ export class Fleet {
     for (const end = output.length + count; output.length < end;) {
       const messages = Array.from({ length: Math.min(SEND_SIZE, end - output.length) }, () => {
         const amount = output.length;
-        const key = `k${(Math.imul(amount, 0x9e3779b1) >>> 8) % this.keys}`;
+        const key = `k${((amount * 0x9e3779b1) >>> 8) % this.keys}`;
         const [count, checksum] = state[key] ?? [0, 0];
         state[key] = [count + 1, (checksum * 31 + amount) % 1_000_003];
         output.push(`["${key}",${state[key]}]`);
-        return { key, value: String(amount) };
+        return { key, value: `${amount}` };
       });
       await this.cluster.send(this.topic, messages);
     }
@@ -125,17 +125,23 @@ export class Fleet {
   }
 
   /** The checksums depend on order, and each key's rows must also come out in order. */
-  async expectModelOutput(): Promise<void> {
-    const [actual, expected] = [await this.cluster.read(this.output), this.model.output].map(byKey);
-    expect(actual.length).toBe(expected.length);
-    const wrong = expected.findIndex((row, i) => actual[i] !== row);
-    expect(actual[wrong]).toBe(expected[wrong]);
+  async expectModel(location: string, config?: Config): Promise<void> {
+    expectSameRows(await this.cluster.read(this.output), this.model.output);
+    const rowsOf = (state: object) => Object.entries(state).map((entry) => JSON.stringify(entry));
+    expectSameRows(rowsOf(await stateIn(location, config)), rowsOf(this.model.state));
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     for (const worker of this.workers) worker.signal('SIGKILL');
     await Promise.all(this.workers.map(({ exited }) => exited));
   }
+}
+
+/** It shows only the first difference, since Jest would take minutes over a million rows. */
+function expectSameRows(actualRows: string[], expectedRows: string[]): void {
+  const [actual, expected] = [actualRows, expectedRows].map(byKey);
+  const wrong = expected.findIndex((row, i) => actual[i] !== row);
+  expect([actual.length, actual[wrong]]).toEqual([expected.length, expected[wrong]]);
 }
 
 function byKey(rows: string[]): string[] {

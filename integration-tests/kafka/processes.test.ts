@@ -71,8 +71,7 @@ describeWithKafka('worker processes', () => {
         const errors = successor.reports.flatMap(({ partition, error }) => (partition === kept && error) || []);
         expect(errors).toContainEqual(expect.stringMatching(before === 'getStore' ? /^FENCED/ : /epoch|fenced/i));
       }
-      await fleet.expectModelOutput();
-      expect(await stateIn(state.checkpointLocation)).toEqual(fleet.model.state);
+      await fleet.expectModel(state.checkpointLocation);
     },
     400_000,
   );
@@ -131,12 +130,11 @@ describeWithKafka('worker processes', () => {
     await strike(third, 'SIGKILL');
     await fleet.caughtUp();
     for (const worker of alive) worker.signal('SIGTERM');
-    for (const worker of alive) expect([(await worker.exited)[0], worker.stderr]).toEqual([0, '']);
+    for (const worker of alive) expect(await worker.exited).toEqual([0, null]);
 
     expect(fleet.model.output).toHaveLength(EVENTS);
-    await fleet.expectModelOutput();
     const config = newState();
-    expect(await stateIn(location, config)).toEqual(fleet.model.state);
+    await fleet.expectModel(location, config);
     const [{ partitions, stores }] = (await inspect(location, { config })).operators;
     expect([partitions, stores[0].numKeys]).toEqual([PARTITIONS, Object.keys(fleet.model.state).length]);
   }

@@ -18,7 +18,7 @@ export function describeWithKafka(name: string, tests: () => void): void {
   describeUnless(given || home || (!inCI && hasDocker()) ? undefined : MISSING, name, tests);
 }
 
-/** A broker that others may be using too. One that is given must allow sessions of 3 seconds. */
+/** A broker that others may be using too. One that is given must allow sessions of 4 seconds. */
 export async function startKafka(): Promise<KafkaServer> {
   if (given) return { brokers: given.split(','), stop: () => Promise.resolve() };
   const ports = await freePorts(2);

@@ -28,7 +28,10 @@ export class Topic {
 
   static async open(admin: Admin, groupId: string, name: string): Promise<Topic> {
     const topic = new Topic(admin, groupId, name, await countPartitions(admin, name));
-    await topic.committed(0);
+    // This only refuses a changed topic early. A coordinator that is still loading is left to the takeovers' retries.
+    await topic.committed(0).catch((error: unknown) => {
+      if (error instanceof KafkaQueryError) throw error;
+    });
     return topic;
   }
 

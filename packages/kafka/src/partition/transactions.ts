@@ -6,6 +6,8 @@ import type { Context } from './context';
 /** KafkaJS makes one record batch of all that a send has for a partition, and by default a broker takes 1 MiB. */
 const MAX_SEND_BYTES = 512 * 1024;
 const RECORD_OVERHEAD = 32;
+/** Its cost for a send grows with the square of the records in it. */
+const MAX_SEND_RECORDS = 1000;
 
 /** A partition's transactional producer. Its id is the same on every worker, so that opening it fences the last one. */
 export class Transactions {
@@ -46,7 +48,7 @@ function* sendsOf(output: readonly OutputRecord[]) {
   let bytes = 0;
   for (const { topic, key = null, value, headers } of output) {
     const size = RECORD_OVERHEAD + sizeOf(key) + sizeOf(value) + (headers ? sizeOf(Object.entries(headers)) : 0);
-    if (send?.topic !== topic || bytes + size > MAX_SEND_BYTES) {
+    if (send?.topic !== topic || bytes + size > MAX_SEND_BYTES || send.messages.length === MAX_SEND_RECORDS) {
       if (send !== undefined) yield send;
       send = { topic, messages: [] };
       bytes = 0;
