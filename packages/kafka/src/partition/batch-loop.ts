@@ -24,8 +24,11 @@ export class BatchLoop {
   /** Runs until the signal or a failure, and calls `onSound` whenever the tenure has shown that it works. */
   async run(signal: AbortSignal, onSound: () => void): Promise<void> {
     const { options, telemetry, emit } = this.context;
+    const started = performance.now();
     while (!signal.aborted) {
-      if (performance.now() - this.lastCheck.at >= options.heartbeatMs && (await this.checkTopic())) onSound();
+      const isIdle = performance.now() - this.lastCheck.at >= options.heartbeatMs && (await this.checkTopic());
+      // Just after a takeover, the batch that failed last time may only be slow to arrive.
+      if (isIdle && performance.now() - started >= options.sessionTimeoutMs) onSound();
       const messages = await this.nextBatch();
       if (messages === undefined) {
         await this.inbox.wait(POLL_MS);
