@@ -1,6 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { CreateBucketCommand } from '@aws-sdk/client-s3';
 import { describeStateStoreProvider } from '@statekeep/conformance';
 import { describeWithS3, startS3, type S3Server } from '../servers/s3';
 
@@ -13,7 +15,17 @@ describeWithS3('on S3', () => {
       localDir = mkdtempSync(path.join(tmpdir(), 'statekeep-s3-'));
       s3 = await startS3();
     },
-    newConfig: () => ({ providerClass: 'rocksdb', 'rocksdb.localDir': localDir, ...s3.newConfig() }),
+    // moto goes through a whole bucket for each listing, so each state gets its own.
+    async newConfig() {
+      const bucket = `statekeep-${randomUUID()}`;
+      await s3.client.send(new CreateBucketCommand({ Bucket: bucket }));
+      return {
+        providerClass: 'rocksdb',
+        'rocksdb.localDir': localDir,
+        ...s3.newConfig(),
+        checkpointLocation: `s3://${bucket}/state`,
+      };
+    },
     // moto is slow. STATEKEEP_CONFORMANCE_HISTORIES runs more.
     histories: 2,
     async tearDown() {

@@ -79,10 +79,10 @@ async function rewritten(source: string): Promise<string> {
 }
 
 /** The change of state format where there is one to make, and else a transform that keeps every row. */
-function migrated({ recorded = {} }: Scenario, source: string): Promise<string> {
+async function migrated({ recorded = {} }: Scenario, source: string): Promise<string> {
   const inFormat1 = Object.keys(recorded).some((key) => /(aggregation|WithState)\.stateFormatVersion/.test(key));
-  const change = inFormat1 ? { stateFormat: 2 } : { transform: (row) => row };
-  return into(async (target) => migrate(source, target, { ...(await storesOf(source))[0], ...change, ...quiet }));
+  const change = inFormat1 ? { stateFormat: 2 } : { ...(await storesOf(source))[0], transform: (row) => row };
+  return into((target) => migrate(source, target, { ...change, ...quiet }));
 }
 
 /** What Spark needs beyond the scenario's own session to load a checkpoint, as docs/spark.md tells its readers. */

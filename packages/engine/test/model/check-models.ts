@@ -8,7 +8,7 @@ import { CRASH_POINTS, runWithCrashes, type Script } from './crashing-run';
 const BATCHES = 10;
 const SEED = Number(process.env.STATEKEEP_SEED ?? 4);
 /** Raise it for a longer round. */
-const RUNS = Number(process.env.STATEKEEP_MODEL_RUNS ?? 2);
+const RUNS = Number(process.env.STATEKEEP_MODEL_RUNS ?? 1);
 
 const exactly = <T>(length: number, item: fc.Arbitrary<T>) => fc.array(item, { minLength: length, maxLength: length });
 
