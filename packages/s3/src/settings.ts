@@ -17,12 +17,13 @@ const endpoint: Setting<string> = {
 };
 
 const client: Setting<S3Client> = {
-  expected: 'an S3Client of @aws-sdk/client-s3',
+  expected: 'an S3Client from a current release of @aws-sdk/client-s3',
   // Not `instanceof`: the user's copy of the SDK need not be ours.
-  parse: (raw) =>
-    typeof raw === 'object' && raw !== null && 'send' in raw && 'middlewareStack' in raw
-      ? (raw as S3Client)
-      : undefined,
+  parse(raw) {
+    const { send, config } = Object(raw) as Partial<S3Client>;
+    const fits = typeof send === 'function' && typeof config?.requestChecksumCalculation === 'function';
+    return fits ? (raw as S3Client) : undefined;
+  },
 };
 
 const TYPES = {

@@ -40,7 +40,11 @@ test.each([
   [{ 's3.partBytes': 1000 }, /from 5242880/],
   [{ 's3.regoin': 'x' }, /nearest known key is s3.region/],
   [{ 's3.client': { password: 'hunter2' } }, /must be an S3Client/],
-  [{ 's3.client': { send() {}, middlewareStack: {} } }, /s3.endpoint has no effect beside s3.client/],
+  [{ 's3.client': { send() {}, middlewareStack: {}, config: { secret: 'hunter2' } } }, /from a current release/],
+  [
+    { 's3.client': { send() {}, config: { requestChecksumCalculation() {} } } },
+    /s3.endpoint has no effect beside s3.client/,
+  ],
 ])('%j is refused, and no secret is shown', async (change, message) => {
   const error = await openCheckpointFiles({ ...CONFIG, ...change }).catch((error) => error);
   expect(error).toMatchObject({ code: 'INVALID_CONFIG', message: expect.stringMatching(message) });
