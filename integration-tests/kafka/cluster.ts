@@ -1,6 +1,9 @@
+import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import type { Admin, Kafka, Message, PartitionOffset, Producer, Transaction } from 'kafkajs';
-import { repaired, type RawMessage } from '../../packages/kafka/src/clients/kafkajs-repairs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import type { Admin, Consumer, Kafka, Message, PartitionOffset, Producer, Transaction } from 'kafkajs';
+import { repairedConsumer, type RawMessage } from '../../packages/kafka/src/clients/kafkajs-repairs';
 import { startKafka, type KafkaServer } from '../servers/kafka';
 import { waitUntil } from '../servers/wait';
 import { createPartitioner, newKafkaJs } from './client';
@@ -80,15 +83,10 @@ export class Cluster {
 
   /** The values of all the committed records, in each partition's order. It waits for transactions that are open. */
   async read(topic: string): Promise<string[]> {
-    const end = `end-${randomUUID()}`;
-    const partitions = await this.admin.fetchTopicOffsets(topic);
-    await this.send(
-      topic,
-      partitions.map(({ partition }) => ({ partition, value: end })),
-    );
+    const { end, partitions } = await this.markEnd(topic);
     const values: string[] = [];
-    let unfinished = partitions.length;
-    const consumer = repaired(this.kafka, () => 0).consumer({ groupId: end, maxWaitTimeInMs: 20 });
+    let unfinished = partitions;
+    const consumer = repairedConsumer<Consumer>(this.kafka, () => 0, { groupId: end, maxWaitTimeInMs: 20 });
     try {
       await consumer.subscribe({ topic, fromBeginning: true });
       await new Promise<void>((resolve, reject) => {
@@ -106,6 +104,27 @@ export class Cluster {
       await consumer.disconnect();
     }
     return values;
+  }
+
+  /** As `read`, but with Kafka's own consumer where its jars are at hand, which shares no code with the workers. */
+  async readIndependently(topic: string): Promise<string[]> {
+    const home = process.env.STATEKEEP_KAFKA_HOME;
+    if (!home) return this.read(topic);
+    const { end } = await this.markEnd(topic);
+    const program = ['-cp', path.resolve(home, 'libs', '*'), path.join(__dirname, 'ReadCommitted.java')];
+    const { stdout } = await promisify(execFile)(
+      'java',
+      ['-Xmx256m', '-XX:TieredStopAtLevel=1', ...program, this.brokers.join(','), topic, end],
+      { maxBuffer: Infinity, timeout: 180_000 },
+    );
+    return stdout.split('\n').slice(0, -1);
+  }
+
+  private async markEnd(topic: string): Promise<{ end: string; partitions: number }> {
+    const end = `end-${randomUUID()}`;
+    const marks = (await this.admin.fetchTopicOffsets(topic)).map(({ partition }) => ({ partition, value: end }));
+    await this.send(topic, marks);
+    return { end, partitions: marks.length };
   }
 
   private async waitForPartitions(topic: string, count: number): Promise<void> {

@@ -126,7 +126,7 @@ export class Fleet {
 
   /** The checksums depend on order, and each key's rows must also come out in order. */
   async expectModel(location: string, config?: Config): Promise<void> {
-    expectSameRows(await this.cluster.read(this.output), this.model.output);
+    expectSameRows(await this.cluster.readIndependently(this.output), this.model.output);
     const rowsOf = (state: object) => Object.entries(state).map((entry) => JSON.stringify(entry));
     expectSameRows(rowsOf(await stateIn(location, config)), rowsOf(this.model.state));
   }

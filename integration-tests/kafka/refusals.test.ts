@@ -1,5 +1,5 @@
 import { createProvider } from '@statekeep/core';
-import { count, type Stream } from '@statekeep/engine';
+import { count, foreachBatchSink, type Stream } from '@statekeep/engine';
 import { kafkaSink, type KafkaRecord } from '@statekeep/kafka';
 import { interceptingProvider } from '../../packages/engine/test/intercepting-provider';
 import { describeWithKafka } from '../servers/kafka';
@@ -34,6 +34,10 @@ describeWithKafka('what a query on Kafka refuses, and the ways on', () => {
       );
       const broken = () => Promise.reject(new Error('The pager is down'));
       expect(await job.failure({ onBadRecord: broken })).toMatchObject(refusal('BAD_RECORD', /The pager is down/));
+      const mistaken = (record: KafkaRecord, _: unknown, send) => send({ topic: dead, value: record });
+      expect(await job.failure({ onBadRecord: mistaken })).toMatchObject(
+        refusal('BAD_RECORD', /value must be a string/),
+      );
 
       const offsets: number[] = [];
       const onBadRecord = ({ offset }: KafkaRecord, _: unknown, send) => {
@@ -207,6 +211,19 @@ describeWithKafka('what a query on Kafka refuses, and the ways on', () => {
       expect(await stateIn(checkpointLocation)).toEqual({ mine: 1 });
     });
 
+    test.each([
+      ['has had no batch', '', counting],
+      ['has had no state', 'x', unchanged],
+    ])("a group that %s does not replace another's state, and starts on its own", async (_, words, query) => {
+      const [job, other] = [await rig.newJob(), await rig.newJob()];
+      await Promise.all([job.run(words, { query }), other.run('a b', { kafka: { maxRowsPerBatch: 1 } })]);
+      await job.send('c');
+      const failure = await job.failure({ checkpointLocation: other.checkpointLocation });
+      expect(failure).toMatchObject(refusal('INVALID_CONFIG', /state that the group .* did not write/));
+      await job.run('');
+      expect([await other.state(), await job.state()]).toEqual([{ a: 1, b: 1 }, { c: 1 }]);
+    });
+
     test('other operators do not get the state', async () => {
       const job = await rig.newJob();
       await job.run('a');
@@ -228,6 +245,23 @@ describeWithKafka('what a query on Kafka refuses, and the ways on', () => {
       expect(await job.failure()).toMatchObject(refusal('OFFSET_OUT_OF_RANGE', /offsets 1 to 2 .*failOnDataLoss/));
       await job.run('', { kafka: { failOnDataLoss: false } });
       expect(await job.rows()).toBe('a:1 a:2');
+    });
+
+    test('do not put later ones under the id of a batch that another sink has seen', async () => {
+      const job = await rig.newJob();
+      const written = new Map<number, unknown[]>();
+      const sink = () =>
+        foreachBatchSink((rows, batchId) => {
+          if (written.has(batchId)) return;
+          written.set(batchId, [...rows]);
+          if (batchId === 0) throw new Error('The answer was lost.');
+        });
+      await job.send('a');
+      expect(await job.failure({ sink })).toMatchObject({ code: 'SINK_FAILED' });
+      await job.send('b c');
+      await deleteBefore(job.topic, 2);
+      await job.run('', { sink, kafka: { failOnDataLoss: false } });
+      expect([...written.values()]).toEqual([['a:1'], ['c:1']]);
     });
 
     test('are noticed by a running worker too, whose client does not touch the commit', async () => {

@@ -1,7 +1,8 @@
 import { show, type Key } from '@statekeep/core';
 import { invalidArgument } from './errors';
-import { keyBytes, toJson } from './keys';
-import type { Headers, OutputRecord } from './records';
+import { toJson } from './json';
+import { keyBytes } from './keys';
+import { checkedRecord, type Headers, type OutputRecord } from './output-record';
 
 export interface KafkaSinkOptions<T> {
   /** The record's key, which picks its partition. A query that reads the topic can group by the same key. */
@@ -27,12 +28,7 @@ export function kafkaSink<T>(topic: string, options: KafkaSinkOptions<T> = {}): 
   const { key, value = toJson, headers } = options;
   return {
     topic,
-    recordOf: (row) => ({ topic, key: key && keyBytes(key(row)), value: valueOf(value(row)), headers: headers?.(row) }),
+    recordOf: (row) =>
+      checkedRecord({ topic, key: key && keyBytes(key(row)), value: value(row), headers: headers?.(row) }),
   };
-}
-
-function valueOf(value: unknown): Buffer | string | null {
-  if (typeof value === 'string' || value === null) return value;
-  if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
-  throw invalidArgument(`A record's value must be a string, bytes or null, not ${show(value)}.`);
 }

@@ -1,5 +1,6 @@
 import { show, type Key } from '@statekeep/core';
 import { invalidArgument } from './errors';
+import { toJson } from './json';
 
 /** A key as a record's key: bytes as they are, a string, number, bigint or boolean as its text, and any other as JSON. */
 export function keyBytes(key: Key): Buffer {
@@ -8,16 +9,6 @@ export function keyBytes(key: Key): Buffer {
   if (ArrayBuffer.isView(key)) return Buffer.from(key.buffer, key.byteOffset, key.byteLength);
   if (typeof key !== 'object') throw invalidArgument(`${show(key)} is not a key.`);
   return Buffer.from(toJson(key));
-}
-
-/** `JSON.stringify`, with a bigint as a string of digits. */
-export function toJson(value: unknown): string {
-  try {
-    return JSON.stringify(value ?? null);
-  } catch {
-    // A replacer halves the speed, so it is only the second try.
-    return JSON.stringify(value, (_, part: unknown) => (typeof part === 'bigint' ? String(part) : part));
-  }
 }
 
 /** Where Kafka's default partitioner puts a record with this key. */

@@ -3,6 +3,7 @@ import { messageOf, show } from '@statekeep/core';
 import { parseJson } from '@statekeep/engine/internal';
 import type { Message } from './clients/member';
 import { KafkaQueryError } from './errors';
+import { checkedRecord, type Headers, type OutputRecord } from './output-record';
 
 export interface KafkaRecord {
   readonly topic: string;
@@ -15,16 +16,6 @@ export interface KafkaRecord {
   readonly value: Buffer | null;
   readonly headers: Headers;
 }
-
-export interface OutputRecord {
-  readonly topic: string;
-  readonly key?: Buffer | string | null | undefined;
-  /** `null` for a tombstone. */
-  readonly value: Buffer | string | null;
-  readonly headers?: Headers | undefined;
-}
-
-export type Headers = Readonly<Record<string, Buffer | string | (Buffer | string)[] | undefined>>;
 
 export interface Decoding<T> {
   /** Makes a row of a record, or skips it by returning `undefined`. By default it parses the value as JSON, and skips tombstones. */
@@ -54,7 +45,7 @@ export async function decodeAll(
       if (onBadRecord === undefined)
         throw badRecord(record, 'cannot be decoded', error, 'Change decode, or set onBadRecord to go past it.');
       try {
-        await onBadRecord(record, error, (letter) => void deadLetters.push(letter));
+        await onBadRecord(record, error, (letter) => void deadLetters.push(checkedRecord(letter)));
       } catch (cause) {
         throw badRecord(record, 'made onBadRecord fail', cause, 'A restart begins before it.');
       }

@@ -36,6 +36,23 @@ describe('kafkaSink', () => {
     expect(sink.recordOf(7)).toEqual({ topic: 'out', key: Buffer.from('7'), value: null, headers: { n: '7' } });
   });
 
+  test.each([
+    [{ seen: new Set([1]) }, '{"seen":[1]}'],
+    [[{ by: new Map([['a', 1]]) }], '[{"by":[["a",1]]}]'],
+    [{ mean: NaN, min: -Infinity }, '{"mean":"NaN","min":"-Infinity"}'],
+    [[Buffer.from('hi'), Uint8Array.of(104, 105)], '["aGk=","aGk="]'],
+    [{ at: new Date(0), none: null }, '{"at":"1970-01-01T00:00:00.000Z","none":null}'],
+  ])('loses nothing of %p', (row, json) => {
+    expect(kafkaSink('out').recordOf(row).value).toBe(json);
+  });
+
+  test('gives a client its headers as buffers and strings, or refuses them', () => {
+    const headersOf = (row: unknown) => kafkaSink('out', { headers: () => row as never }).recordOf(1).headers;
+    expect(headersOf({ a: [Uint8Array.of(1), 'x'], b: undefined })).toStrictEqual({ a: [Buffer.of(1), 'x'] });
+    expect(() => headersOf({ n: 1 })).toThrow(/headers must hold strings or bytes, not 1/);
+    expect(() => headersOf(new Map())).toThrow(/plain object/);
+  });
+
   test('refuses what it cannot write', () => {
     expect(() => kafkaSink('')).toThrow(/needs a topic/);
     expect(() => kafkaSink('out', { keyOf: String } as never)).toThrow(/not keyOf/);

@@ -7,18 +7,29 @@ import { readOptions } from '../src/options';
 const socketFactory = () => {
   throw new Error('no network');
 };
-const client = new Kafka({
+const unreachable = {
   brokers: ['127.0.0.1:1'],
   socketFactory,
   retry: { retries: 0 },
   logLevel: logLevel.NOTHING,
-});
+};
+const client = new Kafka(unreachable);
 const kafka = { client, groupId: 'group', topic: 'in' };
+/** Fakes of other releases and of wrappers: the real client with some of its parts replaced. */
+const altered = (parts: object) => ({ kafka: { ...kafka, client: Object.assign(new Kafka(unreachable), parts) } });
+const confluentWith = (admin: object, consumer: object) => {
+  const fake = { producer: () => ({ _getInternalClient() {} }), admin: () => admin, consumer: () => consumer };
+  return { kafka: { ...kafka, client: fake } };
+};
 const valid = { kafka, query: (rows) => rows, sink: kafkaSink('out') };
 
 test.each([
   [{ kafka: { client, topic: 'in' } }, /needs kafka.client, kafka.groupId and kafka.topic/],
   [{ kafka: { ...kafka, client: { producer: () => ({}) } } }, /must be a Kafka from kafkajs/],
+  [altered({ admin: () => ({ ...client.admin(), listPartitionReassignments: undefined }) }), /another release/],
+  [altered({ consumer: client.consumer.bind(client) }), /bound or wrapped/],
+  [confluentWith({ fetchOffsets() {} }, {}), /another release: it has no fetchTopicOffsets/],
+  [confluentWith({ fetchOffsets() {}, fetchTopicOffsets() {} }, {}), /it has no _getInternalClient/],
   [{ 'kafka.groupID': 'x' }, /nearest known key is kafka.groupId/],
   [{ 'kafka.maxRowsPerBatch': 0 }, /kafka.maxRowsPerBatch must be a whole number/],
   [{ query: undefined }, /query must be a function/],

@@ -2,6 +2,7 @@ import type { Options } from '../options';
 import {
   connected,
   MAX_FETCH_WAIT_MS,
+  requireMethods,
   type Admin,
   type Connection,
   type Consumer,
@@ -63,6 +64,7 @@ export class ConfluentMember implements Member {
   constructor(private readonly options: Options) {
     this.kafka = options.client as Confluent;
     this.admin = this.kafka.admin();
+    requireMethods(this.admin, 'fetchOffsets', 'fetchTopicOffsets');
     this.consumer = this.kafka.consumer({
       'partition.assignment.strategy': 'cooperative-sticky',
       'fetch.wait.max.ms': MAX_FETCH_WAIT_MS,
@@ -82,12 +84,14 @@ export class ConfluentMember implements Member {
           this.listener?.[code === ASSIGN_PARTITIONS ? 'assigned' : 'revoked'](partition);
       },
     });
+    requireMethods(this.consumer, '_getInternalClient', 'assignment');
   }
 
   async join(listener: GroupListener): Promise<void> {
     const { consumer, options } = this;
     this.listener = listener;
     await consumer.connect();
+    requireMethods(consumer._getInternalClient(), 'assignmentLost', 'getWatermarkOffsets');
     await consumer.subscribe({ topics: [options.topic] });
     await consumer.run({
       eachBatchAutoResolve: false,

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Message } from './member';
+import { invalidConfig } from '../errors';
+import { requireMethods, type Message } from './member';
 
 // KafkaJS 2.2 has two faults that would break exactly-once, and no option turns either off. They are mended on the
 // connections of our one consumer. The user's client, and whatever else it makes, stay as they are.
@@ -38,13 +39,16 @@ export function isKafkaJs(client: object): boolean {
   return factoryKeyOf(client) !== undefined;
 }
 
-/** A view of the client whose consumers are mended. An answer is dropped if `seeks` changed while it was on its way. */
-export function repaired<T extends object>(client: T, seeks: () => number): T {
+/** An answer to a fetch is dropped if `seeks` changed while it was on its way. */
+export function repairedConsumer<C>(client: { consumer(config: object): C }, seeks: () => number, config: object): C {
   const key = factoryKeyOf(client) as symbol;
   const createCluster = Reflect.get(client, key) as (options: unknown) => Cluster;
   const mended = new WeakSet<Broker>();
+  const clusters: Cluster[] = [];
   const value = (options: unknown): Cluster => {
     const cluster = createCluster(options);
+    requireMethods(cluster, 'findBroker');
+    clusters.push(cluster);
     const findBroker = cluster.findBroker.bind(cluster);
     cluster.findBroker = async (node) => {
       const broker = await findBroker(node);
@@ -53,7 +57,11 @@ export function repaired<T extends object>(client: T, seeks: () => number): T {
     };
     return cluster;
   };
-  return Object.create(client, { [key]: { value } }) as T;
+  const consumer = (Object.create(client, { [key]: { value } }) as typeof client).consumer(config);
+  if (clusters.length > 0) return consumer;
+  throw invalidConfig(
+    'kafka.client has a consumer() that is bound or wrapped, so its faults cannot be mended. Pass a plain Kafka, or have the wrapper pass `this` on.',
+  );
 }
 
 function mend(broker: Broker, seeks: () => number): Broker {

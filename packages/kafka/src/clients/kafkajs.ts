@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { defaultPartition, keyBytes } from '../keys';
 import type { Options } from '../options';
-import type { OutputRecord } from '../records';
-import { repaired, type RawMessage } from './kafkajs-repairs';
+import type { OutputRecord } from '../output-record';
+import { repairedConsumer, type RawMessage } from './kafkajs-repairs';
 import {
   connected,
   MAX_FETCH_WAIT_MS,
+  requireMethods,
   type Admin,
   type Connection,
   type Consumer,
@@ -52,6 +53,8 @@ export class KafkaJsMember implements Member {
   private readonly kafka: KafkaJs;
   private readonly consumer: KafkaJsConsumer;
   private readonly assigned = new Set<number>();
+  /** The next offset to fetch, in the assigned partitions that have been sought. */
+  private readonly positions = new Map<number, number>();
   private memberId: string | undefined;
   private seeks = 0;
   private hasLeft = false;
@@ -59,7 +62,9 @@ export class KafkaJsMember implements Member {
   constructor(private readonly options: Options) {
     this.kafka = options.client as KafkaJs;
     this.admin = this.kafka.admin();
-    this.consumer = repaired(this.kafka, () => this.seeks).consumer({
+    // A client does not tell its version. This method came with 2.2.
+    requireMethods(this.admin, 'listPartitionReassignments');
+    this.consumer = repairedConsumer(this.kafka, () => this.seeks, {
       maxWaitTimeInMs: MAX_FETCH_WAIT_MS,
       sessionTimeout: options.sessionTimeoutMs,
       heartbeatInterval: options.heartbeatMs,
@@ -79,6 +84,8 @@ export class KafkaJsMember implements Member {
       if (memberId !== this.memberId) this.assign([], listener);
       this.memberId = memberId;
       this.assign(memberAssignment[options.topic] ?? [], listener);
+      // It would go on from the group's offset, or from the topic's end while the first commit is not yet visible.
+      for (const [partition, offset] of this.positions) this.seek(partition, offset);
       return undefined;
     });
     consumer.on('consumer.stop', () => {
@@ -86,17 +93,21 @@ export class KafkaJsMember implements Member {
     });
     consumer.on('consumer.crash', ({ payload: { error, restart } }) => {
       if (!restart) listener.failed(error);
+      // It is about to schedule a restart, and would keep the process alive until the brokers are back.
+      return this.hasLeft ? sleep(0).then(() => consumer.disconnect()) : undefined;
     });
     await consumer.connect();
     await consumer.subscribe({ topics: [options.topic] });
     await consumer.run({
       autoCommit: false,
       eachBatchAutoResolve: false,
-      eachBatch({ batch, isStale, resolveOffset }: Delivery) {
+      eachBatch: ({ batch, isStale, resolveOffset }: Delivery) => {
         if (isStale()) return;
         resolveOffset(batch.lastOffset());
         const messages = batch.messages.filter(({ isHidden }) => isHidden !== true);
-        listener.fetched(batch.partition, { messages, end: Number(batch.lastOffset()) + 1 });
+        const end = Number(batch.lastOffset()) + 1;
+        if (this.positions.has(batch.partition)) this.positions.set(batch.partition, end);
+        listener.fetched(batch.partition, { messages, end });
       },
     });
   }
@@ -122,6 +133,7 @@ export class KafkaJsMember implements Member {
 
   seek(partition: number, offset: number): void {
     this.seeks++;
+    this.positions.set(partition, offset);
     this.consumer.seek({ topic: this.options.topic, partition, offset: String(offset) });
   }
 
@@ -169,6 +181,7 @@ export class KafkaJsMember implements Member {
     for (const partition of this.assigned) {
       if (partitions.includes(partition)) continue;
       this.assigned.delete(partition);
+      this.positions.delete(partition);
       listener.revoked(partition);
     }
     for (const partition of partitions) {

@@ -1,4 +1,5 @@
-import type { Headers, OutputRecord } from '../records';
+import { invalidConfig } from '../errors';
+import type { Headers, OutputRecord } from '../output-record';
 
 /** One worker's place in the consumer group. It hides what differs from client to client. */
 export interface Member {
@@ -24,7 +25,7 @@ export interface GroupListener {
   failed(error: unknown): void;
 }
 
-/** A stretch of a partition. After a rebalance it may overlap those before it. */
+/** A stretch of a partition. It may overlap those before it. */
 export interface Fetched {
   readonly messages: readonly Message[];
   /** The offset after it. Transaction markers and aborted records may lie between the last message and this. */
@@ -80,6 +81,15 @@ export interface Consumer extends Connection {
 
 /** A resumed partition waits for the fetch that is under way, so that must be short. */
 export const MAX_FETCH_WAIT_MS = 100;
+
+export const KNOWN_CLIENTS =
+  'kafka.client must be a Kafka from kafkajs 2.2, or a KafkaJS.Kafka from @confluentinc/kafka-javascript 1.11.';
+
+/** Refuses a release of a client that lacks something its adapter relies on. */
+export function requireMethods(part: object, ...names: string[]): void {
+  const missing = names.find((name) => typeof Reflect.get(part, name) !== 'function');
+  if (missing !== undefined) throw invalidConfig(`${KNOWN_CLIENTS} This one is another release: it has no ${missing}.`);
+}
 
 /** Connects and prepares, or else leaves no connection open. */
 export async function connected(connection: Connection, prepare?: () => Promise<void>): Promise<void> {

@@ -72,7 +72,10 @@ function notOurs(context: Context): Error {
 
 async function recordedOperators(context: Context, record: CommitRecord): Promise<readonly OperatorDescription[]> {
   const { provider, partition, options } = context;
-  if (Object.keys(record.commitIds).length === 0) return [];
+  if (Object.keys(record.commitIds).length === 0) {
+    await refuseOthersState(context, record);
+    return [];
+  }
   const info = await provider.describe({ partitionId: partition }, record.version).catch((error: unknown) => {
     if (error instanceof StateStoreError && error.code === 'VERSION_NOT_FOUND') return undefined;
     throw error;
@@ -85,8 +88,20 @@ async function recordedOperators(context: Context, record: CommitRecord): Promis
   );
 }
 
+/** A record that names no state lets the stores be replaced, so they may hold only what a failed start has left. */
+async function refuseOthersState(context: Context, { version }: CommitRecord): Promise<void> {
+  for (const { id } of storesOf(describePlan(context.options.plan), [context.partition])) {
+    const latest = await context.provider.describe(id);
+    const isFirstBatch = version === 0 && latest.version === 1 && readStateMetadata(latest.metadata) !== undefined;
+    if (isFirstBatch || (latest.numKeys === 0 && latest.metadata === undefined)) continue;
+    throw invalidConfig(
+      `The stores for ${placeOf(context)} hold state that the group ${show(context.options.groupId)} did not write. Give the query its own checkpointLocation or stateId.`,
+    );
+  }
+}
+
 function withinExtent(context: Context, record: CommitRecord, { low, high }: Extent): CommitRecord {
-  const { offset } = record;
+  const { offset, open } = record;
   if (offset > high) {
     throw new KafkaQueryError(
       'OFFSET_OUT_OF_RANGE',
@@ -94,7 +109,9 @@ function withinExtent(context: Context, record: CommitRecord, { low, high }: Ext
     );
   }
   if (offset >= low) return record;
-  if (!context.options.failOnDataLoss) return { ...record, offset: low, open: undefined };
+  // The sink may have seen the open batch's id, and would ignore any later records that came under it.
+  if (!context.options.failOnDataLoss)
+    return { ...record, offset: low, ...(open && { open: { ...open, end: Math.max(open.end, low) } }) };
   throw new KafkaQueryError(
     'OFFSET_OUT_OF_RANGE',
     `Kafka has deleted the offsets ${offset} to ${low - 1} of ${placeOf(context)} before the query read them. Set kafka.failOnDataLoss to false to go on without them.`,

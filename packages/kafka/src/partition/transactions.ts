@@ -1,5 +1,5 @@
 import type { Producer } from '../clients/member';
-import type { OutputRecord } from '../records';
+import type { OutputRecord } from '../output-record';
 import { encodeRecord, type CommitRecord } from './commit-record';
 import type { Context } from './context';
 
