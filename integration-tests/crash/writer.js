@@ -3,16 +3,15 @@ const assert = require('node:assert');
 const { randomUUID } = require('node:crypto');
 const fs = require('node:fs');
 const { createProvider } = require('@statekeep/core');
-const fc = require('fast-check');
 const { digestOf } = require('./digest');
 
 const { config, seed } = JSON.parse(process.argv[2]);
 const KEYS = 600;
 const ID = {};
 
-const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 5003 });
-let drawn = 0;
-const random = (below) => numbers[drawn++ % numbers.length] % below;
+/** Lehmer's generator. */
+let draw = 1 + ((seed * 2_654_435) % 2_147_483_646);
+const random = (below) => Math.floor(((draw = (draw * 48_271) % 2_147_483_647) / 2_147_483_647) * below);
 const newValue = () => `${randomUUID()}${'.'.repeat(random(200))}`;
 
 /** Synchronous, so that the line is out before the work begins. */
