@@ -1,7 +1,8 @@
 const { runInThisContext } = require('node:vm');
 
 // Loaded outside Jest's sandbox, where each use of a global is slow and KafkaJS takes three times as long.
-const kafkajs = runInThisContext('process').getBuiltinModule('module').createRequire(__filename)('kafkajs');
+const requireOutside = runInThisContext('process').getBuiltinModule('module').createRequire(__filename);
+const kafkajs = requireOutside('kafkajs');
 const createPartitioner = kafkajs.Partitioners.DefaultPartitioner;
 
 /** The folder of a built @confluentinc/kafka-javascript. With it, workers run on that client instead of KafkaJS. */
@@ -18,7 +19,7 @@ function newKafkaJs(brokers, retries = 5, socketFactory = undefined) {
 /** The client under test. */
 function newClient(brokers, retries) {
   if (!confluent) return newKafkaJs(brokers, retries);
-  const { Kafka, logLevel } = require(confluent).KafkaJS;
+  const { Kafka, logLevel } = requireOutside(confluent).KafkaJS;
   return new Kafka({ kafkaJS: { brokers, logLevel: logLevel.NOTHING } });
 }
 
