@@ -20,7 +20,16 @@ function newKafkaJs(brokers, retries = 5, socketFactory = undefined) {
 function newClient(brokers, retries) {
   if (!confluent) return newKafkaJs(brokers, retries);
   const { Kafka, logLevel } = requireOutside(confluent).KafkaJS;
-  return new Kafka({ kafkaJS: { brokers, logLevel: logLevel.NOTHING } });
+  const client = new Kafka({ kafkaJS: { brokers, logLevel: logLevel.NOTHING } });
+  const newProducer = client.producer.bind(client);
+  client.producer = (config) => {
+    const producer = newProducer(config);
+    const send = producer.send.bind(producer);
+    // It checks `instanceof Object`, which an object from the sandbox fails.
+    producer.send = (batch) => send(Object.assign(runInThisContext('({})'), batch));
+    return producer;
+  };
+  return client;
 }
 
 module.exports = { createPartitioner, isConfluent, newClient, newKafkaJs };
