@@ -13,7 +13,5 @@ module.exports = {
     '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023', parser: { syntax: 'typescript' } } }],
   },
   testSequencer: '<rootDir>/scripts/test-order.js',
-  // Inside Jest's sandbox each use of a global is a slow look-up, which hot loops feel.
-  sandboxInjectedGlobals: ['Array', 'Buffer', 'Map', 'Math', 'Number', 'Object', 'String', 'Symbol', 'Uint8Array'],
   workerIdleMemoryLimit: '1GB',
 };
