@@ -15,7 +15,7 @@ describeWithOwnRedis('what a batch costs Redis', () => {
     return { proxy, provider, messages, watch };
   }
 
-  test.each([1, 100, 5000])('%i keys are opened, read and committed in three round trips', async (count) => {
+  test.each([1, 100, 2000])('%i keys are opened, read and committed in three round trips', async (count) => {
     const { proxy, provider, messages, watch } = await openWatched();
     const keys = Object.keys(entriesOf(count, ''));
     const batch = () =>
@@ -69,7 +69,7 @@ describeWithOwnRedis('what a batch costs Redis', () => {
       await proxy.deliverLate();
       await committing;
       const rowsPerRequest = messages.map(({ data }) => data.toString('latin1').split('<new>').length - 1);
-      expect(Math.max(...rowsPerRequest)).toBe(5120);
+      expect(Math.max(...rowsPerRequest)).toBe(2048);
       const values = Object.values(await contents(reader));
       expect([values.length, new Set(values)]).toEqual([LARGE_COMMIT_KEYS, new Set(['<new>'])]);
     },

@@ -50,9 +50,9 @@ export class RedisBackend implements Backend {
     maxKeyBytes: 64 * 1024,
     maxValueBytes: 4 * 1024 * 1024,
     // The server does nothing else during a write, and these keep that to about 50 ms even for new keys in a large store.
-    maxWriteRows: 5120,
+    maxWriteRows: 2048,
     maxWriteBytes: 4 * 1024 * 1024,
-    maxConcurrentWrites: 16,
+    maxConcurrentWrites: 32,
     selfTimed: true,
   };
 
