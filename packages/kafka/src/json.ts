@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { isOddNumber, spellOut } from '@statekeep/engine/internal';
 
 /** Deeper than this may be a cycle, which `JSON.stringify` reports better than a stack overflow does. */
 const MAX_DEPTH = 16;
@@ -13,16 +13,4 @@ function isPlain(value: unknown, depth: number): boolean {
   if (typeof value !== 'object' || value === null) return !isOddNumber(value);
   if (depth === 0 || (Symbol.iterator in value && !Array.isArray(value))) return false;
   return Object.values(value).every((part) => isPlain(part, depth - 1));
-}
-
-function spellOut(this: Record<string, unknown>, name: string, value: unknown): unknown {
-  // `value` is what a Buffer's toJSON made of it.
-  const given = this[name];
-  if (types.isUint8Array(given)) return Buffer.from(given).toString('base64');
-  if (types.isMap(value) || types.isSet(value)) return [...value];
-  return isOddNumber(value) ? String(value) : value;
-}
-
-function isOddNumber(value: unknown): value is bigint | number {
-  return typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value));
 }

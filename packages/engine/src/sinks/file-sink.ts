@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
-import { types } from 'node:util';
 import { openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core';
 import { invalidArgument, invalidConfig } from '../errors';
 import type { Sink, SinkStart } from '../sink';
+import { spellOut } from './json';
 
 const PART = /^part-(\d{12})\.jsonl$/;
 const ROWS_PER_PIECE = 4096;
@@ -54,18 +54,8 @@ function notOurs(files: CheckpointFiles, name: string): Error {
 function jsonLines(rows: readonly unknown[]): Buffer[] {
   const pieces: Buffer[] = [];
   for (let from = 0; from < rows.length; from += ROWS_PER_PIECE) {
-    const lines = rows.slice(from, from + ROWS_PER_PIECE).map((row) => `${JSON.stringify(row ?? null, lossless)}\n`);
+    const lines = rows.slice(from, from + ROWS_PER_PIECE).map((row) => `${JSON.stringify(row ?? null, spellOut)}\n`);
     pieces.push(Buffer.from(lines.join('')));
   }
   return pieces;
-}
-
-/** Spells out what JSON would refuse, or turn into `null` or `{}`. */
-function lossless(this: Record<string, unknown>, name: string, value: unknown): unknown {
-  if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value);
-  if (typeof value !== 'object' || value === null) return value;
-  // A Buffer's toJSON has already run.
-  const original = this[name];
-  if (types.isUint8Array(original)) return Buffer.from(original).toString('base64');
-  return types.isMap(value) || types.isSet(value) ? [...value] : value;
 }
