@@ -5,7 +5,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { builtInBackend } from '../src/config/provider-class';
 
-const project = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-project-'));
+const project = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-project-')));
 afterAll(() => fs.rmSync(project, { recursive: true, force: true }));
 
 const provider = (label, apiVersion = 1) =>
@@ -48,19 +48,23 @@ const NOT_FOUND = {
   rocksbd: 'Did you mean rocksdb?',
 };
 
-// In a process of its own, because Jest replaces module resolution.
-let outcomes;
-beforeAll(async () => {
-  for (const [name, content] of Object.entries(FILES)) {
+/** In a process of its own, because Jest replaces module resolution. */
+async function outcomesOf(providerClasses, files, folder = '.') {
+  for (const [name, content] of Object.entries<string>(files)) {
     fs.mkdirSync(path.dirname(path.join(project, name)), { recursive: true });
     fs.writeFileSync(path.join(project, name), content);
   }
   const script = `
     const { createProvider } = require(${JSON.stringify(path.join(__dirname, '..'))});
     const load = async (providerClass) => [providerClass, await createProvider({ providerClass }).catch((e) => e.code + ': ' + e.message)];
-    Promise.all(${JSON.stringify(Object.keys({ ...FOUND, ...NOT_FOUND }))}.map(load)).then((all) => console.log(JSON.stringify(all)));`;
-  const { stdout } = await promisify(execFile)(process.execPath, ['-e', script], { cwd: project });
-  outcomes = Object.fromEntries(JSON.parse(stdout));
+    Promise.all(${JSON.stringify(providerClasses)}.map(load)).then((all) => console.log(JSON.stringify(all)));`;
+  const { stdout } = await promisify(execFile)(process.execPath, ['-e', script], { cwd: path.join(project, folder) });
+  return Object.fromEntries(JSON.parse(stdout));
+}
+
+let outcomes;
+beforeAll(async () => {
+  outcomes = await outcomesOf(Object.keys({ ...FOUND, ...NOT_FOUND }), FILES);
 });
 
 test.each(Object.entries(FOUND))("%s is found from the user's project", (providerClass, label) => {
@@ -70,6 +74,38 @@ test.each(Object.entries(FOUND))("%s is found from the user's project", (provide
 test.each(Object.entries(NOT_FOUND))('%s is refused with the cause', (providerClass, text) => {
   expect(outcomes[providerClass]).toMatch(/^PROVIDER_NOT_FOUND: /);
   expect(outcomes[providerClass]).toContain(text);
+});
+
+const withCore = (tarball) => JSON.stringify({ dependencies: { '@statekeep/core': `file:${tarball}` } });
+
+test.each([
+  {
+    when: "its tarball is beside core's",
+    files: { 'a/package.json': withCore('../packed/core.tgz'), 'a/src/main.js': '', 'packed/absent.tgz': '' },
+    folder: 'a/src',
+    advice: 'Install it with: npm install ~/packed/absent.tgz',
+  },
+  {
+    when: "the project is pnpm's, and the path needs quotes",
+    files: { 'b/package.json': withCore("it's $x/core.tgz"), 'b/pnpm-lock.yaml': '', "b/it's $x/absent.tgz": '' },
+    folder: 'b',
+    advice: `Install it with: pnpm add '~/b/it'\\''s $x/absent.tgz'`,
+  },
+  {
+    when: 'its tarball is gone',
+    files: { 'c/package.json': withCore('vendor/core.tgz') },
+    folder: 'c',
+    advice: 'run `npm run pack ~/c/vendor`. Then install it here with: npm install ~/c/vendor/absent.tgz',
+  },
+  {
+    when: 'the project has no tarball of core',
+    files: { 'd/package.json': '{}' },
+    folder: 'd',
+    advice: 'here with: npm install ~/d/tarballs/core.tgz ~/d/tarballs/absent.tgz',
+  },
+])('a missing package of ours comes with its install command when $when', async ({ files, folder, advice }) => {
+  const [message] = Object.values<string>(await outcomesOf(['@statekeep/absent'], files, folder));
+  expect(message.replaceAll(project, '~').slice(-advice.length)).toBe(advice);
 });
 
 test.each([

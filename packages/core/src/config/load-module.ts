@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -18,7 +19,7 @@ export async function loadModule(specifier: string, purpose: string): Promise<Mo
     throw fail(`failed to load: ${messageOf(cause).split('\n', 1).join('')}`, cause);
   }
   throw fail(
-    `was not found. ${isPath ? `There is no such file in ${process.cwd()}.` : `Install it with: npm install ${packageOf(request)}`}`,
+    `was not found. ${isPath ? `There is no such file in ${process.cwd()}.` : howToInstall(packageOf(request))}`,
   );
 }
 
@@ -51,4 +52,46 @@ async function load(file: string): Promise<unknown> {
 
 function packageOf(request: string): string {
   return request.split('/', request.startsWith('@') ? 2 : 1).join('/');
+}
+
+/** Our own packages are on no registry. They come as tarballs, which lie beside core's if the project has that one. */
+function howToInstall(name: string): string {
+  const project = projectAround(process.cwd());
+  const install = existsSync(path.join(project, 'pnpm-lock.yaml')) ? 'pnpm add' : 'npm install';
+  const [, ours] = /^@statekeep\/(\w+)$/.exec(name) ?? [];
+  if (ours === undefined) return `Install it with: ${install} ${name}`;
+
+  const core = coreTarballOf(project);
+  const folder = core === undefined ? path.join(project, 'tarballs') : path.dirname(core);
+  const tarballs = [...(core === undefined ? ['core'] : []), ours].map((one) => path.join(folder, `${one}.tgz`));
+  const command = [install, ...tarballs.map(quoted)].join(' ');
+  return tarballs.every((tarball) => existsSync(tarball))
+    ? `Install it with: ${command}`
+    : `In a clone of Statekeep, run \`npm run pack ${quoted(folder)}\`. Then install it here with: ${command}`;
+}
+
+function projectAround(start: string): string {
+  for (let folder = start; folder !== path.dirname(folder); folder = path.dirname(folder))
+    if (existsSync(path.join(folder, 'package.json'))) return folder;
+  return start;
+}
+
+function coreTarballOf(project: string): string | undefined {
+  try {
+    const manifest = readFileSync(path.join(project, 'package.json'), 'utf8');
+    const { dependencies, devDependencies } = JSON.parse(manifest) as Record<
+      string,
+      Record<string, string> | undefined
+    >;
+    const [, file] = /^file:(.+\.tgz)$/.exec({ ...devDependencies, ...dependencies }['@statekeep/core'] ?? '') ?? [];
+    return file === undefined ? undefined : path.resolve(project, file);
+  } catch {
+    return undefined;
+  }
+}
+
+/** A path as one word of a shell command. */
+function quoted(file: string): string {
+  if (process.platform === 'win32') return `"${file}"`;
+  return /^[\w@./-]+$/.test(file) ? file : `'${file.replaceAll("'", `'\\''`)}'`;
 }
