@@ -1,0 +1,19 @@
+import { readdirSync } from 'node:fs';
+import path from 'node:path';
+import { expectCleanLints, expectExactContents } from './package-checks';
+import { INSTALL_TIMEOUT_MS, packTarballs, Project, ROOT } from './project';
+
+jest.setTimeout(INSTALL_TIMEOUT_MS);
+
+const project = new Project('checks');
+let tarballs;
+beforeAll(async () => {
+  tarballs = await packTarballs();
+});
+
+describe.each(readdirSync(path.join(ROOT, 'packages')))('the tarball of %s', (name) => {
+  test('holds its build, its README and the licence, and nothing else', () =>
+    expectExactContents(project, tarballs(name)[0], path.join(ROOT, 'packages', name)));
+
+  test('is clean under publint and arethetypeswrong', () => expectCleanLints(project, tarballs(name)[0]));
+});

@@ -1,0 +1,67 @@
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { expectDemoTable } from '../../packages/tools/test/demo-table';
+import { samplesOf } from '../docs/pages';
+import { devDependency, INSTALL_TIMEOUT_MS, packTarballs, Project } from './project';
+import { expectAdviceToInstallRedis, expectStrictTypes, expectWordCounts, OTHER_CLIENTS } from './user-programs';
+
+jest.setTimeout(INSTALL_TIMEOUT_MS);
+
+let tarballs;
+beforeAll(async () => {
+  tarballs = await packTarballs();
+});
+
+describe.each([
+  { manager: 'npm', add: 'install', exec: 'npx' },
+  { manager: 'pnpm', add: 'add', exec: 'pnpm' },
+])('core, the engine and RocksDB under $manager', ({ manager, add, exec }) => {
+  let project: Project;
+
+  beforeAll(async () => {
+    project = new Project(manager);
+    await project.run(manager, add, ...tarballs('core', 'engine', 'rocksdb'), devDependency('@types/node'));
+  });
+
+  test("bring no other backend, and no other backend's client", () => {
+    const installed = project.installed();
+    expect(installed).toContain('rocksdb-native');
+    expect(installed.filter((name) => name.startsWith('@statekeep/') || OTHER_CLIENTS.includes(name))).toEqual([
+      '@statekeep/core',
+      '@statekeep/engine',
+      '@statekeep/rocksdb',
+    ]);
+  });
+
+  test('run from ESM and CommonJS, with the backend found by providerClass alone', () =>
+    expectWordCounts(project, '@statekeep/engine', 'rocksdb'));
+
+  test('run from strict TypeScript', () => expectStrictTypes(project, '@statekeep/engine', 'rocksdb'));
+
+  test('say how to install a missing backend, and that works', () =>
+    expectAdviceToInstallRedis(project, '@statekeep/core', RegExp(`Install it with: ${manager} ${add} \\S+\n`)));
+
+  test('run the demo once the tools are added', async () => {
+    await project.run(manager, add, ...tarballs('memory', 'spark', 'tools'));
+    expectDemoTable(await project.run(exec, 'statekeep', 'demo'));
+  });
+});
+
+test("a third party's backend passes the conformance suite in its own project, with no Jest config", async () => {
+  const [backend] = samplesOf('docs/writing-a-backend.md');
+  const project = new Project('third-party', {
+    'package.json': '{ "scripts": { "test": "jest" } }',
+    'backend.ts': backend.code,
+    'backend.test.js': `
+      const { describeStateStoreProvider } = require('@statekeep/conformance');
+      describeStateStoreProvider('heap', { newConfig: () => ({ providerClass: './backend.js' }) });`,
+  });
+  const tools = ['jest', '@types/node'].map(devDependency);
+  await project.run('npm', 'install', '--save-dev', ...tarballs('core', 'conformance'), ...tools);
+  await project.run('tsc', '--strict', '--module', 'node16', '--types', 'node', '--skipLibCheck', 'backend.ts');
+  await project.run('npm', 'test', '--', '--json', '--outputFile=results.json');
+
+  const results = JSON.parse(readFileSync(path.join(project.folder, 'results.json'), 'utf8'));
+  expect(results).toMatchObject({ success: true, numPendingTests: 0 });
+  expect(results.numPassedTests).toBeGreaterThan(100);
+});
