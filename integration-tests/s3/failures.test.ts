@@ -37,10 +37,14 @@ describeWithS3('failures of S3', () => {
       expect(rig.proxy.drain()).toHaveLength(5);
     });
 
-    test('the wrong region', async () => {
+    test.each([
+      [301, 'PermanentRedirect'],
+      [307, 'TemporaryRedirect'],
+      [400, 'IllegalLocationConstraintException'],
+    ])('the wrong region, told by %d %s', async (status, code) => {
       const files = await openWith(({ response, refuse }) => {
         response.setHeader('x-amz-bucket-region', 'eu-north-1');
-        refuse(301, 'PermanentRedirect');
+        refuse(status, code);
       });
       await expectEveryCallToFail(files, /Set s3.region to eu-north-1/);
     });

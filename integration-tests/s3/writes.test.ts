@@ -116,6 +116,17 @@ describeWithS3('writes to S3', () => {
     expect(await files.create('file', twoParts())).toBe(false);
   });
 
+  test.each([
+    ['blanks', '  \n'],
+    ['a declaration', '<?xml version="1.0" encoding="UTF-8"?>\n  '],
+    ['an error and a line break', `${errorXml('InternalError')}\n`],
+  ])('a "200 OK" that ends after %s has completed nothing', async (_, body) => {
+    const files = await rig.writer();
+    rig.proxy.on('complete', ({ response }) => response.end(body), 1);
+    expect(await files.create('file', twoParts())).toBe(true);
+    expect(await files.size('file')).toBe(PART_BYTES + 1);
+  });
+
   test('a part is sent again by itself', async () => {
     const files = await rig.writer();
     rig.proxy.on('part', loseAnswer, 1);

@@ -8,7 +8,7 @@ import { RequestFailure } from './request-failure';
 import type { Connection } from './settings';
 import { Wire, type Command } from './wire';
 
-type Send = <I extends ServiceInputTypes, O extends ServiceOutputTypes>(command: Command<I, O>) => Promise<O>;
+export type Send = <I extends ServiceInputTypes, O extends ServiceOutputTypes>(command: Command<I, O>) => Promise<O>;
 
 /** A server that has never been reached is more likely a wrong address than an outage, so it is not waited for. */
 const TRIES_TO_FIRST_CONNECT = 3;

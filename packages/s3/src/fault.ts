@@ -23,6 +23,7 @@ interface SdkError extends Partial<NodeJS.ErrnoException> {
   $response?: { headers?: Record<string, string> };
 }
 
+export const OK = 200;
 /** The object exists. */
 export const PRECONDITION_FAILED = 412;
 /** Another request was changing the object. That says nothing of whether it exists now. */
@@ -35,6 +36,7 @@ const LATE_STATUSES = new Map([
   ['PreconditionFailed', PRECONDITION_FAILED],
   ['ConditionalRequestConflict', CONFLICT],
 ]);
+const WRONG_REGION_CODES = ['TemporaryRedirect', 'AuthorizationHeaderMalformed', 'IllegalLocationConstraintException'];
 const NOT_CONNECTED = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
 const TRANSIENT_CODES = [
   ...NOT_CONNECTED,
@@ -69,7 +71,7 @@ export function remedyFor({ code, message, status, region }: Fault): string {
   if (code === 'KeyTooLongError') return 'Shorten the path of checkpointLocation.';
   if (code === 'CredentialsProviderError')
     return 'Set s3.accessKeyId and s3.secretAccessKey, or give the AWS SDK credentials in one of its own ways.';
-  if (status === 301 || code === 'AuthorizationHeaderMalformed' || message === 'Region is missing')
+  if (status === 301 || WRONG_REGION_CODES.includes(code) || message === 'Region is missing')
     return `Set s3.region to ${region ?? "the bucket's region"}.`;
   if (status === 401 || status === FORBIDDEN || code === 'ExpiredToken' || code === 'InvalidToken')
     return 'Check the credentials, and that they allow this request and s3:ListBucket.';

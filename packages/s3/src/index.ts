@@ -4,7 +4,7 @@ import { S3Location } from './location';
 import { S3Files } from './s3-files';
 import { readS3Settings } from './settings';
 
-/** Core calls this for an `s3://` `checkpointLocation`. It checks the config and sends nothing. */
+/** For core, which calls it for an `s3://` `checkpointLocation`. It checks the config and sends nothing. */
 // eslint-disable-next-line @typescript-eslint/require-await -- A bad config rejects, rather than throws.
 export async function openCheckpointFiles(config: Config): Promise<CheckpointFiles> {
   const { checkpointLocation = '', timeoutMs } = readCoreSettings(config);

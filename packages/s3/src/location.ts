@@ -17,14 +17,14 @@ export class S3Location {
         'checkpointLocation must be s3://bucket/path. A host goes in s3.endpoint, and credentials in s3.accessKeyId and s3.secretAccessKey.',
       );
     }
-    const root = partsOf(path);
+    const root = segmentsOf(path);
     if (root === undefined) throw new StateStoreError('INVALID_CONFIG', `The path of checkpointLocation ${PATH_RULE}.`);
     this.bucket = bucket;
     this.root = root;
   }
 
   key(path: string): string {
-    const parts = partsOf(path);
+    const parts = segmentsOf(path);
     if (parts === undefined) throw new StateStoreError('INVALID_ARGUMENT', `The path ${show(path)} ${PATH_RULE}.`);
     return [...this.root, ...parts].join('/');
   }
@@ -37,7 +37,7 @@ export class S3Location {
 }
 
 /** Servers and proxies differ on empty, `.` and `..` parts, so no key has any. */
-function partsOf(path: string): string[] | undefined {
+function segmentsOf(path: string): string[] | undefined {
   const parts = path.split('/').filter((part) => part !== '' && part !== '.');
   return path.isWellFormed() && !parts.includes('..') ? parts : undefined;
 }

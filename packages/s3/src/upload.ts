@@ -9,8 +9,8 @@ import {
   type CompletedPart,
 } from '@aws-sdk/client-s3';
 import { StateStoreError } from '@statekeep/core';
-import type { Bucket } from './bucket';
-import { CONFLICT } from './fault';
+import type { Bucket, Send } from './bucket';
+import { CONFLICT, OK } from './fault';
 import { failedWith } from './request-failure';
 
 /** The name of the metadata that tells one upload's object from another's, even with the same content. */
@@ -67,7 +67,12 @@ export class Upload implements AsyncDisposable {
   async complete(): Promise<void> {
     const MultipartUpload = { Parts: await this.flush() };
     const input = { ...this.object, UploadId: this.uploadId, MultipartUpload, IfNoneMatch: '*' };
-    await this.bucket.request('write', this.key, (send) => send(new CompleteMultipartUploadCommand(input)));
+    // S3 sends "200 OK" and blanks before it knows the outcome, and the SDK misses an error that a blank follows.
+    const attempt = async (send: Send) => {
+      const { ETag, $metadata } = await send(new CompleteMultipartUploadCommand(input));
+      if (ETag === undefined) throw Object.assign(new Error('the answer names no object'), { $metadata });
+    };
+    await this.bucket.request('write', this.key, attempt, [OK]);
     this.uploadId = undefined;
   }
 
