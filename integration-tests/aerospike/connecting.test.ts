@@ -106,6 +106,27 @@ describeWithAerospike('connecting to Aerospike', () => {
     expect(await provider.listStores()).toHaveLength(1);
   });
 
+  test('the words of a cluster that is not stable are never taken for its key', async () => {
+    const client = await connect(Aerospike);
+    const aerospike = { client, namespace: server.config['aerospike.namespace'] };
+    try {
+      await using provider = await createProvider({
+        providerClass: 'aerospike',
+        aerospike,
+        stateId: randomUUID(),
+        timeoutMs: 2000,
+      });
+      await provider.transact({}, (store) => store.put(1, 1));
+      // A size that it does not have gets the error that it gives while it rebalances.
+      const infoAny = client.infoAny.bind(client);
+      client.infoAny = (request, policy) => infoAny(`${request};size=99`, policy);
+      const read = async () => (await provider.getReadStore({})).get(2);
+      await expect(read()).rejects.toThrow('(status 7)');
+    } finally {
+      client.close();
+    }
+  });
+
   test('sets keep the same state apart, up to the longest name', async () => {
     const config = { ...server.config, stateId: randomUUID() };
     await using first = await createProvider({ ...config, 'aerospike.set': `${'s'.repeat(62)}1` });

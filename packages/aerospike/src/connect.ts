@@ -35,8 +35,15 @@ async function checkNamespace(cluster: Cluster, { namespace, allowStaleReplicas 
       `Aerospike has no namespace ${namespace}. Set aerospike.namespace to one that it has: ${namespaces.join(', ')}.`,
     );
   }
-  // A generation starts again after a delete and wraps around, so the higher one need not be the newer copy.
   const facts = (await cluster.info(`namespace/${namespace}`)).split(';');
+  const isStrong = facts.includes('strong-consistency=true');
+  if (facts.includes(isStrong ? 'strong-consistency-allow-expunge=false' : 'disallow-expunge=true')) {
+    const remedy = isStrong ? 'strong-consistency-allow-expunge to true' : 'disallow-expunge to false';
+    throw invalid(
+      `The namespace ${namespace} allows only durable deletes, so old versions could never be pruned. Set its ${remedy}.`,
+    );
+  }
+  // A generation starts again after a delete and wraps around, so the higher one need not be the newer copy.
   const replicated = !facts.some((fact) => /^effective_replication_factor=[01]$/.test(fact));
   if (replicated && facts.includes('conflict-resolution-policy=generation') && allowStaleReplicas !== true) {
     throw invalid(

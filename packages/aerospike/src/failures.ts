@@ -9,6 +9,7 @@ export const Status = {
   MAX_RETRIES: -12,
   QUEUE_FULL: -11,
   CONNECTION: -10,
+  TLS: -9,
   NO_NODE: -8,
   NO_MORE_CONNECTIONS: -7,
   ASYNC_CONNECTION: -6,
@@ -22,21 +23,20 @@ export const Status = {
   PARTITION_UNAVAILABLE: 11,
   TOO_BIG: 13,
   HOT_KEY: 14,
+  QUERY_ABORTED: 15,
   OVERLOAD: 18,
-  NAMESPACE_NOT_FOUND: 20,
   FORBIDDEN: 22,
   FILTERED_OUT: 27,
   INVALID_USER: 60,
   ROLE_VIOLATION: 81,
   NOT_WHITELISTED: 82,
   QUOTA_EXCEEDED: 83,
+  BATCH_TOO_LARGE: 151,
   BATCH_QUEUES_FULL: 152,
   INDEX_EXISTS: 200,
   INDEX_NOT_FOUND: 201,
   INDEX_NOT_READABLE: 203,
-  QUERY_ABORTED: 210,
-  QUERY_QUEUE_FULL: 211,
-  QUERY_TIMEOUT: 212,
+  TOO_MANY_INDEXES: 206,
 } as const;
 
 /** A write that fails with one of these may have been applied, whatever the client says of it. */
@@ -45,6 +45,7 @@ const DOUBTFUL = new Set<number>([
   Status.NO_RESPONSE,
   Status.MAX_RETRIES,
   Status.CONNECTION,
+  Status.TLS,
   Status.ASYNC_CONNECTION,
   Status.CLIENT,
   Status.SERVER,
@@ -66,16 +67,17 @@ const PASSING = new Set<number>([
   Status.INDEX_NOT_FOUND,
   Status.INDEX_NOT_READABLE,
   Status.QUERY_ABORTED,
-  Status.QUERY_QUEUE_FULL,
-  Status.QUERY_TIMEOUT,
 ]);
 
 const REMEDIES: Readonly<Record<number, string>> = {
   // The client says this when it knows no node for any record of a batch.
   [Status.BATCH_FAILED]: 'Check that every node is up and reachable, and aerospike.useAlternateAccessAddress.',
+  [Status.TLS]: 'Check the certificates and the TLS name, in aerospike.options and aerospike.host.',
   [Status.SERVER_FULL]: 'Give the namespace more room, and try again.',
   [Status.TOO_BIG]: "Raise the namespace's max-record-size to 1M.",
   [Status.FORBIDDEN]: "Check the set's stop-writes limits and the server's query-threads-limit.",
+  [Status.BATCH_TOO_LARGE]: "Raise the server's batch-max-requests to 1000.",
+  [Status.TOO_MANY_INDEXES]: 'Set aerospike.set to a set that other states use, or drop an index.',
   [Status.INDEX_NOT_READABLE]: 'Wait until the server has built the index, and try again.',
 };
 

@@ -41,6 +41,20 @@ test('replicas that are compared by generation are refused, unless that is allow
   await (await create({ client, namespace: 'test', allowStaleReplicas: 'true' })).close();
 });
 
+test.each([
+  ['strong-consistency=true;strong-consistency-allow-expunge=false', /allow-expunge to true/],
+  ['strong-consistency=false;disallow-expunge=true', /disallow-expunge to false/],
+])('a namespace with %s is refused, since it forbids plain deletes', async (facts, remedy) => {
+  const client = new FakeClient();
+  client.facts = facts;
+  await expect(client.provider()).rejects.toMatchObject({
+    code: 'INVALID_CONFIG',
+    message: expect.stringMatching(remedy),
+  });
+  client.facts = 'strong-consistency=true;strong-consistency-allow-expunge=true';
+  await (await client.provider()).close();
+});
+
 test('state needs a name', async () => {
   await expect(create({ namespace: 'test' }, {})).rejects.toThrow('Set queryName, stateId or aerospike.prefix');
 });

@@ -1,15 +1,18 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import { driver } from '../src/driver';
 import { Status } from '../src/failures';
 import { Requests } from '../src/requests';
 import { clientError, FakeClient } from './fake/fake-client';
 import { census, commit, contentOf, ID, kindOf, numbered, stall, writesEntries } from './stores';
 
+const { status } = driver();
+
 describe('on a fake client', () => {
   afterEach(() => jest.restoreAllMocks());
 
-  test.each(['HOT_KEY', 'OVERLOAD', 'PARTITION_UNAVAILABLE', 'TIMEOUT'])(
+  test.each(['HOT_KEY', 'OVERLOAD', 'PARTITION_UNAVAILABLE', 'TIMEOUT', 'TLS'])(
     'records that fail with %s are tried again',
     async (name) => {
       const client = new FakeClient();
@@ -90,19 +93,24 @@ describe('on a fake client', () => {
     expect(await contentOf(provider)).toEqual({ a: 1 });
   });
 
-  test('a query is tried again while the server has no thread for it', async () => {
+  // The client's ERR_QUERY_ABORTED is a code that servers do not send.
+  test.each([
+    ['has no thread for it', status.ERR_FAIL_FORBIDDEN],
+    ['aborts it', status.ERR_SCAN_ABORTED],
+  ])('a query is tried again while the server %s', async (_, code) => {
     const client = new FakeClient();
     await using provider = await client.provider();
     await commit(provider, { a: 1 });
     let refusals = 3;
     client.intercept = (call, serve) =>
-      call.name === 'query' && refusals-- > 0 ? Promise.reject(clientError(Status.FORBIDDEN)) : serve();
+      call.name === 'query' && refusals-- > 0 ? Promise.reject(clientError(code)) : serve();
     expect(await contentOf(provider)).toEqual({ a: 1 });
   });
 
   test.each([
     ['SERVER_FULL', 'more room'],
     ['TOO_BIG', 'max-record-size'],
+    ['BATCH_TOO_LARGE', 'batch-max-requests'],
   ])('%s at any write fails the commit for certain, with its remedy', async (name, remedy) => {
     for (let accepted = 0; accepted < 6; accepted++) {
       const client = new FakeClient();
@@ -138,6 +146,13 @@ describe('on a fake client', () => {
     await Promise.all(Array.from({ length: 200 }, (_, partitionId) => commit(provider, { a: 1 }, { partitionId })));
     expect(await provider.listStores()).toHaveLength(200);
     expect(most).toBeLessThan(100);
+  });
+
+  test('a namespace with no room for another index says to share a set', async () => {
+    const client = new FakeClient();
+    client.intercept = ({ name }, serve) =>
+      name === 'createIndex' ? Promise.reject(clientError(status.ERR_INDEX_MAXCOUNT)) : serve();
+    await expect(client.provider()).rejects.toThrow('Set aerospike.set to a set that other states use');
   });
 
   test('an index that the server has lost is made again', async () => {
