@@ -3,7 +3,8 @@ import { randomUUID } from 'node:crypto';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import type { Admin, Consumer, Kafka, Message, PartitionOffset, Producer, Transaction } from 'kafkajs';
-import { repairedConsumer, type RawMessage } from '../../packages/kafka/src/clients/kafkajs-repairs';
+import type { RawMessage } from '../../packages/kafka/src/clients/kafkajs/fetch-answer';
+import { repairedConsumer } from '../../packages/kafka/src/clients/kafkajs/repaired-consumer';
 import { startKafka, type KafkaServer } from '../servers/kafka';
 import { waitUntil } from '../servers/wait';
 import { createPartitioner, newKafkaJs } from './client';
@@ -37,10 +38,21 @@ export class Cluster {
     await this.server.stop();
   }
 
-  async newTopic(numPartitions = 1, topic = `topic-${randomUUID()}`): Promise<string> {
-    await this.admin.createTopics({ topics: [{ topic, numPartitions }], waitForLeaders: false });
+  async newTopic(
+    numPartitions = 1,
+    topic = `topic-${randomUUID()}`,
+    config: Record<string, string> = {},
+  ): Promise<string> {
+    const configEntries = Object.entries(config).map(([name, value]) => ({ name, value }));
+    await this.admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false });
     await this.waitForPartitions(topic, numPartitions);
     return topic;
+  }
+
+  /** Each send begins a new segment, so the broker soon compacts all that came before it. */
+  async newCompactedTopic(): Promise<string> {
+    const config = { 'cleanup.policy': 'compact', 'segment.ms': '1', 'min.cleanable.dirty.ratio': '0' };
+    return this.newTopic(1, undefined, config);
   }
 
   async addPartitions(topic: string, count: number): Promise<void> {
@@ -122,7 +134,11 @@ export class Cluster {
 
   private async markEnd(topic: string): Promise<{ end: string; partitions: number }> {
     const end = `end-${randomUUID()}`;
-    const marks = (await this.admin.fetchTopicOffsets(topic)).map(({ partition }) => ({ partition, value: end }));
+    const marks = (await this.admin.fetchTopicOffsets(topic)).map(({ partition }) => ({
+      partition,
+      key: end,
+      value: end,
+    }));
     await this.send(topic, marks);
     return { end, partitions: marks.length };
   }

@@ -1,4 +1,5 @@
 import { connect, Socket } from 'node:net';
+import { StateStoreError } from '@statekeep/core';
 import { newClient } from './client';
 
 /** Stands in for one method of a transaction. `proceed` calls the real one. */
@@ -32,6 +33,12 @@ export function failing(when: 'before' | 'after', ...calls: number[]): Fault {
     if (when === 'after') await proceed();
     throw new Error('injected');
   };
+}
+
+/** The same failures, as a backend reports them. */
+export function inBackend(fault: Fault): Fault {
+  return (proceed) =>
+    fault(proceed).catch((cause) => Promise.reject(new StateStoreError('UNAVAILABLE', 'injected', { cause })));
 }
 
 /** A fake for injecting faults: real sockets for KafkaJS, which can all be cut and refused for a while. */

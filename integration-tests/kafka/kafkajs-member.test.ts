@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kafkaSink } from '@statekeep/kafka';
-import { KafkaJsMember } from '../../packages/kafka/src/clients/kafkajs';
+import { KafkaJsMember } from '../../packages/kafka/src/clients/kafkajs/kafkajs-member';
 import { readOptions } from '../../packages/kafka/src/options';
 import { describeWithKafka } from '../servers/kafka';
 import { waitUntil } from '../servers/wait';

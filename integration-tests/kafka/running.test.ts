@@ -8,7 +8,7 @@ import { interceptingProvider } from '../../packages/engine/test/intercepting-pr
 import { describeWithKafka } from '../servers/kafka';
 import { isConfluent, newKafkaJs } from './client';
 import { recordOfWord } from './cluster';
-import { BreakableNetwork, failing, faultyClient } from './faulty-client';
+import { BreakableNetwork, failing, faultyClient, inBackend } from './faulty-client';
 import { counting, failureOf, modelOf, SESSION_MS, useCluster, whileRunning } from './rig';
 
 jest.setTimeout(180_000);
@@ -208,7 +208,7 @@ describeWithKafka('a query on Kafka', () => {
 
     test('in one of two stores, the other is rewound', async () => {
       const job = await rig.newJob();
-      const fail = failing('before', 2);
+      const fail = inBackend(failing('before', 2));
       const commit = (proceed, { id }) => (id.storeName === 'timers' ? fail(proceed) : proceed());
       const providerClass = interceptingProvider({}, { store: { commit } });
       const { seen } = await job.run('a a a', { query: sessions, providerClass, kafka: { maxRowsPerBatch: 1 } });

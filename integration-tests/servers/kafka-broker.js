@@ -5,7 +5,7 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 
-/** Groups form at once, sessions may be short, and abandoned transactions end soon. */
+/** Groups form at once, sessions may be short, abandoned transactions end soon, and so do compacted records. */
 function brokerSettings({ bind, host, port, controllerPort }) {
   return {
     'node.id': 1,
@@ -25,6 +25,7 @@ function brokerSettings({ bind, host, port, controllerPort }) {
     'transaction.abort.timed.out.transaction.cleanup.interval.ms': 1000,
     'group.initial.rebalance.delay.ms': 0,
     'group.min.session.timeout.ms': 500,
+    'log.cleaner.backoff.ms': 500,
     'log.cleaner.dedupe.buffer.size': 2 ** 21,
   };
 }

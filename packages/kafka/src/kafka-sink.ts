@@ -12,10 +12,13 @@ export interface KafkaSinkOptions<T> {
   headers?: (row: T) => Headers;
 }
 
+/** A key that the package does not export, so that only `kafkaSink` makes a sink and its records are always checked. */
+export const RECORD_OF = Symbol('recordOf');
+
 /** Output that is committed in one transaction with the input's offsets. */
 export interface KafkaSink<T> {
   readonly topic: string;
-  readonly recordOf: (row: T) => OutputRecord;
+  readonly [RECORD_OF]: (row: T) => OutputRecord;
 }
 
 /** Writes each row to a topic, exactly once for readers with `read_committed`. */
@@ -28,7 +31,7 @@ export function kafkaSink<T>(topic: string, options: KafkaSinkOptions<T> = {}): 
   const { key, value = toJson, headers } = options;
   return {
     topic,
-    recordOf: (row) =>
+    [RECORD_OF]: (row) =>
       checkedRecord({ topic, key: key && keyBytes(key(row)), value: value(row), headers: headers?.(row) }),
   };
 }

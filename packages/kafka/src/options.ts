@@ -11,7 +11,7 @@ import {
 import type { Sink, Stream } from '@statekeep/engine';
 import { planOf, unboundStream } from '@statekeep/engine/internal';
 import { invalidConfig } from './errors';
-import type { KafkaSink } from './kafka-sink';
+import { RECORD_OF, type KafkaSink } from './kafka-sink';
 import type { Decoding } from './records';
 
 /** A `Kafka` from `kafkajs`, or a `KafkaJS.Kafka` from `@confluentinc/kafka-javascript`. */
@@ -92,7 +92,7 @@ export function readOptions(given: KafkaQueryOptions<unknown, unknown>) {
     if (typeof value !== 'function' && (value !== undefined || name === 'query'))
       throw invalidConfig(`${name} must be a function, not ${show(value)}.`);
   }
-  if (typeof sink !== 'function' && !('recordOf' in Object(sink))) {
+  if (typeof sink !== 'function' && !(RECORD_OF in Object(sink))) {
     throw invalidConfig(
       'sink must be kafkaSink(topic), or a function that makes a sink for a partition, such as (partition) => fileSink(`out/${partition}`).',
     );

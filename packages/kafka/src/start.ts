@@ -22,7 +22,7 @@ export async function startKafkaQuery<T, R>(given: KafkaQueryOptions<T, R>): Pro
       const message = `Cannot reach Kafka (${messageOf(cause)}). Check the brokers and credentials of kafka.client.`;
       throw new StateStoreError('UNAVAILABLE', message, { cause });
     });
-    const topic = await Topic.open(admin, options.groupId, options.topic);
+    const topic = await Topic.open(member, options.groupId, options.topic);
     if (typeof options.sink !== 'function') await countPartitions(admin, options.sink.topic);
     return new Worker({ options, provider, member, topic, telemetry: new Telemetry() });
   } catch (error) {

@@ -1,7 +1,8 @@
 import { messageOf, show, StateStoreError } from '@statekeep/core';
-import type { Admin, GroupOffset } from './clients/member';
+import { refusalOf, UNSTABLE_OFFSET_COMMIT, waitingOut } from './clients/broker-errors';
+import type { Admin, GroupOffset, Member } from './clients/member';
+import { decodeRecord, type CommitRecord } from './commit-record';
 import { KafkaQueryError } from './errors';
-import { decodeRecord, type CommitRecord } from './partition/commit-record';
 
 /** The offsets that a partition holds: from `low` up to, and not including, `high`. */
 export interface Extent {
@@ -20,17 +21,18 @@ export class Topic {
   private lastLook: { at: number; extents: Promise<Map<number, Extent>> } | undefined;
 
   private constructor(
-    private readonly admin: Admin,
+    private readonly member: Member,
     private readonly groupId: string,
     readonly name: string,
     readonly partitions: number,
   ) {}
 
-  static async open(admin: Admin, groupId: string, name: string): Promise<Topic> {
-    const topic = new Topic(admin, groupId, name, await countPartitions(admin, name));
-    // This only refuses a changed topic early. A coordinator that is still loading is left to the takeovers' retries.
-    await topic.committed(0).catch((error: unknown) => {
-      if (error instanceof KafkaQueryError) throw error;
+  static async open(member: Member, groupId: string, name: string): Promise<Topic> {
+    const topic = new Topic(member, groupId, name, await countPartitions(member.admin, name));
+    // This only refuses early what would be refused later. A coordinator that is still loading is left to the takeovers.
+    await topic.checkRecords().catch((error: unknown) => {
+      const refusal = error instanceof KafkaQueryError ? error : refusalOf(error);
+      if (refusal !== undefined) throw refusal;
     });
     return topic;
   }
@@ -45,20 +47,26 @@ export class Topic {
     return extents.get(partition) as Extent;
   }
 
-  /** It looks at every partition's record, since a partition that was added has none to show the change. */
+  /** A broker can end a transaction before its coordinator shows the offset, and the one before would double a batch. */
   async committed(partition: number): Promise<Committed> {
-    const [found] = await this.admin.fetchOffsets({ groupId: this.groupId, topics: [this.name] });
-    const all = new Map(found?.partitions.map((one) => [one.partition, committedIn(one)]));
-    for (const { record } of all.values()) if (record !== undefined) this.checkCount(record);
-    return all.get(partition) ?? { offset: undefined, record: undefined };
+    const committed = committedIn(await waitingOut(UNSTABLE_OFFSET_COMMIT, () => this.member.stableOffset(partition)));
+    await this.checkRecords();
+    return committed;
   }
 
   checkCount({ partitions }: CommitRecord): void {
     refuseOtherCount(this.name, partitions, this.partitions);
   }
 
+  /** It looks at every partition's record, since a partition that was added has none to show the change. */
+  private async checkRecords(): Promise<void> {
+    const [found] = await this.member.admin.fetchOffsets({ groupId: this.groupId, topics: [this.name] });
+    for (const { record } of found?.partitions.map(committedIn) ?? [])
+      if (record !== undefined) this.checkCount(record);
+  }
+
   private async look(): Promise<Map<number, Extent>> {
-    const offsets = await this.admin.fetchTopicOffsets(this.name);
+    const offsets = await this.member.admin.fetchTopicOffsets(this.name);
     return new Map(offsets.map(({ partition, low, high }) => [partition, { low: Number(low), high: Number(high) }]));
   }
 }

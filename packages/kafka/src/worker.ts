@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { messageOf, show } from '@statekeep/core';
 import { onStopSignal } from '@statekeep/engine/internal';
+import { reportOf } from './clients/broker-errors';
 import type { GroupListener } from './clients/member';
 import { invalidArgument } from './errors';
 import { Assignment } from './partition/assignment';
@@ -62,13 +63,14 @@ export class Worker implements KafkaQuery {
     const { options, member, provider } = this.shared;
     const stopped = once(this.stopping.signal, 'abort');
     const forgetSignals = options.stopOnSignals ? onStopSignal(() => void this.stop()) : undefined;
-    const joined = member.join(this.groupListener()).catch(this.fail);
+    const joined = member.join(this.groupListener()).catch(this.failInKafka);
     await stopped;
 
     // The batches finish before the group hears of it, so that no successor has to fence them.
     for (const assignment of this.assignments.values()) assignment.revoke();
     await Promise.all([joined, ...this.released.values()]);
-    await Promise.all([member.leave(), member.admin.disconnect(), provider.close()].map((end) => end.catch(this.fail)));
+    const disconnected = [member.leave(), member.admin.disconnect()].map((end) => end.catch(this.failInKafka));
+    await Promise.all([...disconnected, provider.close().catch(this.fail)]);
     forgetSignals?.();
     this.isActive = false;
     if (this.failure !== undefined) throw this.failure.error;
@@ -86,7 +88,7 @@ export class Worker implements KafkaQuery {
       },
       revoked: (partition) => this.assignments.get(partition)?.revoke(),
       fetched: (partition, fetched) => this.assignments.get(partition)?.deliver(fetched),
-      failed: this.fail,
+      failed: this.failInKafka,
     };
   }
 
@@ -96,6 +98,10 @@ export class Worker implements KafkaQuery {
     } catch (error) {
       this.fail(error);
     }
+  };
+
+  private readonly failInKafka = (error: unknown): void => {
+    this.fail(reportOf(error, 'The Kafka client has given up'));
   };
 
   private readonly fail = (error: unknown): void => {

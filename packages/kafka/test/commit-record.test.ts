@@ -1,4 +1,4 @@
-import { decodeRecord, encodeRecord, readStateMetadata } from '../src/partition/commit-record';
+import { decodeRecord, encodeRecord, readStateMetadata } from '../src/commit-record';
 
 const record = { version: 3, commitIds: { '0/1/default': 'id' }, watermarks: [], offset: 9, partitions: 2, time: 5 };
 const TEXT =

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { markHidden, type RawMessage } from '../src/clients/kafkajs-repairs';
+import { markHidden, type RawMessage } from '../src/clients/kafkajs/fetch-answer';
 
 const step = fc.record({
   producerId: fc.constantFrom('1', '2', '3'),

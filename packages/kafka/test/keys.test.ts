@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Partitioners } from 'kafkajs';
 import { defaultPartition, keyBytes } from '../src/keys';
-import { kafkaSink } from '../src';
+import { kafkaSink, RECORD_OF } from '../src/kafka-sink';
 
 test("a key's partition is the one that KafkaJS's Java-compatible partitioner gives", () => {
   const theirs = Partitioners.DefaultPartitioner();
@@ -28,12 +28,12 @@ test.each([
 
 describe('kafkaSink', () => {
   test('writes a row as JSON with no key, unless told otherwise', () => {
-    expect(kafkaSink('out').recordOf({ id: 2n ** 60n })).toEqual({
+    expect(kafkaSink('out')[RECORD_OF]({ id: 2n ** 60n })).toEqual({
       topic: 'out',
       value: '{"id":"1152921504606846976"}',
     });
     const sink = kafkaSink<number>('out', { key: (n) => n, value: () => null, headers: (n) => ({ n: `${n}` }) });
-    expect(sink.recordOf(7)).toEqual({ topic: 'out', key: Buffer.from('7'), value: null, headers: { n: '7' } });
+    expect(sink[RECORD_OF](7)).toEqual({ topic: 'out', key: Buffer.from('7'), value: null, headers: { n: '7' } });
   });
 
   test.each([
@@ -43,11 +43,11 @@ describe('kafkaSink', () => {
     [[Buffer.from('hi'), Uint8Array.of(104, 105)], '["aGk=","aGk="]'],
     [{ at: new Date(0), none: null }, '{"at":"1970-01-01T00:00:00.000Z","none":null}'],
   ])('loses nothing of %p', (row, json) => {
-    expect(kafkaSink('out').recordOf(row).value).toBe(json);
+    expect(kafkaSink('out')[RECORD_OF](row).value).toBe(json);
   });
 
   test('gives a client its headers as buffers and strings, or refuses them', () => {
-    const headersOf = (row: unknown) => kafkaSink('out', { headers: () => row as never }).recordOf(1).headers;
+    const headersOf = (row: unknown) => kafkaSink('out', { headers: () => row as never })[RECORD_OF](1).headers;
     expect(headersOf({ a: [Uint8Array.of(1), 'x'], b: undefined })).toStrictEqual({ a: [Buffer.of(1), 'x'] });
     expect(() => headersOf({ n: 1 })).toThrow(/headers must hold strings or bytes, not 1/);
     expect(() => headersOf(new Map())).toThrow(/plain object/);
@@ -57,7 +57,7 @@ describe('kafkaSink', () => {
     expect(() => kafkaSink('')).toThrow(/needs a topic/);
     expect(() => kafkaSink('out', { keyOf: String } as never)).toThrow(/not keyOf/);
     expect(() => kafkaSink('out', { key: 'id' as never })).toThrow(/functions key, value and headers/);
-    expect(() => kafkaSink('out', { key: () => undefined as never }).recordOf(1)).toThrow(/undefined is not a key/);
-    expect(() => kafkaSink('out', { value: (row) => row as never }).recordOf({})).toThrow(/string, bytes or null/);
+    expect(() => kafkaSink('out', { key: () => undefined as never })[RECORD_OF](1)).toThrow(/undefined is not a key/);
+    expect(() => kafkaSink('out', { value: (row) => row as never })[RECORD_OF]({})).toThrow(/string, bytes or null/);
   });
 });

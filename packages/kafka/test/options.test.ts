@@ -17,6 +17,9 @@ const client = new Kafka(unreachable);
 const kafka = { client, groupId: 'group', topic: 'in' };
 /** Fakes of other releases and of wrappers: the real client with some of its parts replaced. */
 const altered = (parts: object) => ({ kafka: { ...kafka, client: Object.assign(new Kafka(unreachable), parts) } });
+function olderAdmin(this: Kafka) {
+  return { ...Kafka.prototype.admin.call(this), listPartitionReassignments: undefined };
+}
 const confluentWith = (admin: object, consumer: object) => {
   const fake = { producer: () => ({ _getInternalClient() {} }), admin: () => admin, consumer: () => consumer };
   return { kafka: { ...kafka, client: fake } };
@@ -26,8 +29,9 @@ const valid = { kafka, query: (rows) => rows, sink: kafkaSink('out') };
 test.each([
   [{ kafka: { client, topic: 'in' } }, /needs kafka.client, kafka.groupId and kafka.topic/],
   [{ kafka: { ...kafka, client: { producer: () => ({}) } } }, /must be a Kafka from kafkajs/],
-  [altered({ admin: () => ({ ...client.admin(), listPartitionReassignments: undefined }) }), /another release/],
+  [altered({ admin: olderAdmin }), /another release/],
   [altered({ consumer: client.consumer.bind(client) }), /bound or wrapped/],
+  [altered({ admin: client.admin.bind(client) }), /bound or wrapped/],
   [confluentWith({ fetchOffsets() {} }, {}), /another release: it has no fetchTopicOffsets/],
   [confluentWith({ fetchOffsets() {}, fetchTopicOffsets() {} }, {}), /it has no _getInternalClient/],
   [{ 'kafka.groupID': 'x' }, /nearest known key is kafka.groupId/],

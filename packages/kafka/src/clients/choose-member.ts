@@ -1,8 +1,8 @@
 import { invalidConfig } from '../errors';
 import type { Options } from '../options';
-import { ConfluentMember, isConfluent } from './confluent';
-import { KafkaJsMember } from './kafkajs';
-import { isKafkaJs } from './kafkajs-repairs';
+import { ConfluentMember, isConfluent } from './confluent-member';
+import { isKafkaJs } from './kafkajs/internals';
+import { KafkaJsMember } from './kafkajs/kafkajs-member';
 import { KNOWN_CLIENTS, type Member } from './member';
 
 /** Exactly-once rests on details of each client, so one that is not known is refused. */

@@ -9,6 +9,8 @@ export interface Member {
   leave(): Promise<void>;
   /** Whether the group still gives the partition to this member. After a stall, the last assignment does not tell. */
   isAssignee(partition: number): Promise<boolean>;
+  /** The group's offset. It rejects with `UNSTABLE_OFFSET_COMMIT` while a transaction may still change it. */
+  stableOffset(partition: number): Promise<GroupOffset>;
   pause(partition: number): void;
   resume(partition: number): void;
   /** No record that was fetched before this call is delivered after it. */

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
 import { QueryError } from '@statekeep/engine';
+import { describePlan, storesOf } from '@statekeep/engine/internal';
+import { refusalOf, reportOf } from '../clients/broker-errors';
 import type { Fetched } from '../clients/member';
 import { KafkaQueryError } from '../errors';
 import { BatchLoop } from './batch-loop';
@@ -42,13 +44,17 @@ export class Assignment {
   /** Resolves once the partition is revoked and released. It rejects with what should stop the worker. */
   async run(): Promise<void> {
     const { emit, partition } = this.context;
-    while (!this.isRevoked()) {
-      try {
-        if (await this.isAssignee()) await this.hold();
-        else await this.pause(this.context.options.heartbeatMs / 10);
-      } catch (error) {
-        await this.recover(error);
+    try {
+      while (!this.isRevoked()) {
+        try {
+          if (await this.isAssignee()) await this.hold();
+          else await this.pause(this.context.options.heartbeatMs / 10);
+        } catch (error) {
+          await this.recover(error);
+        }
       }
+    } finally {
+      await this.releaseStores();
     }
     emit('release', { partition });
   }
@@ -89,17 +95,21 @@ export class Assignment {
     if (this.isRevoked()) return;
     const error = thrown instanceof QueryError && thrown.cause instanceof KafkaQueryError ? thrown.cause : thrown;
     if (await this.isAssignee().catch(() => true)) {
-      if (isFinal(error)) throw error;
-      if (++this.failures > context.options.retries) throw this.gaveUp(error);
+      const final = finalFailureOf(error);
+      if (final !== undefined) throw final;
+      if (++this.failures > context.options.retries)
+        throw reportOf(error, `Kafka failed for ${placeOf(context)} on each of ${this.failures} tries`);
     }
+    // After Kafka's failures the state stays loaded. If another worker has taken it meanwhile, the next try is fenced.
+    if (error instanceof StateStoreError) await this.releaseStores();
     context.emit('retry', { partition: context.partition, error });
     await this.pause(Math.min(FIRST_BACKOFF_MS * 2 ** (this.failures - 1), MAX_BACKOFF_MS));
   }
 
-  private gaveUp(cause: unknown): Error {
-    if (cause instanceof StateStoreError) return cause;
-    const message = `Kafka failed for ${placeOf(this.context)} on each of ${this.failures} tries: ${messageOf(cause)}`;
-    return new StateStoreError('UNAVAILABLE', message, { cause });
+  /** Nothing that was committed depends on this, so it never rejects. */
+  private async releaseStores(): Promise<void> {
+    const { options, provider, partition } = this.context;
+    await Promise.allSettled(storesOf(describePlan(options.plan), [partition]).map(({ id }) => provider.release(id)));
   }
 
   private async isAssignee(): Promise<boolean> {
@@ -120,7 +130,8 @@ export class Assignment {
   }
 }
 
-function isFinal(error: unknown): boolean {
-  if (error instanceof StateStoreError) return FINAL_CODES.includes(error.code);
-  return error instanceof KafkaQueryError || error instanceof QueryError;
+/** What stops the worker, if another try cannot help. */
+function finalFailureOf(error: unknown): Error | undefined {
+  if (error instanceof StateStoreError) return FINAL_CODES.includes(error.code) ? error : undefined;
+  return error instanceof KafkaQueryError || error instanceof QueryError ? error : refusalOf(error);
 }

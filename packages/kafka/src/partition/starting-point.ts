@@ -3,7 +3,7 @@ import type { OperatorDescription } from '@statekeep/engine';
 import { describePlan, FIRST_POSITION, fitOperators, storesOf } from '@statekeep/engine/internal';
 import { invalidConfig, KafkaQueryError } from '../errors';
 import type { Committed, Extent } from '../topic';
-import { readStateMetadata, type CommitRecord, type StateMetadata } from './commit-record';
+import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
 import { placeOf, type Context } from './context';
 
 export interface StartingPoint {

@@ -2,10 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { QueryError, type SinkWriter } from '@statekeep/engine';
 import { PlanRunner, Stopwatch, totalsOf, type PendingBatch } from '@statekeep/engine/internal';
 import type { Message } from '../clients/member';
+import { stateMetadata, type CommitRecord } from '../commit-record';
+import { RECORD_OF } from '../kafka-sink';
 import type { OutputRecord } from '../output-record';
 import type { KafkaProgress } from '../query';
 import { decodeAll } from '../records';
-import { stateMetadata, type CommitRecord } from './commit-record';
 import type { Context } from './context';
 import { checkedPartitionOf } from './key-check';
 import { findStartingPoint } from './starting-point';
@@ -13,7 +14,7 @@ import { Transactions } from './transactions';
 
 /**
  * One unbroken hold on a partition's stores and its producer. After any failure it is closed, and the next one finds
- * out from Kafka what was committed.
+ * out from Kafka what was committed. It leaves the stores loaded for that one.
  */
 export class Tenure {
   private runner: PlanRunner;
@@ -107,7 +108,7 @@ export class Tenure {
   /** Nothing that was committed depends on this, so it never rejects. */
   async close(): Promise<void> {
     const closeWriter = async () => this.writer?.close?.();
-    await Promise.allSettled([this.runner.release(), this.transactions?.close(), closeWriter()]);
+    await Promise.allSettled([this.transactions?.close(), closeWriter()]);
   }
 
   private async commit(record: CommitRecord, output?: readonly OutputRecord[]): Promise<void> {
@@ -117,7 +118,7 @@ export class Tenure {
 
   private async outputOf({ rows }: PendingBatch): Promise<OutputRecord[]> {
     const { sink } = this.context.options;
-    return typeof sink === 'function' ? [] : this.inSink(() => rows.map(sink.recordOf));
+    return typeof sink === 'function' ? [] : this.inSink(() => rows.map(sink[RECORD_OF]));
   }
 
   private async inSink<T>(work: () => T | Promise<T>): Promise<T> {

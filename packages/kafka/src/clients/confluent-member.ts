@@ -1,4 +1,5 @@
 import type { Options } from '../options';
+import { noOffset, refusalOf } from './broker-errors';
 import {
   connected,
   MAX_FETCH_WAIT_MS,
@@ -7,6 +8,7 @@ import {
   type Connection,
   type Consumer,
   type GroupListener,
+  type GroupOffset,
   type Member,
   type Message,
   type Producer,
@@ -16,18 +18,26 @@ import {
 // Its KafkaJS layer drops an offset's metadata and has no word for a lost assignment, so both go to the client below it.
 
 interface Confluent {
-  admin(): Admin;
+  admin(): ConfluentAdmin;
   consumer(config: object): ConfluentConsumer;
   producer(config: object): ConfluentProducer;
+}
+
+interface ConfluentAdmin extends Admin {
+  /** It resolves even if it has only an error for a partition. */
+  fetchOffsets(request: object): Promise<{ partitions: (GroupOffset & { error: { code: number } | null })[] }[]>;
 }
 
 interface ConfluentConsumer extends Consumer {
   run(config: object): Promise<void>;
   assignment(): { partition: number }[];
-  _getInternalClient(): {
-    assignmentLost(): boolean;
-    getWatermarkOffsets(topic: string, partition: number): { lowOffset: number };
-  };
+  _getInternalClient(): NativeConsumer;
+}
+
+interface NativeConsumer {
+  assignmentLost(): boolean;
+  getWatermarkOffsets(topic: string, partition: number): { lowOffset: number };
+  consume: (size: number, done: (error: unknown, messages: unknown) => void) => void;
 }
 
 interface ConfluentProducer extends Connection {
@@ -56,7 +66,7 @@ export function isConfluent(client: object): boolean {
 }
 
 export class ConfluentMember implements Member {
-  readonly admin: Admin;
+  readonly admin: ConfluentAdmin;
   private readonly kafka: Confluent;
   private readonly consumer: ConfluentConsumer;
   private listener: GroupListener | undefined;
@@ -91,14 +101,16 @@ export class ConfluentMember implements Member {
     const { consumer, options } = this;
     this.listener = listener;
     await consumer.connect();
-    requireMethods(consumer._getInternalClient(), 'assignmentLost', 'getWatermarkOffsets');
+    const native = consumer._getInternalClient();
+    requireMethods(native, 'assignmentLost', 'getWatermarkOffsets', 'consume');
+    reportRefusals(native, listener);
     await consumer.subscribe({ topics: [options.topic] });
     await consumer.run({
       eachBatchAutoResolve: false,
       eachBatch({ batch: { partition, messages, lastOffset }, isStale, resolveOffset }: Delivery) {
         if (isStale()) return;
         resolveOffset(lastOffset());
-        const logStart = consumer._getInternalClient().getWatermarkOffsets(options.topic, partition).lowOffset;
+        const logStart = native.getWatermarkOffsets(options.topic, partition).lowOffset;
         listener.fetched(partition, { messages, end: Number(lastOffset()) + 1, logStart });
       },
     });
@@ -112,6 +124,14 @@ export class ConfluentMember implements Member {
   isAssignee(partition: number): Promise<boolean> {
     const isAssigned = this.consumer.assignment().some((one) => one.partition === partition);
     return Promise.resolve(isAssigned && !this.consumer._getInternalClient().assignmentLost());
+  }
+
+  async stableOffset(partition: number): Promise<GroupOffset> {
+    const { groupId, topic } = this.options;
+    const topics = [{ topic, partitions: [partition] }];
+    const found = (await this.admin.fetchOffsets({ groupId, topics, requireStableOffsets: true }))[0]?.partitions[0];
+    if (found?.error === null) return found;
+    throw noOffset(found?.error.code ?? 0);
   }
 
   pause(partition: number): void {
@@ -153,4 +173,15 @@ export class ConfluentMember implements Member {
       close: () => producer.disconnect(),
     };
   }
+}
+
+/** The KafkaJS layer only logs a consumer's errors, so a worker that the group refuses would wait for ever. */
+function reportRefusals(native: NativeConsumer, listener: GroupListener): void {
+  const consume = native.consume.bind(native);
+  native.consume = (size, done) => {
+    consume(size, (error, messages) => {
+      if (refusalOf(error) !== undefined) listener.failed(error);
+      done(error, messages);
+    });
+  };
 }

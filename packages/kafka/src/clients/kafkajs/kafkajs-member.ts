@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defaultPartition, keyBytes } from '../keys';
-import type { Options } from '../options';
-import type { OutputRecord } from '../output-record';
-import { repairedConsumer, type RawMessage } from './kafkajs-repairs';
+import { defaultPartition, keyBytes } from '../../keys';
+import type { Options } from '../../options';
+import type { OutputRecord } from '../../output-record';
+import { CONCURRENT_TRANSACTIONS, waitingOut } from '../broker-errors';
 import {
   connected,
   MAX_FETCH_WAIT_MS,
@@ -15,7 +15,11 @@ import {
   type Member,
   type Producer,
   type Transaction,
-} from './member';
+} from '../member';
+import type { RawMessage } from './fetch-answer';
+import { withCluster, type Cluster } from './internals';
+import { repairedConsumer } from './repaired-consumer';
+import { fetchStableOffset } from './stable-offset';
 
 interface KafkaJs {
   admin(): Admin;
@@ -45,12 +49,10 @@ interface Delivery {
   resolveOffset: (offset: string) => void;
 }
 
-/** How long a transaction waits for the broker to finish the one before it, in milliseconds each time. */
-const WAITS = [5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560];
-
 export class KafkaJsMember implements Member {
   readonly admin: Admin;
   private readonly kafka: KafkaJs;
+  private readonly adminCluster: Cluster;
   private readonly consumer: KafkaJsConsumer;
   private readonly assigned = new Set<number>();
   /** The next offset to fetch, in the assigned partitions that have been sought. */
@@ -61,7 +63,7 @@ export class KafkaJsMember implements Member {
 
   constructor(private readonly options: Options) {
     this.kafka = options.client as KafkaJs;
-    this.admin = this.kafka.admin();
+    [this.admin, this.adminCluster] = withCluster(this.kafka, (kafka) => kafka.admin());
     // A client does not tell its version. This method came with 2.2.
     requireMethods(this.admin, 'listPartitionReassignments');
     this.consumer = repairedConsumer(this.kafka, () => this.seeks, {
@@ -123,6 +125,10 @@ export class KafkaJsMember implements Member {
     return state === 'Stable' && isMember && this.assigned.has(partition);
   }
 
+  stableOffset(partition: number): Promise<GroupOffset> {
+    return fetchStableOffset(this.adminCluster, this.options, partition);
+  }
+
   pause(partition: number): void {
     this.consumer.pause([{ topic: this.options.topic, partitions: [partition] }]);
   }
@@ -138,11 +144,12 @@ export class KafkaJsMember implements Member {
   }
 
   async openProducer(transactionalId: string): Promise<Producer> {
+    const { groupId, topic, transactionTimeoutMs } = this.options;
     const producer = this.kafka.producer({
       createPartitioner,
       ...this.options.producer,
       transactionalId,
-      transactionTimeout: this.options.transactionTimeoutMs,
+      transactionTimeout: transactionTimeoutMs,
       allowAutoTopicCreation: false,
       // When one broker of several fails, its retry can repeat or leave out records. A failed batch runs again as a whole.
       retry: { retries: 0 },
@@ -154,26 +161,12 @@ export class KafkaJsMember implements Member {
     return {
       begin: async (offset) => {
         const transaction = await producer.transaction();
-        await this.addOffset(transaction, offset);
+        const offsets = { consumerGroupId: groupId, topics: [{ topic, partitions: [offset] }] };
+        await waitingOut(CONCURRENT_TRANSACTIONS, () => transaction.sendOffsets(offsets));
         return transaction;
       },
       close: () => producer.disconnect(),
     };
-  }
-
-  private async addOffset(transaction: KafkaJsTransaction, offset: GroupOffset): Promise<void> {
-    const { groupId, topic } = this.options;
-    const send = () => transaction.sendOffsets({ consumerGroupId: groupId, topics: [{ topic, partitions: [offset] }] });
-    for (const wait of WAITS) {
-      try {
-        await send();
-        return;
-      } catch (error) {
-        if ((error as { type?: string }).type !== 'CONCURRENT_TRANSACTIONS') throw error;
-        await sleep(wait);
-      }
-    }
-    await send();
   }
 
   /** Every rebalance takes all partitions away. Those that come straight back keep their loaded state. */
