@@ -15,6 +15,10 @@ export type ErrorCode =
   | 'CORRUPT'
   | 'UNSUPPORTED_FORMAT';
 
+// A program may hold two copies of this package, and an error of one must be known to the other.
+const STATE_STORE_ERROR = Symbol.for('statekeep.StateStoreError');
+const NOT_WRITTEN_ERROR = Symbol.for('statekeep.NotWrittenError');
+
 /** Every failure of a provider or a store. Programs branch on `code`; the message is for people. */
 export class StateStoreError extends Error {
   override readonly name = 'StateStoreError';
@@ -36,6 +40,20 @@ export class NotWrittenError extends StateStoreError {
   constructor(message: string, options?: { cause?: unknown }) {
     super('UNAVAILABLE', message, options);
   }
+}
+
+brand(StateStoreError, STATE_STORE_ERROR);
+brand(NotWrittenError, NOT_WRITTEN_ERROR);
+
+function brand(type: { prototype: object }, mark: symbol): void {
+  Object.defineProperty(type.prototype, mark, { value: true });
+  Object.defineProperty(type, Symbol.hasInstance, {
+    value(this: unknown, value: unknown): boolean {
+      // A subclass inherits this method, and must not take all of its parent's errors for its own.
+      if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, value);
+      return typeof value === 'object' && value !== null && mark in value;
+    },
+  });
 }
 
 export function invalidArgument(message: string, cause?: unknown): StateStoreError {
