@@ -60,7 +60,7 @@ function readCommand(folder, checkpoint) {
   const rows = fs.openSync(path.join(folder, 'rows', 'all.json'), 'w');
   const command = [
     '-r',
-    here('../tools/peak-memory.cjs'),
+    here('../tools/report-usage.cjs'),
     here('../../packages/tools/dist/bin.js'),
     'read',
     checkpoint,
@@ -70,7 +70,7 @@ function readCommand(folder, checkpoint) {
   const { status, output } = spawnSync(process.execPath, command, { stdio: ['ignore', rows, 'inherit', 'pipe'] });
   fs.closeSync(rows);
   assert.equal(status, 0);
-  return { peakMiB: Number(output[3]) };
+  return JSON.parse(output[3]);
 }
 
 function totalsIn(folder) {

@@ -1,6 +1,7 @@
 """Spark's side of the comparisons: `local[2]`, 2 partitions, and the RocksDB provider with its changelog."""
 
 import json
+import os
 import re
 import resource
 import sys
@@ -27,6 +28,7 @@ CONF = {
     # Spark's guide gives this as the way to faster writes.
     STORE + "rocksdb.trackTotalNumberOfRows": "false",
 }
+os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 spark = SparkSession.builder.config(map=CONF).getOrCreate()
 
 
