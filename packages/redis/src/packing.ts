@@ -1,4 +1,5 @@
-import { toBuffer, toBytes, type Bytes } from '@statekeep/core';
+import { toBytes, type Bytes } from '@statekeep/core';
+import { writeBytes } from '@statekeep/core/internal';
 
 // Lists travel as MessagePack, which Redis's Lua unpacks in C: one argument in place of thousands.
 // It knows only the string types, and takes them as bytes. Libraries would write UTF-8 or the binary type.
@@ -12,24 +13,22 @@ const ARRAY16 = 0xdc;
 const ARRAY32 = 0xdd;
 const FALSE = 0xc2;
 
-const SHORT_HEADERS = Array.from({ length: 256 }, (_, length) => String.fromCharCode(STR8, length));
-
 /** Packs `items` one after another, at most `perPack` in each buffer. */
 export function pack(items: readonly Bytes[], perPack: number): Buffer[] {
   const packs: Buffer[] = [];
   for (let from = 0; from < items.length; from += perPack) {
-    let packed = '';
-    for (let i = from, end = Math.min(from + perPack, items.length); i < end; i++) {
-      const item = items[i] as Bytes;
-      packed += (SHORT_HEADERS[item.length] ?? longHeader(item.length)) + item;
+    const some = items.slice(from, from + perPack);
+    const packed = Buffer.allocUnsafe(some.reduce((sum, { length }) => sum + (length < 256 ? 2 : 5) + length, 0));
+    let at = 0;
+    for (const item of some) {
+      packed[at++] = item.length < 256 ? STR8 : STR32;
+      if (item.length < 256) packed[at++] = item.length;
+      else at = packed.writeUInt32BE(item.length, at);
+      at = writeBytes(packed, at, item);
     }
-    packs.push(toBuffer(packed));
+    packs.push(packed);
   }
   return packs;
-}
-
-function longHeader(length: number): Bytes {
-  return String.fromCharCode(STR32, length >>> 24, (length >>> 16) & 0xff, (length >>> 8) & 0xff, length & 0xff);
 }
 
 /** The items of packed Lua arrays, in one list. Lua has `false` for a missing value. */

@@ -1,40 +1,35 @@
 import BTree from 'sorted-btree';
 import { compareBytes, type Bytes } from '../encoding/bytes';
 import { TABLES, type Row, type Scan, type TableId, type Write } from './backend';
+import { RowMap } from './row-map';
 
-/** What a row costs the heap beyond its bytes: two string headers, a `Map` slot and a tree slot. */
-const ROW_OVERHEAD = 96;
+/** What the tree spends on a key, roughly. */
+const ORDER_BYTES = 48;
 
-/** An ordered table in the heap. Reads and updates touch only the `Map`; the tree changes when a key comes or goes. */
+/** An ordered table in memory. Reads and updates touch only the map; the tree changes when a key comes or goes. */
 export class HeapTable {
-  private readonly values = new Map<Bytes, Bytes>();
+  private readonly values = new RowMap();
   private readonly order = new BTree<Bytes, undefined>(undefined, compareBytes, 128);
-  bytes = 0;
 
-  get(key: Bytes): Bytes | undefined {
-    return this.values.get(key);
+  get bytes(): number {
+    return this.values.bytes + this.values.size * ORDER_BYTES;
   }
 
-  set(key: Bytes, value: Bytes | undefined): void {
-    const old = this.values.get(key);
-    if (value !== undefined) {
-      this.values.set(key, value);
-      if (old === undefined) this.order.set(key, undefined);
-      this.bytes += value.length - (old?.length ?? -(key.length + ROW_OVERHEAD));
-    } else if (old !== undefined) {
-      this.values.delete(key);
-      this.order.delete(key);
-      this.bytes -= key.length + old.length + ROW_OVERHEAD;
-    }
+  get(keys: readonly Bytes[]): (Bytes | undefined)[] {
+    return this.values.get(keys);
+  }
+
+  apply(rows: readonly Row[]): void {
+    this.values.apply(rows, (key, isNew) => (isNew ? this.order.set(key, undefined) : this.order.delete(key)));
   }
 
   scan({ gte, lt, reverse, limit }: Scan): Row[] {
-    const rows: Row[] = [];
+    const keys: Bytes[] = [];
     for (const [key] of reverse ? this.order.entriesReversed(lt, undefined, true) : this.order.entries(gte)) {
-      if (rows.length >= limit || key < gte || key >= lt) break;
-      rows.push([key, this.values.get(key)]);
+      if (keys.length >= limit || key < gte || key >= lt) break;
+      keys.push(key);
     }
-    return rows;
+    return this.get(keys).map((value, i) => [keys[i] as Bytes, value]);
   }
 }
 
@@ -43,8 +38,7 @@ export class HeapTables {
   private readonly stores = new Map<string, Map<string, HeapTable>>();
 
   get(id: TableId, keys: readonly Bytes[]): (Bytes | undefined)[] {
-    const table = this.find(id);
-    return keys.map((key) => table?.get(key));
+    return this.find(id)?.get(keys) ?? keys.map(() => undefined);
   }
 
   scan(id: TableId, scan: Scan): Row[] {
@@ -59,7 +53,7 @@ export class HeapTables {
       if (rows[name].length === 0) continue;
       const table = tables.get(generation + name) ?? new HeapTable();
       tables.set(generation + name, table);
-      for (const [key, value] of rows[name]) table.set(key, value);
+      table.apply(rows[name]);
     }
   }
 

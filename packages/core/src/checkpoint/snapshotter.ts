@@ -8,7 +8,7 @@ import type { StoreLog } from './store-log';
 import type { WorkingCopy } from './working-copy';
 
 /** A snapshot is due when the deltas since the last are this many times its size. Half of a delta is history, which replay skips. */
-const DELTAS_PER_SNAPSHOT = 2;
+const DELTAS_PER_SNAPSHOT = 4;
 const MIN_WEIGHT = 1024 * 1024;
 /** Pages are small, so that no step holds the event loop or the store for long. */
 const PAGE_BYTES = 512 * 1024;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Row } from '../backend/backend';
-import { compareBytes, type Bytes } from '../encoding/bytes';
+import type { Bytes } from '../encoding/bytes';
 import {
   encodeStored,
   historyOf,
@@ -22,7 +22,7 @@ export interface NewVersion {
   /** The version that was opened. */
   readonly base: VersionRecord;
   readonly record: Omit<VersionRecord, 'chunks'>;
-  /** From the base to the new version, sorted by key. */
+  /** From the base to the new version. */
   readonly steps: readonly Step[];
   /** For a rewind: from the latest version back to the base. */
   readonly rewind: ReadonlyMap<Bytes, Step> | undefined;
@@ -120,5 +120,5 @@ function combine(rewind: ReadonlyMap<Bytes, Step>, steps: readonly Step[]): Step
       back === undefined ? step : { key: step.key, before: back.before, after: step.after, cause: Cause.Write },
     );
   }
-  return [...all.values()].sort((a, b) => compareBytes(a.key, b.key));
+  return [...all.values()];
 }

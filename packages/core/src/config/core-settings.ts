@@ -50,7 +50,7 @@ export const CORE_TYPES = {
   expireAfter: setting.choice('access', 'write'),
   minBatchesToRetain: setting.integer(1),
   maxUncommittedBytes: setting.integer(1),
-  cacheBytes: setting.integer(0),
+  cacheBytes: setting.integer(0, 2 ** 31),
   timeoutMs: setting.integer(1, MAX_TIMER_MS),
   salvage: setting.boolean,
   clock,

@@ -10,6 +10,9 @@ interface Latin1Buffer extends Buffer {
   latin1Write(text: string, offset: number, length: number): number;
 }
 
+/** Up to this length a loop is faster than a native call. */
+export const SHORT_BYTES = 32;
+
 /** Copies, so the result keeps no buffer alive. */
 export function toBytes(source: Uint8Array, start = 0, end = source.length): Bytes {
   return (asBuffer(source) as Latin1Buffer).latin1Slice(start, end);
@@ -26,7 +29,15 @@ export function toUint8Array(bytes: Bytes): Uint8Array {
 
 /** Returns the offset after the bytes. */
 export function writeBytes(target: Buffer, offset: number, bytes: Bytes): number {
-  return offset + (target as Latin1Buffer).latin1Write(bytes, offset, bytes.length);
+  const { length } = bytes;
+  if (length > SHORT_BYTES) return offset + (target as Latin1Buffer).latin1Write(bytes, offset, length);
+  for (let i = 0; i < length; i++) target[offset + i] = bytes.charCodeAt(i);
+  return offset + length;
+}
+
+export function holdsBytes(source: Uint8Array, offset: number, bytes: Bytes): boolean {
+  for (let i = 0; i < bytes.length; i++) if (source[offset + i] !== bytes.charCodeAt(i)) return false;
+  return true;
 }
 
 export function asBuffer(source: Uint8Array): Buffer {

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import type { Key } from '../contract';
 import { invalidArgument, show, StateStoreError } from '../errors';
 import { toBuffer, toBytes, toUint8Array, type Bytes } from './bytes';
+import { BytesBuilder } from './bytes-builder';
 import { decodeNumber, encodeNumber } from './sortable-number';
 import { decodeText, encodeText } from './text';
 
@@ -23,28 +24,42 @@ const ESCAPED_END = '\0\xff';
 const MAX_DEPTH = 64;
 
 export function encodeKey(key: unknown): Bytes {
-  return typeof key === 'string' ? STRING + encodeText(key) : encode(key, 0);
+  return builder.build(writeKey, key);
 }
 
 export function decodeKey(bytes: Bytes): Key {
   return bytes.startsWith(STRING) ? decodeText(bytes.slice(1)) : new KeyReader(bytes).read(false);
 }
 
-function encode(key: unknown, depth: number): Bytes {
-  const body = (bytes: Bytes) => (depth === 0 ? bytes : bytes.replaceAll(END, ESCAPED_END) + END);
-  if (typeof key === 'string') return STRING + body(encodeText(key));
+const builder = new BytesBuilder();
+
+function writeKey(key: unknown, depth = 0): void {
+  if (typeof key === 'string') {
+    builder.add(STRING);
+    if (!builder.addIfPlain(key)) builder.add(escaped(encodeText(key), depth));
+  } else if (Array.isArray(key)) {
+    if (depth >= MAX_DEPTH)
+      throw invalidArgument(`A key cannot hold itself, or nest arrays more than ${MAX_DEPTH} deep.`);
+    builder.add(ARRAY);
+    for (const element of key) writeKey(element, depth + 1);
+  } else if (typeof key === 'object' && types.isUint8Array(key)) {
+    builder.add(BYTES + escaped(toBytes(key), depth));
+  } else {
+    builder.add(encodeFixed(key));
+    return;
+  }
+  if (depth > 0) builder.add(END);
+}
+
+function escaped(bytes: Bytes, depth: number): Bytes {
+  return depth === 0 ? bytes : bytes.replaceAll(END, ESCAPED_END);
+}
+
+function encodeFixed(key: unknown): Bytes {
   if (typeof key === 'number' && !Number.isNaN(key)) return NUMBER + encodeNumber(key);
   if (key === null) return NULL;
   if (typeof key === 'boolean') return key ? TRUE : FALSE;
   if (typeof key === 'bigint') return encodeBigint(key);
-  if (Array.isArray(key)) {
-    if (depth >= MAX_DEPTH)
-      throw invalidArgument(`A key cannot hold itself, or nest arrays more than ${MAX_DEPTH} deep.`);
-    let bytes = ARRAY;
-    for (const element of key) bytes += encode(element, depth + 1);
-    return depth === 0 ? bytes : bytes + END;
-  }
-  if (types.isUint8Array(key)) return BYTES + body(toBytes(key));
   if (types.isDate(key) && !Number.isNaN(key.getTime())) return DATE + encodeNumber(key.getTime());
   throw invalidArgument(
     `${show(key)} cannot be a key. Use null, a boolean, a number other than NaN, a bigint, a valid Date, a string, bytes or an array of these, or pass a keyCodec.`,

@@ -4,6 +4,10 @@ const NOT_ASCII = /[\u0080-\uffff]/;
 const LONE_SURROGATE = /(\p{Surrogate})/u;
 const ENCODED_SURROGATE = /(\xed[\xa0-\xbf][\x80-\xbf])/;
 
+export function isAscii(text: string): boolean {
+  return Buffer.byteLength(text) === text.length;
+}
+
 /** UTF-8, with a lone surrogate written as its own code point (WTF-8), so that no two strings collide. */
 export function encodeText(text: string): Bytes {
   if (!NOT_ASCII.test(text)) return text;

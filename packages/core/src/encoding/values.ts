@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from 'msgpackr';
 import { invalidArgument, messageOf, show, StateStoreError } from '../errors';
 import { asBuffer, toBuffer, toBytes, writeBytes, type Bytes } from './bytes';
+import { isAscii } from './text';
 
 // Values are MessagePack. What msgpackr would change, or could not tell apart, is written as an escape:
 // the array [undefined, kind, ...parts]. Its extensions would do the same, but they are global to the process.
@@ -13,6 +14,13 @@ const MAX_DEPTH = 256;
 /** msgpackr renames the first of these, and takes the others for hints about the object. */
 const SPECIAL_NAMES = new Set(['__proto__', 'constructor', 'toJSON', 'hasOwnProperty']);
 
+// A short ASCII string is its own bytes, and so needs no trip through a buffer.
+const FIXSTR = 0xa0;
+const STR8 = 0xd9;
+const STRING_HEADERS = Array.from({ length: 256 }, (_, length) =>
+  length < 32 ? String.fromCharCode(FIXSTR + length) : String.fromCharCode(STR8, length),
+);
+
 const packr = new Packr({ useRecords: false, variableMapSize: true, copyBuffers: true });
 // msgpackr copies bytes out as the type that it reads from, and users must get plain arrays.
 const scratch = new Uint8Array(64 * 1024);
@@ -20,6 +28,8 @@ const scratchBuffer = Buffer.from(scratch.buffer);
 
 export function encodeValue(value: unknown): Bytes {
   if (value === undefined) throw invalidArgument('undefined cannot be a value. Remove the key, or put null.');
+  if (typeof value === 'string' && value.length < STRING_HEADERS.length && isAscii(value))
+    return (STRING_HEADERS[value.length] as Bytes) + value;
   const walk = { escaped: false };
   const plain = toPlain(value, 0, walk);
   const root = walk.escaped ? [undefined, Escape.Root, plain] : plain;
@@ -29,6 +39,11 @@ export function encodeValue(value: unknown): Bytes {
 
 /** Decodes the value that fills `bytes` from `start` on. */
 export function decodeValue(bytes: Bytes, start = 0): unknown {
+  const first = bytes.charCodeAt(start);
+  if (first === STR8 || (first & 0xe0) === FIXSTR) {
+    const text = bytes.slice(start + (first === STR8 ? 2 : 1));
+    if (text.length === (first === STR8 ? bytes.charCodeAt(start + 1) : first - FIXSTR) && isAscii(text)) return text;
+  }
   try {
     const fits = bytes.length <= scratch.length;
     if (fits) writeBytes(scratchBuffer, 0, bytes);

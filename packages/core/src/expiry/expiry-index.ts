@@ -1,3 +1,4 @@
+import type { Row } from '../backend/backend';
 import type { Channel } from '../backend/channel';
 import { HeapTable } from '../backend/heap-tables';
 import { INDEXED, type Move } from '../commit/batches';
@@ -65,11 +66,13 @@ export class HeapIndex implements ExpiryIndex {
   }
 
   update(moves: Iterable<Move>): void {
+    const rows: Row[] = [];
     for (const { key, before, after } of moves) {
       const [from, to] = [prefixOf(before), prefixOf(after)];
-      if (from !== to && from !== undefined) this.table.set(from + key, undefined);
-      if (from !== to && to !== undefined) this.table.set(to + key, INDEXED);
+      if (from !== to && from !== undefined) rows.push([from + key, undefined]);
+      if (from !== to && to !== undefined) rows.push([to + key, INDEXED]);
     }
+    this.table.apply(rows);
   }
 
   positions(gte: Bytes, lt: Bytes, limit: number): Promise<Bytes[]> {

@@ -19,7 +19,7 @@ import { invalidArgument, show, StateStoreError } from '../errors';
 import { ignore, Mutex } from '../mutex';
 import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
 import { metadataOf } from '../store/encoding';
-import { CacheBudget } from '../store/record-cache';
+import { CacheRing } from '../store/cache-ring';
 import { lostWrites } from '../versions/checksum';
 import { EMPTY_VERSION } from '../versions/head';
 import { newChunkCache } from '../versions/history';
@@ -56,7 +56,7 @@ export abstract class BackendProvider implements StateStoreProvider {
       settings,
       retained: settings.minBatchesToRetain ?? retainedVersions,
       chunks: newChunkCache(),
-      budget: inMemory || settings.cacheBytes === 0 ? undefined : new CacheBudget(settings.cacheBytes),
+      cache: inMemory || settings.cacheBytes === 0 ? undefined : new CacheRing(settings.cacheBytes),
     };
   }
 

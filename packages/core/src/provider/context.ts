@@ -1,6 +1,6 @@
 import type { Settings } from '../config/core-settings';
 import { checkTime } from '../store/arguments';
-import type { CacheBudget } from '../store/record-cache';
+import type { CacheRing } from '../store/cache-ring';
 import type { ChunkCache } from '../versions/history';
 
 /** What all the stores of one provider share. */
@@ -9,7 +9,7 @@ export interface Context {
   readonly retained: number;
   readonly chunks: ChunkCache;
   /** Absent if records are not cached. */
-  readonly budget: CacheBudget | undefined;
+  readonly cache: CacheRing | undefined;
 }
 
 /** The clock of a store that was opened with `now`, or without. */

@@ -32,7 +32,7 @@ export class Tenure {
     private readonly context: Context,
   ) {
     this.owner = new Owner(channel);
-    this.cache = context.budget && new RecordCache(context.budget);
+    this.cache = context.cache && new RecordCache(context.cache);
   }
 
   get latest(): VersionRecord {

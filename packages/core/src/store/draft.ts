@@ -5,6 +5,10 @@ import { Cause, type Step } from '../versions/history';
 /** What a transaction knows about one key. */
 export interface Slot {
   readonly key: Bytes;
+  /** The key as the user first gave it, if it is a string or a number. */
+  readonly given: unknown;
+  /** The slot that was made after this one. */
+  next: Slot | undefined;
   /** Whether `before` has been read. */
   loaded: boolean;
   before: Bytes | undefined;
@@ -28,15 +32,28 @@ export class Draft {
   /** How many puts, removals and refreshes there have been. */
   writes = 0;
   private readBytes = 0;
+  private newest: Slot | undefined;
+  private recalled: Slot | undefined;
   /** Kept only from the first iteration on. `unsorted` has changed since it was last brought up to date. */
   private sorted: Overlay | undefined;
   private readonly unsorted = new Set<Slot>();
 
-  slot(key: Bytes): Slot {
-    let slot = this.slots.get(key);
-    if (slot === undefined)
-      this.slots.set(key, (slot = { key, loaded: false, before: undefined, after: undefined, cause: undefined }));
-    return slot;
+  /** Keys are mostly written in the order in which they were read, so this often spares encoding and hashing one again. */
+  recall(given: unknown): Slot | undefined {
+    const { recalled, newest } = this;
+    if (given === undefined) return undefined;
+    if (Object.is(newest?.given, given)) return newest;
+    return Object.is(recalled?.next?.given, given) ? (this.recalled = recalled?.next) : undefined;
+  }
+
+  slot(key: Bytes, from?: unknown): Slot {
+    const found = this.slots.get(key);
+    if (found !== undefined) return (this.recalled = found);
+    const given = typeof from === 'string' || typeof from === 'number' ? from : undefined;
+    const slot = { key, given, next: undefined, loaded: false, before: undefined, after: undefined, cause: undefined };
+    this.slots.set(key, slot);
+    if (this.newest !== undefined) this.newest.next = slot;
+    return (this.newest = slot);
   }
 
   load(slot: Slot, before: Bytes | undefined): void {
@@ -62,7 +79,11 @@ export class Draft {
   /** Forgets keys that were only read, if they have grown large. Nobody may be holding a slot. */
   trim(): void {
     if (this.readBytes < MAX_READ_BYTES) return;
-    for (const slot of this.slots.values()) if (slot.cause === undefined) this.slots.delete(slot.key);
+    for (const slot of this.slots.values()) {
+      slot.next = undefined;
+      if (slot.cause === undefined) this.slots.delete(slot.key);
+    }
+    this.newest = this.recalled = undefined;
     this.readBytes = 0;
   }
 

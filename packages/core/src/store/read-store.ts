@@ -58,7 +58,7 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
 
   async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
     const now = this.begin();
-    const records = await this.view.get(this.encodeKeys(keys));
+    const records = await this.view.get(this.mapKeys(keys, (key) => this.encoding.key(key)));
     return records.map((record) => this.visibleValue(record, now));
   }
 
@@ -109,13 +109,13 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
     }
   }
 
-  protected encodeKeys(keys: Iterable<K>): Bytes[] {
+  protected mapKeys<T>(keys: Iterable<K>, convert: (key: K) => T): T[] {
     this.checked(() => {
       checkIterable('keys', keys);
     });
-    const encoded: Bytes[] = [];
-    for (const key of keys) encoded.push(this.encoding.key(key));
-    return encoded;
+    const converted: T[] = [];
+    for (const key of keys) converted.push(convert(key));
+    return converted;
   }
 
   protected checked<T>(check: () => T): T {

@@ -1,6 +1,6 @@
 import { tally } from '../commit/tally';
 import type { NewVersion } from '../commit/write-version';
-import { compareBytes, type Bytes } from '../encoding/bytes';
+import type { Bytes } from '../encoding/bytes';
 import { rewoundIndex, type ExpiryIndex } from '../expiry/expiry-index';
 import type { Policy } from '../expiry/policy';
 import { sweep } from '../expiry/sweep';
@@ -38,10 +38,7 @@ export async function planVersion(
     for (const { key, before, cause } of swept.steps) if (cause === Cause.Expiry) await onExpire(key, before as Bytes);
   }
 
-  const steps = draft
-    .steps()
-    .concat(swept.steps)
-    .sort((a, b) => compareBytes(a.key, b.key));
+  const steps = draft.steps().concat(swept.steps);
   const { record } = base;
   return {
     base: record,

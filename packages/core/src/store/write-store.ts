@@ -27,7 +27,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   hasCommitted = false;
   private draft = new Draft();
   private readonly loads = new Coalescer((slots: readonly Slot[]) => this.load(slots));
-  /** The calls of `get` and `getMany` that wait for the backend. They may still refresh, so a commit waits for them. */
+  /** The calls that hold slots, mostly reads that wait for the backend. Those may still refresh, so a commit waits for them. */
   private waiting = 0;
   private onQuiet: (() => void) | undefined;
   private ending: Promise<unknown> | undefined;
@@ -47,7 +47,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   override async get(key: K): Promise<V | undefined> {
     const now = this.beginRead();
-    const slot = this.draft.slot(this.encoding.key(key));
+    const slot = this.slotOf(key);
     if (this.isKnown(slot)) return this.access(slot, now);
     this.waiting++;
     try {
@@ -60,19 +60,17 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   override async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
     const now = this.beginRead();
-    const slots = this.encodeKeys(keys).map((key) => this.draft.slot(key));
-    const missing: Slot[] = [];
-    const places: number[] = [];
-    const values = slots.map((slot, i) => {
-      if (this.isKnown(slot)) return this.access(slot, now);
-      missing.push(slot);
-      places.push(i);
-      return undefined;
-    });
-    if (missing.length === 0) return values;
     this.waiting++;
     try {
-      await this.load(missing);
+      const missing: Slot[] = [];
+      const places: number[] = [];
+      const values = this.mapKeys(keys, (key) => this.slotOf(key)).map((slot, i) => {
+        if (this.isKnown(slot)) return this.access(slot, now);
+        missing.push(slot);
+        places.push(i);
+        return undefined;
+      });
+      if (missing.length > 0) await this.load(missing);
       missing.forEach((slot, i) => (values[places[i] as number] = this.accessLoaded(slot, now)));
       return values;
     } finally {
@@ -87,7 +85,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const now = this.begin();
     if (options !== undefined) this.checked(() => checkPutOptions(options));
     const record = this.policy.stamp(this.encoding.value(value), options?.touchedAt ?? now, options?.expirySecs);
-    const slot = this.draft.slot(this.encoding.key(key));
+    const slot = this.slotOf(key);
     this.checkRoom(this.draft.growth(slot, record));
     this.draft.write(slot, record);
   }
@@ -99,25 +97,27 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       checkPutOptions(options);
     });
     const { touchedAt = now, expirySecs } = options;
-    const keys: Bytes[] = [];
     const records: (Bytes | undefined)[] = [];
-    for (const entry of entries) {
-      if (!Array.isArray(entry))
-        throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
-      keys.push(this.encoding.key(entry[0]));
-      records.push(this.policy.stamp(this.encoding.value(entry[1]), touchedAt, expirySecs));
-    }
-    this.writeAll(keys, records);
+    this.writeAll(records, () => {
+      const slots: Slot[] = [];
+      for (const entry of entries) {
+        if (!Array.isArray(entry))
+          throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
+        slots.push(this.slotOf(entry[0]));
+        records.push(this.policy.stamp(this.encoding.value(entry[1]), touchedAt, expirySecs));
+      }
+      return slots;
+    });
   }
 
   async remove(key: K): Promise<void> {
     this.checkOpen();
-    this.writeAll([this.encoding.key(key)], []);
+    this.writeAll([], () => [this.slotOf(key)]);
   }
 
   async removeMany(keys: Iterable<K>): Promise<void> {
     this.checkOpen();
-    this.writeAll(this.encodeKeys(keys), []);
+    this.writeAll([], () => this.mapKeys(keys, (key) => this.slotOf(key)));
   }
 
   /* eslint-enable @typescript-eslint/require-await */
@@ -183,6 +183,10 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     };
   }
 
+  private slotOf(key: K): Slot {
+    return this.draft.recall(key) ?? this.draft.slot(this.encoding.key(key), key);
+  }
+
   private beginRead(): number {
     const now = this.begin();
     if (this.waiting === 0) this.draft.trim();
@@ -228,13 +232,19 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       : this.encoding.valueIn(slot.before);
   }
 
-  private writeAll(keys: readonly Bytes[], records: readonly (Bytes | undefined)[]): void {
-    // The user's iterable may have closed the store.
+  /** Writes all of `records` or none. `collect` goes through the user's iterable, which may itself use the store. */
+  private writeAll(records: readonly (Bytes | undefined)[], collect: () => readonly Slot[]): void {
+    let slots: readonly Slot[];
+    this.waiting++;
+    try {
+      slots = collect();
+    } finally {
+      this.stopWaiting();
+    }
     this.checkOpen();
-    const slots = keys.map((key) => this.draft.slot(key));
     const growth = (changes: Iterable<[Slot, Bytes | undefined]>) =>
       [...changes].reduce((sum, [slot, after]) => sum + this.draft.growth(slot, after), 0);
-    const atMost = keys.reduce((sum, key, i) => sum + key.length + (records[i]?.length ?? 0), 0);
+    const atMost = slots.reduce((sum, { key }, i) => sum + key.length + (records[i]?.length ?? 0), 0);
     if (!this.hasRoom(atMost)) this.checkRoom(growth(new Map(slots.map((slot, i) => [slot, records[i]]))));
     slots.forEach((slot, i) => {
       this.draft.write(slot, records[i]);

@@ -3,6 +3,7 @@ import type { Row } from '../backend/backend';
 import type { Channel } from '../backend/channel';
 import { lowerBound, toBuffer, type Bytes } from '../encoding/bytes';
 import { packRows, unpackRows } from '../encoding/rows';
+import { sortByKey } from '../encoding/sort-by-key';
 import type { HistoryRef } from './head';
 
 // The `entries` table holds the latest version only. Each commit leaves a history: what its keys held before it,
@@ -46,7 +47,7 @@ export function isChunkKey(key: Bytes): boolean {
   return key.startsWith('h');
 }
 
-/** The rows of the history of `steps`, which are sorted by key. */
+/** The rows of the history of `steps`. */
 export function encodeHistory(id: string, steps: readonly Step[]): Row[] {
   const chunks: Row[] = [];
   let rows: Row[] = [];
@@ -56,7 +57,7 @@ export function encodeHistory(id: string, steps: readonly Step[]): Row[] {
     if (rows.length > 0) chunks.push([chunkKey(id, chunks.length), packRows(rows) + causes.join('')]);
     [rows, causes, bytes] = [[], [], 0];
   };
-  for (const { key, before, cause } of steps) {
+  for (const { key, before, cause } of sortByKey(steps)) {
     const size = key.length + (before?.length ?? 0) + PACKED_ROW_OVERHEAD;
     if (bytes + size > CHUNK_BYTES) flush();
     rows.push([key, before]);

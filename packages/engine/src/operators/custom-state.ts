@@ -2,7 +2,7 @@ import { show, type Codec, type Key } from '@statekeep/core';
 import { invalidArgument } from '../errors';
 import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../plan/description';
 import { checkSchema, type Schema } from '../plan/schema';
-import { encodeKey, KeyMap } from '../runtime/key-map';
+import { bytesOfKey, KeyMap } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import { timerSchedule, type Clock } from '../runtime/schedule';
 import type { Cell } from '../runtime/shard';
@@ -105,7 +105,7 @@ export function initialStateOf(pairs: Iterable<readonly [Key, unknown]> | undefi
   const seen = new KeyMap(() => ({ times: 0 }));
   return Array.from(pairs, (pair) => {
     if (!Array.isArray(pair) || pair[1] === undefined) throw malformed(pair);
-    encodeKey(pair[0]);
+    bytesOfKey(pair[0]);
     if (++seen.obtain(pair[0]).times > 1)
       throw invalidArgument(`initialState has the key ${show(pair[0])} twice. Keep one.`);
     return pair;

@@ -1,0 +1,132 @@
+import type { Bytes } from '../encoding/bytes';
+import { hashOf } from '../encoding/hash';
+import type { Row } from './backend';
+import { RowArena } from './row-arena';
+
+const MIN_SLOTS = 8;
+const GROUP = 32;
+/** Rows are copied together once most of an arena of this size is unused. */
+const MIN_COMPACTED_BYTES = 16 * 2 ** 20;
+
+const hashes = new Int32Array(GROUP);
+const touched = new Float64Array(GROUP);
+
+/**
+ * A map from bytes to bytes, outside the JavaScript heap. A look-up touches one slot and one row,
+ * which in a large table is about half the cache misses of a `Map`.
+ */
+export class RowMap {
+  size = 0;
+  private arena = new RowArena();
+  /** Open addressing with linear probing. Each slot is a hash, 0 if it is empty, and an address. */
+  private slots = new Float64Array(2 * MIN_SLOTS);
+
+  get bytes(): number {
+    return this.size === 0 ? 0 : this.arena.allocatedBytes + this.slots.byteLength;
+  }
+
+  get(keys: readonly Bytes[]): (Bytes | undefined)[] {
+    const keyAt = (i: number) => keys[i] as Bytes;
+    return keys.map((key, i) => {
+      if (i % GROUP === 0) this.fetchGroup(keyAt, i, keys.length);
+      const at = this.find(key, hashes[i % GROUP] as number);
+      return this.slots[at] === 0 ? undefined : this.arena.valueAt(this.slots[at + 1] as number);
+    });
+  }
+
+  /** Tells `onChange` of each key that comes or goes. */
+  apply(rows: readonly Row[], onChange: (key: Bytes, isNew: boolean) => void): void {
+    const keyAt = (i: number) => (rows[i] as Row)[0];
+    rows.forEach((row, i) => {
+      if (i % GROUP === 0) this.fetchGroup(keyAt, i, rows.length);
+      const hash = hashes[i % GROUP] as number;
+      const value = row[1];
+      if (value === undefined ? this.delete(row[0], hash) : this.set(row[0], hash, value))
+        onChange(row[0], value !== undefined);
+    });
+  }
+
+  /** Hashes a group of keys and touches their slots and rows. In such short loops the processor waits for many cache misses at once. */
+  private fetchGroup(keyAt: (i: number) => Bytes, from: number, end: number): void {
+    const { slots, arena } = this;
+    const count = Math.min(GROUP, end - from);
+    for (let i = 0; i < count; i++) hashes[i] = hashOf(keyAt(from + i));
+    for (let i = 0; i < count; i++) touched[i] = slots[((hashes[i] as number) << 1) & (slots.length - 1)] as number;
+    for (let i = 0; i < count; i++) {
+      let at = ((hashes[i] as number) << 1) & (slots.length - 1);
+      while (slots[at] !== 0 && slots[at] !== hashes[i]) at = (at + 2) & (slots.length - 1);
+      touched[i] = slots[at] === 0 ? -1 : (slots[at + 1] as number);
+    }
+    for (let i = 0; i < count; i++) if (touched[i] !== -1) touched[i] = arena.touch(touched[i] as number);
+  }
+
+  /** Returns whether the key is new. */
+  private set(key: Bytes, hash: number, value: Bytes): boolean {
+    const { slots, arena } = this;
+    const at = this.find(key, hash);
+    if (slots[at] !== 0) {
+      slots[at + 1] = arena.replace(slots[at + 1] as number, key, value);
+      this.tidy();
+      return false;
+    }
+    slots[at] = hash;
+    slots[at + 1] = arena.add(key, value);
+    this.size++;
+    this.tidy();
+    return true;
+  }
+
+  /** Returns whether the key was there. */
+  private delete(key: Bytes, hash: number): boolean {
+    const { slots } = this;
+    const mask = slots.length - 1;
+    let hole = this.find(key, hash);
+    if (slots[hole] === 0) return false;
+    this.arena.remove(slots[hole + 1] as number);
+    // Later rows of the run move back, unless that would put one before its home slot.
+    for (let at = (hole + 2) & mask; slots[at] !== 0; at = (at + 2) & mask) {
+      if (((at - ((slots[at] as number) << 1)) & mask) < ((at - hole) & mask)) continue;
+      slots.copyWithin(hole, at, at + 2);
+      hole = at;
+    }
+    slots[hole] = 0;
+    this.size--;
+    this.tidy();
+    return true;
+  }
+
+  /** The key's slot, or the empty one where it would go. */
+  private find(key: Bytes, hash: number): number {
+    const { slots, arena } = this;
+    const mask = slots.length - 1;
+    let at = (hash << 1) & mask;
+    while (slots[at] !== 0 && !(slots[at] === hash && arena.hasKey(slots[at + 1] as number, key))) at = (at + 2) & mask;
+    return at;
+  }
+
+  private tidy(): void {
+    const capacity = this.slots.length / 2;
+    const { allocatedBytes, usedBytes } = this.arena;
+    if (this.size > 0.7 * capacity) this.rebuild(2 * capacity, this.arena);
+    else if (this.size < capacity / 16 && capacity > MIN_SLOTS)
+      this.rebuild(Math.max(MIN_SLOTS, capacity / 4), this.arena);
+    else if (allocatedBytes > MIN_COMPACTED_BYTES && usedBytes < allocatedBytes / 3)
+      this.rebuild(capacity, new RowArena());
+  }
+
+  private rebuild(capacity: number, arena: RowArena): void {
+    const slots = new Float64Array(2 * capacity);
+    const mask = slots.length - 1;
+    for (let from = 0; from < this.slots.length; from += 2) {
+      const hash = this.slots[from] as number;
+      if (hash === 0) continue;
+      const address = this.slots[from + 1] as number;
+      let at = (hash << 1) & mask;
+      while (slots[at] !== 0) at = (at + 2) & mask;
+      slots[at] = hash;
+      slots[at + 1] = arena === this.arena ? address : this.arena.copyTo(arena, address);
+    }
+    this.slots = slots;
+    this.arena = arena;
+  }
+}

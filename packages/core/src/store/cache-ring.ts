@@ -1,0 +1,98 @@
+import { holdsBytes, toBytes, writeBytes, type Bytes } from '../encoding/bytes';
+import { hashOf } from '../encoding/hash';
+
+// An item is its owner (f64), the lengths of its key and of its value (u32), the key and the value.
+const HEADER = 16;
+/** A bucket of the index is this many pairs of a hash and a position, which is one line of the processor's cache. */
+const WAYS = 4;
+const BUCKET_BYTES = 16 * WAYS;
+const INDEX_SHARE = 1 / 8;
+/** One item may not push out more than this share of the others. */
+const MAX_ITEM_SHARE = 1 / 16;
+
+/**
+ * A cache in one fixed buffer, where new items overwrite the oldest. The garbage collector sees none of it:
+ * as strings in a `Map`, cached records cost more to promote and collect than the reads that they saved.
+ */
+export class CacheRing {
+  readonly capacity: number;
+  /** How many bytes have ever been taken. Positions count likewise, so an overwritten one is simply too low. */
+  end = 0;
+  private readonly buckets: number;
+  private readonly index: Float64Array;
+  private readonly items: Buffer;
+  private readonly view: DataView;
+  private owners = 0;
+
+  constructor(bytes: number) {
+    this.buckets = Math.ceil((bytes * INDEX_SHARE) / BUCKET_BYTES);
+    this.capacity = Math.floor(bytes * (1 - INDEX_SHARE));
+    this.index = new Float64Array(2 * WAYS * this.buckets);
+    // The system gives it memory only as it fills.
+    this.items = Buffer.allocUnsafeSlow(this.capacity);
+    this.view = new DataView(this.items.buffer);
+  }
+
+  /** Items are found only under the owner that set them. */
+  newOwner(): number {
+    return ++this.owners;
+  }
+
+  get(owner: number, key: Bytes): Bytes | undefined {
+    const hash = hashOf(key, owner);
+    const at = this.itemAt(this.wayFor(hash), hash, owner, key);
+    if (at < 0) return undefined;
+    const start = at + HEADER + key.length;
+    return toBytes(this.items, start, start + this.view.getUint32(at + 12, true));
+  }
+
+  /** Returns how many bytes it took. */
+  set(owner: number, key: Bytes, value: Bytes): number {
+    const { index, items, view, capacity } = this;
+    const hash = hashOf(key, owner);
+    const way = this.wayFor(hash);
+    // An item in the older half moves to the front, so those in use stay.
+    const old = (index[way + 1] as number) < this.end - capacity / 2 ? -1 : this.itemAt(way, hash, owner, key);
+    if (old >= 0 && view.getUint32(old + 12, true) === value.length) {
+      writeBytes(items, old + HEADER + key.length, value);
+      return 0;
+    }
+    const size = HEADER + key.length + value.length;
+    if (size > capacity * MAX_ITEM_SHARE) {
+      if (index[way] === hash) index.fill(0, way, way + 2);
+      return 0;
+    }
+    const room = capacity - (this.end % capacity);
+    if (size > room) this.end += room;
+    const at = size > room ? 0 : capacity - room;
+    view.setFloat64(at, owner, true);
+    view.setUint32(at + 8, key.length, true);
+    view.setUint32(at + 12, value.length, true);
+    writeBytes(items, writeBytes(items, at + HEADER, key), value);
+    index[way] = hash;
+    index[way + 1] = this.end;
+    this.end += size;
+    return size;
+  }
+
+  /** The pair that has this hash, or else the bucket's oldest. So a key never has two. */
+  private wayFor(hash: number): number {
+    const { index } = this;
+    const first = 2 * WAYS * (hash % this.buckets);
+    let oldest = first;
+    for (let way = first; way < first + 2 * WAYS; way += 2) {
+      if (index[way] === hash) return way;
+      if (index[way] === 0 || (index[way + 1] as number) < (index[oldest + 1] as number)) oldest = way;
+    }
+    return oldest;
+  }
+
+  /** Where the key's item is in the buffer, or -1 if the pair leads to none or to another. */
+  private itemAt(way: number, hash: number, owner: number, key: Bytes): number {
+    const position = this.index[way + 1] as number;
+    if (this.index[way] !== hash || position < this.end - this.capacity) return -1;
+    const at = position % this.capacity;
+    const fits = this.view.getFloat64(at, true) === owner && this.view.getUint32(at + 8, true) === key.length;
+    return fits && holdsBytes(this.items, at + HEADER, key) ? at : -1;
+  }
+}
