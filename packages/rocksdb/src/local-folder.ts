@@ -7,7 +7,7 @@ import RocksDB from 'rocksdb-native';
 
 const OPTIONS = {
   // Opening replays at most one memtable of log, so a small one restarts quickly, and bounds memory.
-  writeBufferSize: 32 * 1024 * 1024,
+  writeBufferSize: 16 * 1024 * 1024,
   tableBlockSize: 4096,
   maxBackgroundJobs: 2,
   maxOpenFiles: 512,

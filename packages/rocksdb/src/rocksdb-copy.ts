@@ -12,6 +12,8 @@ import {
 } from '@statekeep/core';
 import type RocksDB from 'rocksdb-native';
 import { deleteDatabase, type OpenDatabase } from './local-folder';
+import { arrayOf } from './slab';
+import { WriteBack, type Tables } from './write-back';
 
 // All of a provider's stores share one database, which bounds memory however many there are.
 //
@@ -20,6 +22,11 @@ import { deleteDatabase, type OpenDatabase } from './local-folder';
 
 /** The layout's version. A copy with another is rebuilt. */
 const LAYOUT = '1';
+
+/** A large read is cut up, so that the main thread prepares one part while RocksDB's threads serve others. */
+const KEYS_PER_READ = 1024;
+
+const yieldBriefly = () => Promise.resolve().then(() => undefined);
 
 function markKey(store: string): Bytes {
   return `${store}\0`;
@@ -33,6 +40,7 @@ function tablePrefix({ store, generation, table }: TableId): Bytes {
 export class RocksDbCopy implements WorkingCopy {
   private readonly db: RocksDB;
   private readonly stores = new Set<string>();
+  private readonly writes = new WriteBack((tables) => this.write(tables));
   private memtableBytes = 0;
 
   constructor(private readonly opened: OpenDatabase) {
@@ -41,11 +49,36 @@ export class RocksDbCopy implements WorkingCopy {
 
   async get(table: TableId, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
     const prefix = tablePrefix(table);
-    return this.read(keys.map((key) => prefix + key));
+    const layers = this.writes.layersOf(prefix);
+    const missing: number[] = [];
+    const values = keys.map((key, i) => {
+      for (const layer of layers) if (layer.has(key)) return layer.get(key);
+      missing.push(i);
+      return undefined;
+    });
+    const reads = [];
+    for (let from = 0; from < missing.length; from += KEYS_PER_READ) {
+      const places = missing.slice(from, from + KEYS_PER_READ);
+      const reading = this.read(
+        prefix,
+        places.map((i) => keys[i] as Bytes),
+      );
+      reads.push(
+        reading.then((found) => {
+          places.forEach((place, i) => (values[place] = found[i]));
+        }),
+      );
+      // The binding hands a read to its thread only in a later microtask.
+      await yieldBriefly();
+    }
+    this.writes.useIdleTime();
+    await Promise.all(reads);
+    return values;
   }
 
-  scan(table: TableId, { gte, lt, reverse, limit }: Scan): Promise<Row[]> {
+  async scan(table: TableId, { gte, lt, reverse, limit }: Scan): Promise<Row[]> {
     const prefix = tablePrefix(table);
+    if (this.writes.layersOf(prefix).length > 0) await this.writes.flush();
     return new Promise((resolve, reject) => {
       const rows: Row[] = [];
       this.db
@@ -60,33 +93,25 @@ export class RocksDbCopy implements WorkingCopy {
   }
 
   async apply(store: string, { generation, rows, discard }: RowChanges, mark: Bytes | undefined): Promise<void> {
-    const capacity = TABLES.reduce((sum, table) => sum + rows[table].length, discard.length + 1);
-    const batch = this.db.write({ capacity, autoDestroy: true });
-    for (const dead of discard)
-      batch.tryDeleteRange(toBuffer(markKey(store) + dead), toBuffer(`${markKey(store)}${dead}\xff`));
-    for (const table of TABLES) {
-      const prefix = tablePrefix({ store, generation, table });
-      for (const [key, value] of rows[table]) {
-        if (value === undefined) batch.tryDelete(toBuffer(prefix + key));
-        else batch.tryPut(toBuffer(prefix + key), toBuffer(value));
-      }
+    for (const table of TABLES) this.writes.add(tablePrefix({ store, generation, table }), rows[table]);
+    if (discard.length > 0) {
+      // The mark goes first, so that a crash in between leaves a copy that is rebuilt.
+      this.writes.add(markKey(store), [['', undefined]]);
+      for (const dead of discard) await this.deleteRange(markKey(store) + dead, `${markKey(store)}${dead}\xff`);
     }
-    if (mark === undefined) batch.tryDelete(toBuffer(markKey(store)));
-    else batch.tryPut(toBuffer(markKey(store)), toBuffer(LAYOUT + mark));
-    await batch.flush();
-    this.memtableBytes = Number((await this.db.getProperty('rocksdb.cur-size-all-mem-tables')) ?? 0);
+    this.writes.add(markKey(store), [['', mark && LAYOUT + mark]]);
+    await this.writes.makeRoom();
   }
 
   async mark(store: string): Promise<Bytes | undefined> {
     this.stores.add(store);
-    const [stored] = await this.read([markKey(store)]);
+    if (this.writes.layersOf(markKey(store)).length > 0) await this.writes.flush();
+    const [stored] = await this.read(markKey(store), ['']);
     return stored?.startsWith(LAYOUT) === true ? stored.slice(LAYOUT.length) : undefined;
   }
 
-  async clear(store: string): Promise<void> {
-    const batch = this.db.write({ autoDestroy: true });
-    batch.tryDeleteRange(toBuffer(markKey(store)), toBuffer(`${store}\x01`));
-    await batch.flush();
+  clear(store: string): Promise<void> {
+    return this.deleteRange(markKey(store), `${store}\x01`);
   }
 
   /** The rows stay, so a store that comes back only catches up. */
@@ -104,16 +129,35 @@ export class RocksDbCopy implements WorkingCopy {
   async close(outcome: CopyOutcome): Promise<void> {
     const keep = outcome === 'written' || (outcome === 'read' && !this.opened.isNew);
     // A flush that fails loses nothing: the checkpoint has it all.
-    if (keep) await this.db.flush().catch(() => undefined);
+    await (keep ? this.writes.flush().then(() => this.db.flush()) : this.writes.idle()).catch(() => undefined);
     await this.db.close();
     if (!keep) await deleteDatabase(this.opened.folder);
   }
 
-  private async read(keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
-    if (keys.length === 0) return [];
+  private async read(prefix: Bytes, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
     const batch = this.db.read({ capacity: keys.length, autoDestroy: true });
-    const values = keys.map((key) => batch.get(toBuffer(key)));
+    const values = keys.map((key) => batch.get(arrayOf(prefix, key)));
     batch.tryFlush();
     return (await Promise.all(values)).map((value) => (value === null ? undefined : toBytes(value)));
+  }
+
+  private async write(tables: Tables): Promise<void> {
+    const capacity = [...tables.values()].reduce((sum, table) => sum + table.size, 0);
+    const batch = this.db.write({ capacity, autoDestroy: true });
+    for (const [prefix, table] of tables) {
+      for (const [key, value] of table) {
+        if (value === undefined) batch.tryDelete(arrayOf(prefix, key));
+        else batch.tryPut(arrayOf(prefix, key), arrayOf('', value));
+      }
+    }
+    await batch.flush();
+    this.memtableBytes = Number((await this.db.getProperty('rocksdb.cur-size-all-mem-tables')) ?? 0);
+  }
+
+  private async deleteRange(gte: Bytes, lt: Bytes): Promise<void> {
+    await this.writes.flush();
+    const batch = this.db.write({ autoDestroy: true });
+    batch.tryDeleteRange(toBuffer(gte), toBuffer(lt));
+    await batch.flush();
   }
 }

@@ -6,13 +6,13 @@ declare module 'rocksdb-native' {
   }
 
   interface ReadBatch {
-    get(key: Buffer): Promise<Buffer | null>;
+    get(key: Uint8Array): Promise<Buffer | null>;
     tryFlush(): void;
   }
 
   interface WriteBatch {
-    tryPut(key: Buffer, value: Buffer): void;
-    tryDelete(key: Buffer): void;
+    tryPut(key: Uint8Array, value: Uint8Array): void;
+    tryDelete(key: Uint8Array): void;
     tryDeleteRange(start: Buffer, end: Buffer): void;
     flush(): Promise<void>;
   }
