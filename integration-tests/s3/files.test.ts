@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { CreateMultipartUploadCommand, PutObjectCommand } from '@aws-sdk/client-s3';
-import { openCheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import { describeWithS3, newClient } from '../servers/s3';
 import { PART_BYTES, streamOf, textOf, twoParts, useRig } from './rig';
 

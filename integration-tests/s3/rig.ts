@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ListMultipartUploadsCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
-import { openCheckpointFiles, type CheckpointFiles, type Config } from '@statekeep/core';
+import type { Config } from '@statekeep/core';
+import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/core/internal';
 import { startS3, type S3Server } from '../servers/s3';
 import { startFaultProxy, type FaultProxy } from './fault-proxy';
 

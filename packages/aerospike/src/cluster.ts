@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
+import { NotWrittenError, StateStoreError } from '@statekeep/core';
+import { withTimeout } from '@statekeep/core/internal';
 import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
 import { driver, type Bins, type Client, type Expression, type RecordKey, type StoredRecord } from './driver';

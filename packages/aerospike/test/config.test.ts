@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { createProvider, recordableConfig } from '@statekeep/core';
+import { createProvider } from '@statekeep/core';
+import { recordableConfig } from '@statekeep/core/internal';
 import { useAerospikeDBStateStore } from '../src';
 import { FakeClient } from './fake/fake-client';
 

@@ -1,4 +1,5 @@
-import { createProvider, flattenConfig, type Config, type StateStoreProvider } from '@statekeep/core';
+import { createProvider, type Config, type StateStoreProvider } from '@statekeep/core';
+import { flattenConfig } from '@statekeep/core/internal';
 import type { ConformanceOptions, Tuning } from './options';
 import { START } from './steps';
 

@@ -1,4 +1,5 @@
-import { messageOf, show, StateStoreError, type Key } from '@statekeep/core';
+import { StateStoreError, type Key } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 
 /** One of the query's functions, or its sink, failed. The batches before it are intact, and a restart runs it again. */
 export class QueryError extends Error {

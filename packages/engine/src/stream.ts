@@ -1,4 +1,5 @@
-import { show, type Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { checkFunction, settled } from './arguments';
 import { invalidArgument } from './errors';
 import { Aggregate, type Aggregated, type AggregateOptions, type Aggregators } from './operators/aggregate';

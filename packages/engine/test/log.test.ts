@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { openCheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import { foreachBatchSink, queueSource, stream, type Source } from '@statekeep/engine';
 import { isCheckpoint, listBatches, readCheckpoint } from '@statekeep/engine/internal';
 import { QueryLog } from '../src/checkpoint/query-log';

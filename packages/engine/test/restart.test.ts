@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { createProvider, jsonCodec, openCheckpointFiles } from '@statekeep/core';
+import { createProvider, jsonCodec } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import { count, max, queueSource, stream, sum, type Stream } from '@statekeep/engine';
 import { storeLabel, writeCheckpoint, type QueryRecord } from '@statekeep/engine/internal';
 import { interceptingProvider } from './intercepting-provider';

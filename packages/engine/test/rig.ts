@@ -1,7 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { createProvider, openCheckpointFiles, type Config } from '@statekeep/core';
+import { createProvider, type Config } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import {
   count,
   foreachBatchSink,

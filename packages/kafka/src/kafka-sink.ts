@@ -1,4 +1,5 @@
-import { show, type Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument } from './errors';
 import { toJson } from './json';
 import { keyBytes } from './keys';

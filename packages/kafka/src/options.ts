@@ -1,13 +1,5 @@
-import {
-  flattenConfig,
-  readCoreSettings,
-  readSettings,
-  setting,
-  show,
-  type Config,
-  type Key,
-  type Setting,
-} from '@statekeep/core';
+import { readCoreSettings, readSettings, setting, type Config, type Key, type Setting } from '@statekeep/core';
+import { flattenConfig, show } from '@statekeep/core/internal';
 import type { Sink, Stream } from '@statekeep/engine';
 import { planOf, unboundStream } from '@statekeep/engine/internal';
 import { invalidConfig } from './errors';

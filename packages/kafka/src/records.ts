@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { messageOf, show } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { parseJson } from '@statekeep/engine/internal';
 import type { Message } from './clients/member';
 import { KafkaQueryError } from './errors';

@@ -1,4 +1,5 @@
-import { createProvider, messageOf, StateStoreError } from '@statekeep/core';
+import { createProvider, StateStoreError } from '@statekeep/core';
+import { messageOf } from '@statekeep/core/internal';
 import { describePlan, Telemetry } from '@statekeep/engine/internal';
 import { chooseMember } from './clients/choose-member';
 import { invalidConfig } from './errors';

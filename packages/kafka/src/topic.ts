@@ -1,4 +1,5 @@
-import { messageOf, show, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { refusalOf, UNSTABLE_OFFSET_COMMIT, waitingOut } from './clients/broker-errors';
 import type { Admin, GroupOffset, Member } from './clients/member';
 import { decodeRecord, type CommitRecord } from './commit-record';

@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { messageOf, show } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { onStopSignal } from '@statekeep/engine/internal';
 import { reportOf } from './clients/broker-errors';
 import type { GroupListener } from './clients/member';

@@ -1,12 +1,5 @@
-import {
-  HeapTables,
-  type Bytes,
-  type Row,
-  type RowChanges,
-  type Scan,
-  type TableId,
-  type WorkingCopy,
-} from '@statekeep/core';
+import { HeapTables, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
+import type { RowChanges, WorkingCopy } from '@statekeep/core/internal';
 
 /** A checkpoint's rows, in the heap. */
 export class HeapCopy implements WorkingCopy {

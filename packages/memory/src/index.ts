@@ -1,4 +1,5 @@
-import { BackendProvider, openCheckpointBackend, readCoreSettings, type Config } from '@statekeep/core';
+import { BackendProvider, readCoreSettings, type Config } from '@statekeep/core';
+import { openCheckpointBackend } from '@statekeep/core/internal';
 import { HeapCopy } from './heap-copy';
 import { VolatileBackend } from './volatile-backend';
 

@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
-import { StateStoreError, withTimeout } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { withTimeout } from '@statekeep/core/internal';
 import { Connection } from './connection';
 import { explain } from './failures';
 import { newClient } from './new-client';

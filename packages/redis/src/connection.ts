@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
-import { StateStoreError, withTimeout } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { withTimeout } from '@statekeep/core/internal';
 import { explain, explainWrite, reasonOf } from './failures';
 import { Delivery, Request, type Argument } from './request';
 import { PRIOR_MISSING, type Script } from './scripts';

@@ -1,4 +1,5 @@
-import { messageOf, NotWrittenError, StateStoreError } from '@statekeep/core';
+import { NotWrittenError, StateStoreError } from '@statekeep/core';
+import { messageOf } from '@statekeep/core/internal';
 
 /** The replies with which Redis turns a script away before running it. */
 const REFUSAL = /^(OOM|READONLY|NOREPLICAS|MISCONF|NOPERM) /;

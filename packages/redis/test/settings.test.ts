@@ -1,4 +1,5 @@
-import { createProvider, recordableConfig } from '@statekeep/core';
+import { createProvider } from '@statekeep/core';
+import { recordableConfig } from '@statekeep/core/internal';
 import { RedisStateStoreProvider, useRedisDBStateStore } from '../src';
 
 const SECRET = 'hunter2';

@@ -1,12 +1,12 @@
 import {
   BackendProvider,
-  openCheckpointBackend,
   readCoreSettings,
   readSettings,
   setting,
   StateStoreError,
   type Config,
 } from '@statekeep/core';
+import { openCheckpointBackend } from '@statekeep/core/internal';
 import { deleteAbandonedCopies } from './abandoned-copies';
 import { openFreeSlot, workingFolderOf } from './local-folder';
 import { RocksDbCopy } from './rocksdb-copy';

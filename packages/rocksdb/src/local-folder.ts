@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto';
 import { promises as fs } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { localFolderOf, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { localFolderOf } from '@statekeep/core/internal';
 import RocksDB from 'rocksdb-native';
 
 const OPTIONS = {

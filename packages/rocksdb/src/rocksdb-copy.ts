@@ -1,15 +1,5 @@
-import {
-  TABLES,
-  toBuffer,
-  toBytes,
-  type Bytes,
-  type CopyOutcome,
-  type Row,
-  type RowChanges,
-  type Scan,
-  type TableId,
-  type WorkingCopy,
-} from '@statekeep/core';
+import { TABLES, toBuffer, toBytes, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
+import type { CopyOutcome, RowChanges, WorkingCopy } from '@statekeep/core/internal';
 import type RocksDB from 'rocksdb-native';
 import { deleteDatabase, type OpenDatabase } from './local-folder';
 import { arrayOf } from './slab';

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { messageOf, NotWrittenError, StateStoreError } from '@statekeep/core';
+import { NotWrittenError, StateStoreError } from '@statekeep/core';
+import { messageOf } from '@statekeep/core/internal';
 import type { Bucket } from './bucket';
 import { CONFLICT, PRECONDITION_FAILED } from './fault';
 import { partsOf } from './parts';

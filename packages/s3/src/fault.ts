@@ -1,4 +1,4 @@
-import { messageOf } from '@statekeep/core';
+import { messageOf } from '@statekeep/core/internal';
 
 /** What matters of an error from the SDK. */
 export interface Fault {

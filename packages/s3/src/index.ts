@@ -1,4 +1,5 @@
-import { readCoreSettings, type CheckpointFiles, type Config } from '@statekeep/core';
+import { readCoreSettings, type Config } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import { Bucket } from './bucket';
 import { S3Location } from './location';
 import { S3Files } from './s3-files';

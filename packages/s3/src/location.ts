@@ -1,4 +1,5 @@
-import { show, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 
 const LOCATION = /^s3a?:\/\/([a-z0-9][\w.-]{1,254})(?:\/(.*))?$/is;
 const PATH_RULE = 'cannot have a ".." part or half of a surrogate pair';

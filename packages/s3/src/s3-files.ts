@@ -1,5 +1,5 @@
 import { DeleteObjectCommand } from '@aws-sdk/client-s3';
-import { messageOf, type CheckpointFiles } from '@statekeep/core';
+import { messageOf, type CheckpointFiles } from '@statekeep/core/internal';
 import type { Bucket } from './bucket';
 import { createObject, notWritten } from './creating';
 import { FORBIDDEN, NOT_IMPLEMENTED } from './fault';

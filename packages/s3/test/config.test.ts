@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { inspect } from 'node:util';
-import { openCheckpointFiles, recordableConfig } from '@statekeep/core';
+import { openCheckpointFiles, recordableConfig } from '@statekeep/core/internal';
 import { readS3Settings } from '../src/settings';
 
 // Opening sends nothing, and nor does any test here.

@@ -1,4 +1,5 @@
-import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import { readBatch, readLogs } from './batch';
 import { invalidArgument } from './errors';
 import { SparkFiles } from './files';

@@ -1,7 +1,7 @@
 import path from 'node:path/posix';
 import { crc32 } from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
-import type { CheckpointFiles } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import { isCount, member, parseObject } from './bytes/json';
 import { Sink } from './bytes/sink';
 import { DamagedFile, invalidArgument, parsing } from './errors';

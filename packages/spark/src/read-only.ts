@@ -1,4 +1,4 @@
-import type { CheckpointFiles } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import type { OperatorHint, SparkCheckpoint, SparkOperator } from './api';
 import { openForTools } from './checkpoint';
 

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { readBatch, type Batch, type Logs } from './batch';
 import { DamagedFile } from './errors';
 import type { SparkFiles } from './files';

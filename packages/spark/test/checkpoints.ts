@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { openCheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import { openForTools, type ToolHint, type Rewrite, type ToolOperator } from '../src/internal';
 
 const SHARED = path.resolve(__dirname, '../../../../shared/spark');

@@ -1,4 +1,4 @@
-import { openCheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import * as spark from '../src';
 import { counts, made, sorted, useFolders } from './checkpoints';
 

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { openCheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import fc from 'fast-check';
 import { isSparkCheckpoint } from '../src/internal';
 import { Sink } from '../src/bytes/sink';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { messageOf, show } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { hasCode, invalidArgument } from './errors';
 
 type Exports = Readonly<Record<string, unknown>>;

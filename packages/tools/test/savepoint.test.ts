@@ -1,5 +1,5 @@
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { openCheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import { foreachBatchSink, queueSource, stream } from '@statekeep/engine';
 import { readCheckpoint } from '@statekeep/engine/internal';
 import { inspect, migrate, read, rescale, savepoint, verify } from '@statekeep/tools';

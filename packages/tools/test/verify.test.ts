@@ -1,5 +1,6 @@
 import { readFileSync, rmSync } from 'node:fs';
-import { createProvider, openCheckpointFiles } from '@statekeep/core';
+import { createProvider } from '@statekeep/core';
+import { openCheckpointFiles } from '@statekeep/core/internal';
 import { readCheckpoint, writeCheckpoint } from '@statekeep/engine/internal';
 import { read, rescale, savepoint, verify } from '@statekeep/tools';
 import { all, checkpointOf, counting, damage, digestOf, filesIn, newPath, run, stateOf, withCode } from './rig';

@@ -1,4 +1,4 @@
-import type { CheckpointFiles } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import { buffer } from 'node:stream/consumers';
 import { types } from 'node:util';
 

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
-import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import type { LogEntry, NumberedEntry } from './records';
 
 export const LOG_FOLDER = 'log';

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import { hasCode, invalidArgument } from '../errors';
 import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, removeEntry } from './log-files';
 import { readLastEntry } from './read-log';

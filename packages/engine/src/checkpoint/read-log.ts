@@ -1,4 +1,5 @@
-import { StateStoreError, type CheckpointFiles } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import type { CheckpointFiles } from '@statekeep/core/internal';
 import { hasCode } from '../errors';
 import { damaged, listEntries, readEntry } from './log-files';
 import type { BatchRecord, Checkpoint, NumberedEntry } from './records';

@@ -1,4 +1,5 @@
-import { setting, show, StateStoreError, type Setting } from '@statekeep/core';
+import { setting, StateStoreError, type Setting } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { closest } from 'fastest-levenshtein';
 import { warn } from '../errors';
 import { isSupportedEncoding } from './text/encoding';

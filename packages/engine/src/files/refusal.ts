@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
-import { messageOf, StateStoreError, type ErrorCode } from '@statekeep/core';
+import { StateStoreError, type ErrorCode } from '@statekeep/core';
+import { messageOf } from '@statekeep/core/internal';
 
 /** Input that cannot be read faithfully, thrown by code that does not know where the input stands. */
 export class Refusal extends StateStoreError {

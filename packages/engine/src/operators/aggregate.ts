@@ -1,4 +1,5 @@
-import { show, type Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { checkChoice, checkFunction, checkOptions } from '../arguments';
 import { invalidArgument } from '../errors';
 import { STATE_STORE } from '../plan/description';

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { checkFunction, checkOptions } from '../arguments';
 import { invalidArgument } from '../errors';
 import type { Schema } from '../plan/schema';

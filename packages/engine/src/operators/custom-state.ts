@@ -1,4 +1,5 @@
-import { show, type Codec, type Key } from '@statekeep/core';
+import type { Codec, Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../plan/description';
 import { checkSchema, type Schema } from '../plan/schema';

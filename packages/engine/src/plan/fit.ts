@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidConfig } from '../errors';
 import type { OperatorDescription } from './description';
 import { schemaFits } from './schema';

@@ -1,4 +1,5 @@
-import { show, type CheckpointFiles, type Config, type StateStoreProvider } from '@statekeep/core';
+import type { Config, StateStoreProvider } from '@statekeep/core';
+import { show, type CheckpointFiles } from '@statekeep/core/internal';
 import type { Checkpoint, QueryRecord, RecordedConfig } from '../checkpoint/records';
 import { invalidConfig } from '../errors';
 import { fitOperators } from '../plan/fit';

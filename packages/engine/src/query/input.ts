@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { BatchRecord, LogEntry } from '../checkpoint/records';
 import { invalidArgument } from '../errors';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';

@@ -1,7 +1,8 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { createProvider, show, StateStoreError, type Config, type StateStoreProvider } from '@statekeep/core';
+import { createProvider, StateStoreError, type Config, type StateStoreProvider } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { copyStore } from '../checkpoint/copy-store';
 import type { Checkpoint, RecordedConfig } from '../checkpoint/records';
 import { hasCode, invalidConfig } from '../errors';

@@ -1,4 +1,5 @@
-import { flattenConfig, setting, show, type Config, type Setting } from '@statekeep/core';
+import { setting, type Config, type Setting } from '@statekeep/core';
+import { flattenConfig, show } from '@statekeep/core/internal';
 import { distance } from 'fastest-levenshtein';
 import { invalidConfig } from '../errors';
 import type { Sink } from '../sink';

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { messageOf, show } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { invalidArgument, warn } from '../errors';
 import type { MicroBatches } from './micro-batches';
 import type { EngineOptions } from './options';

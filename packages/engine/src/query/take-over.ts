@@ -1,15 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import {
-  createProvider,
-  openCheckpointFiles,
-  readCoreSettings,
-  recordableConfig,
-  type CheckpointFiles,
-  type Config,
-  type Settings,
-  type StateStoreProvider,
-} from '@statekeep/core';
+import { createProvider, readCoreSettings, type Config, type Settings, type StateStoreProvider } from '@statekeep/core';
+import { openCheckpointFiles, recordableConfig, type CheckpointFiles } from '@statekeep/core/internal';
 import { HeapFiles } from '../checkpoint/heap-files';
 import { QueryLog, takenOver } from '../checkpoint/query-log';
 import { readLastEntry } from '../checkpoint/read-log';

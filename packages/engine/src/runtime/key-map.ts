@@ -1,5 +1,5 @@
-import { show, type Bytes, type Key } from '@statekeep/core';
-import { encodeKey, sortByKey as sortByBytes } from '@statekeep/core/internal';
+import type { Bytes, Key } from '@statekeep/core';
+import { encodeKey, show, sortByKey as sortByBytes } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 
 /** A store's own refusal would suggest a key codec, which operators do not take. */

@@ -1,21 +1,22 @@
-import { show, type Entry, type Key } from '@statekeep/core';
+import type { Entry, Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument, QueryError, warn } from '../errors';
 import type { OperatorDescription, StateSchema } from '../plan/description';
 import { classOf, observeSchema } from '../plan/schema';
 import { settleAll } from '../settle';
 import { KeyMap, sortByKey } from './key-map';
-import type { Operator } from './operator';
 import type { Rows } from './row-steps';
 import { dueBound, type ScheduledKey } from './schedule';
 import { Cell, type Shard } from './shard';
+import type { StateRules } from './state-rules';
 import type { Watermark } from './watermark';
 
 /** How many of a batch's states go into an observed schema. */
 const SAMPLES = 4;
-const warnedOfClass = new WeakSet<Operator>();
+const warnedOfClass = new WeakSet<StateRules>();
 
 export interface OperatorBatchSetup {
-  readonly operator: Operator;
+  readonly operator: StateRules;
   readonly description: OperatorDescription;
   readonly batchId: number;
   readonly time: number;
@@ -43,9 +44,18 @@ export class OperatorBatch {
     this.schema = setup.description.schema;
   }
 
-  async run(input: Rows): Promise<Rows> {
-    await this.storeInitialState();
-    return this.setup.operator.run(input, this);
+  /** It goes through the stores, so that the user's objects are copied and a replay starts from the same state. */
+  async storeInitialState(): Promise<void> {
+    const { operator, shards, partitionOf, batchId } = this.setup;
+    if (batchId !== 0 || operator.initialState === undefined) return;
+    for (const [key, value] of operator.initialState) {
+      const cell = new Cell(key, undefined);
+      cell.set(value);
+      cell.timeout = operator.timeoutFor?.(value, this.time);
+      shards.get(partitionOf(key, true))?.cells.push(cell);
+    }
+    await this.save();
+    for (const shard of shards.values()) shard.cells.length = 0;
   }
 
   /** The cell of a key, or of a key in a window. It is empty until `load`. */
@@ -221,19 +231,5 @@ export class OperatorBatch {
       }
       return [shard, live];
     });
-  }
-
-  /** It goes through the stores, so that the user's objects are copied and a replay starts from the same state. */
-  private async storeInitialState(): Promise<void> {
-    const { operator, shards, partitionOf, batchId } = this.setup;
-    if (batchId !== 0 || operator.initialState === undefined) return;
-    for (const [key, value] of operator.initialState) {
-      const cell = new Cell(key, undefined);
-      cell.set(value);
-      cell.timeout = operator.timeoutFor?.(value, this.time);
-      shards.get(partitionOf(key, true))?.cells.push(cell);
-    }
-    await this.save();
-    for (const shard of shards.values()) shard.cells.length = 0;
   }
 }

@@ -129,8 +129,11 @@ export class PlanRunner {
       let data: Rows = { rows };
       let id = 0;
       for (const step of this.options.plan.steps) {
-        if (step.type === 'operator') data = await (operators[id++] as Begun).batch.run(data);
-        else data = runRowStep(step, data, this.position.version);
+        if (step.type === 'operator') {
+          const { batch } = operators[id++] as Begun;
+          await batch.storeInitialState();
+          data = await step.operator.run(data, batch);
+        } else data = runRowStep(step, data, this.position.version);
         if (step.type === 'withWatermark') {
           const before = this.position.watermarks[watermarks.length] ?? NO_WATERMARK;
           watermarks.push(advance(before, data.times ?? [], step.delayMs));

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { settled } from '../arguments';
 import { invalidArgument, QueryError } from '../errors';
 import { eventTimeOf } from '../time';

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { checkOptions } from '../arguments';
 import { invalidArgument } from '../errors';
 import type { Sink } from '../sink';

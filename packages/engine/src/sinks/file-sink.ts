@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core';
+import { openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core/internal';
 import { invalidArgument, invalidConfig } from '../errors';
 import type { Sink, SinkStart } from '../sink';
 import { spellOut } from './json';

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { checkOptions } from '../arguments';
 import { invalidArgument } from '../errors';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';

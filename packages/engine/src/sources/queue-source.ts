@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import type { Source } from '../source';
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, StateStoreError, type ErrorCode } from '@statekeep/core';
+import { StateStoreError, type ErrorCode } from '@statekeep/core';
+import { messageOf } from '@statekeep/core/internal';
 
 // Both clients give their errors the protocol's numeric code, though KafkaJS may wrap them in others.
 

@@ -1,4 +1,5 @@
-import { show, type StateStoreProvider } from '@statekeep/core';
+import type { StateStoreProvider } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { Telemetry } from '@statekeep/engine/internal';
 import type { Member } from '../clients/member';
 import type { Options } from '../options';

@@ -1,4 +1,5 @@
-import { show, type Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { PlanRunnerOptions } from '@statekeep/engine/internal';
 import { KafkaQueryError } from '../errors';
 import { defaultPartition, keyBytes } from '../keys';

@@ -1,4 +1,5 @@
-import { messageOf, show, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import type { OperatorDescription } from '@statekeep/engine';
 import { describePlan, FIRST_POSITION, fitOperators, storesOf } from '@statekeep/engine/internal';
 import { invalidConfig, KafkaQueryError } from '../errors';

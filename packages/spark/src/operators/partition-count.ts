@@ -1,12 +1,17 @@
 import { DamagedFile } from '../errors';
 import { MAX_PARTITIONS, PARTITIONS } from '../log/conf';
 import { storePath } from '../state/store-folder';
-import type { Operator, OperatorContext } from './operator';
+import type { Store, StoreContext } from './store';
 
 /** People edit the count in the offset log, in the hope of a rescale. One that is too low would hide partitions. */
 export async function checkPartitionCount(
-  { files, batchId }: OperatorContext,
-  { id, global, partitions, stores: [store] }: Operator,
+  { files, batchId }: StoreContext,
+  {
+    id,
+    global,
+    partitions,
+    stores: [store],
+  }: { id: number; global: boolean; partitions: number; stores: readonly [Store, ...Store[]] },
   folders: readonly number[],
 ): Promise<void> {
   const damaged = (problem: string) =>

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { Sink } from '../bytes/sink';
 import { invalidArgument } from '../errors';
 import type { Schemas } from '../operators/schema-file';

@@ -1,4 +1,5 @@
-import { flattenConfig, type Config } from '@statekeep/core';
+import type { Config } from '@statekeep/core';
+import { flattenConfig } from '@statekeep/core/internal';
 import { pairsOf } from './values';
 
 export interface ConfigFlags {

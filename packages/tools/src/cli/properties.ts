@@ -1,5 +1,6 @@
 import { promises as fs } from 'node:fs';
-import { messageOf, show, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { detectEncoding } from '@statekeep/engine/internal';
 import { getProperties } from 'properties-file';
 

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { flattenConfig, openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core';
+import { flattenConfig, openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import { UNFINISHED_MARK } from '../target/with-target';
 import { warnerOf, type StoreOptions, type ToolOptions } from '../tools/options';

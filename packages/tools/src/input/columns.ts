@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { ColumnType } from '@statekeep/engine';
 import { invalidArgument } from '../errors';
 import type { Shape } from '../formats/format';

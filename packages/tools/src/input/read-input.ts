@@ -1,4 +1,4 @@
-import { messageOf, show } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { readRows, type ReadOptions } from '@statekeep/engine/internal';
 import { invalidArgument } from '../errors';
 import type { InputRow, Replacement } from '../formats/format';

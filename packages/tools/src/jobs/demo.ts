@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
-import { readCoreSettings, recordableConfig, StateStoreError, type Config } from '@statekeep/core';
+import { readCoreSettings, StateStoreError, type Config } from '@statekeep/core';
+import { recordableConfig } from '@statekeep/core/internal';
 import { fileSource, foreachBatchSink, stream, type Query, type State } from '@statekeep/engine';
 import type { Terminal } from '../cli/terminal';
 import { hasCode } from '../errors';

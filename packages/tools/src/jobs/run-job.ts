@@ -1,4 +1,5 @@
-import { show, type Config } from '@statekeep/core';
+import type { Config } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { Query } from '@statekeep/engine';
 import { hasCode, invalidArgument } from '../errors';
 import { importUserModule } from '../user-module';

@@ -1,16 +1,15 @@
 import { promises as fs } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { StateStoreError, type Config } from '@statekeep/core';
 import {
   flattenConfig,
   localFolderOf,
   messageOf,
   openCheckpointFiles,
   show,
-  StateStoreError,
   type CheckpointFiles,
-  type Config,
-} from '@statekeep/core';
+} from '@statekeep/core/internal';
 import { hasCode, invalidArgument } from '../errors';
 import type { Target, Written } from '../formats/format';
 import { warnerOf, type ToolOptions } from '../tools/options';

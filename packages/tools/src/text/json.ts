@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import { parseTimestamp } from './parsers';
 import { escapeUnprintable } from './printable';

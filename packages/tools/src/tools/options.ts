@@ -1,4 +1,5 @@
-import { show, type Config } from '@statekeep/core';
+import type { Config } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import type { Progress } from '../formats/format';
 

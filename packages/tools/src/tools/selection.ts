@@ -1,4 +1,5 @@
-import { show, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import type { Checkpoint, Layout, Part, StoreLayout, StoreRef } from '../formats/format';
 import { warnerOf, type StoreOptions, type ToolOptions } from './options';

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { messageOf, show, type Codec } from '@statekeep/core';
+import type { Codec } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 import type { StateRow, StoreRef, Transform } from '../formats/format';
 import { isFields } from '../text/json';

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
-import { show, StateStoreError } from '@statekeep/core';
+import { StateStoreError } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { Source } from '../../source';
 import { checkOptions, settingsOf, SOURCE_OPTIONS, type FileSourceOptions } from '../options';
 import type { Row } from '../row-reader';

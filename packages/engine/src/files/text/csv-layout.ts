@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { locate, placeOf, Refusal } from '../refusal';
 import type { CsvLayout, Reading } from '../row-reader';
 import { isMissing } from '../values/convert';

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { ReadSettings } from '../options';
 import { locate, placeOf, Refusal } from '../refusal';
 import type { CsvLayout, Reading } from '../row-reader';

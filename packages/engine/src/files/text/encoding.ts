@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { Refusal } from '../refusal';
 
 /** Bytes, or the 16-bit units of UTF-16. In either, the characters that give a file its structure are their ASCII codes. */

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { placeOf, Refusal } from '../refusal';
 import type { Reading, Row } from '../row-reader';
 import { parseJson } from '../values/json';

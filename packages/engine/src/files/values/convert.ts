@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { types } from 'node:util';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { ColumnType, TimestampOptions } from '../options';
 import { Refusal } from '../refusal';
 import { parseJson } from './json';

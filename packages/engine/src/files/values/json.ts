@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { reasonOf, Refusal } from '../refusal';
 
 const MAYBE_UNSAFE = /(?:^|[:,[])\s*-?\d{16}/;

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { Refusal } from '../refusal';
 import type { Row } from '../row-reader';
 import { DECLARED, INFERRED, type Converter, type Notation } from './convert';

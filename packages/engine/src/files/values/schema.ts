@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { ColumnType, ReadOptions } from '../options';
 import { Refusal } from '../refusal';
 

@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { TimestampOptions } from '../options';
 import { Refusal } from '../refusal';
 import { fromLocalTime } from './time-zone';

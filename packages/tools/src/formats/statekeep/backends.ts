@@ -1,7 +1,8 @@
 import { promises as fs } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { builtInBackend, createProvider, recordableConfig, StateStoreError, type Config } from '@statekeep/core';
+import { createProvider, StateStoreError, type Config } from '@statekeep/core';
+import { builtInBackend, recordableConfig } from '@statekeep/core/internal';
 import { ENGINE_KEYS, openStateFiles, type QueryRecord, type RecordedConfig } from '@statekeep/engine/internal';
 import type { Source } from '../format';
 import { StateReader } from './state-reader';

@@ -1,4 +1,5 @@
-import { flattenConfig, readCoreSettings, StateStoreError } from '@statekeep/core';
+import { readCoreSettings, StateStoreError } from '@statekeep/core';
+import { flattenConfig } from '@statekeep/core/internal';
 import type { OperatorDescription, StoreDescription } from '@statekeep/engine';
 import {
   DEFAULT_PARTITIONS,

@@ -1,4 +1,5 @@
-import { messageOf, msgpackCodec, orderedKeyCodec, show, type Entry, type Key } from '@statekeep/core';
+import { msgpackCodec, orderedKeyCodec, type Entry, type Key } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import type { StoreDescription } from '@statekeep/engine';
 import { groupingKeyOf, partitionOf } from '@statekeep/engine/internal';
 import { hasCode } from '../../errors';

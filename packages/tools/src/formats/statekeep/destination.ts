@@ -1,16 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import {
   createProvider,
-  flattenConfig,
   readCoreSettings,
-  recordableConfig,
-  show,
   type Config,
   type Entry,
   type StateStoreProvider,
   type StoreId,
   type VersionInfo,
 } from '@statekeep/core';
+import { flattenConfig, recordableConfig, show } from '@statekeep/core/internal';
 import {
   mayBeDefault,
   openStateFiles,

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { messageOf, show, type Codec } from '@statekeep/core';
+import type { Codec } from '@statekeep/core';
+import { messageOf, show } from '@statekeep/core/internal';
 import type { OperatorDescription, Schema, StoreDescription } from '@statekeep/engine';
 import { checkSchema, STATE_STORE } from '@statekeep/engine/internal';
 import { invalidArgument } from '../../errors';

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { show, type Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import type { Schema, StateSchema, StoreDescription } from '@statekeep/engine';
 import { groupingKeyOf, observeSchema, schemaFits } from '@statekeep/engine/internal';
 import { invalidArgument } from '../../errors';

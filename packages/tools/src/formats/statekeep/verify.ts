@@ -1,4 +1,5 @@
-import { show, StateStoreError, type Key } from '@statekeep/core';
+import { StateStoreError, type Key } from '@statekeep/core';
+import { show } from '@statekeep/core/internal';
 import { groupingKeyOf, partitionOf, storeLabel } from '@statekeep/engine/internal';
 import { hasCode } from '../../errors';
 import type { Progress, StateRow, Verdict } from '../format';
