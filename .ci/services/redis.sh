@@ -3,6 +3,9 @@
 # The daemon has a network namespace of its own, which keeps its bridge and its forwarding off this machine's network.
 # The tests stay outside, where the other peers are on loopback, and reach published ports over a veth pair.
 
+# Whoever names an image has a daemon and a registry.
+[ -z "${STATEKEEP_REDIS_IMAGE:-}" ] || return 0
+
 apt_install docker.io iproute2 redis-server openssl
 
 # Redis, a shell, and the few programs that integration-tests/servers runs in a container.
