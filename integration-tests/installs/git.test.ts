@@ -63,5 +63,10 @@ test('the root package holds only its own files beside the bundled ones, and is 
   await expectCleanLints(checks, 'root.tgz');
 });
 
-test('it says how to install a missing backend, and that works', () =>
-  expectAdviceToInstallRedis(project, 'statekeep', /In a clone of Statekeep/));
+test("it says how to install a missing backend, which works, and whose copy of core's errors count as its own", async () => {
+  await expectAdviceToInstallRedis(project, 'statekeep', /In a clone of Statekeep/);
+  const script = `
+    const [bundled, added] = ['statekeep', '@statekeep/core'].map((name) => require(name).StateStoreError);
+    console.log(bundled === added, new added('FENCED', '') instanceof bundled);`;
+  expect(await project.run('node', '--eval', script)).toBe('false true\n');
+});
