@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { createProvider } from '@statekeep/core';
+import { limitWrites } from '../faults/limit-writes';
 
 const root = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-faults-'));
 afterAll(() => fs.rmSync(root, { recursive: true, force: true }));
@@ -55,7 +56,7 @@ async function beforeCommit(providerClass, maxWriteRows = 1000) {
   const checkpointLocation = fs.mkdtempSync(path.join(root, 'checkpoint-'));
   const config = { providerClass, checkpointLocation, 'rocksdb.localDir': path.join(root, 'local') };
   const provider = await createProvider(config);
-  provider.backend.traits.maxWriteRows = maxWriteRows;
+  limitWrites(provider, maxWriteRows);
   await provider.transact({}, (store) => fill(store, 'old'));
   await provider.doMaintenance();
   const store = await provider.getStore({});

@@ -11,7 +11,7 @@ import { describeWithRedis, startRedis } from '../servers/redis';
 
 const TIMEOUT_MS = 180_000;
 
-const demo = (config) => launch(['demo', ...flagsOf('--conf', config)], path.dirname(newPath())).ended;
+const demo = (config, folder = path.dirname(newPath())) => launch(['demo', ...flagsOf('--conf', config)], folder).ended;
 
 describe("the demo's table", () => {
   let table;
@@ -19,10 +19,12 @@ describe("the demo's table", () => {
 
   function testSameOn(start) {
     test(
-      'is the same, byte for byte',
+      'is the same, byte for byte, and again on a second run',
       async () => {
         const server = await start();
-        expect(await demo(server.config).finally(() => server.stop?.())).toMatchObject({ status: 0, stdout: table });
+        const folder = path.dirname(newPath());
+        const twice = async () => [await demo(server.config, folder), await demo(server.config, folder)];
+        expect(await twice().finally(() => server.stop?.())).toMatchObject(Array(2).fill({ status: 0, stdout: table }));
       },
       TIMEOUT_MS,
     );

@@ -1,7 +1,4 @@
-import path from 'node:path';
 import { changes, migrate, rescale, verify } from '@statekeep/tools';
-import { flagsOf, launch } from '../../packages/tools/test/command';
-import { expectDemoTable } from '../../packages/tools/test/demo-table';
 import { all, checkpointOf, counting, newPath, run, stateOf } from '../../packages/tools/test/rig';
 import { describeWithAerospike, startAerospike, type AerospikeServer } from '../servers/aerospike';
 
@@ -21,10 +18,5 @@ describeWithAerospike('the tools on Aerospike, which keeps no key order', () => 
     expect(await verify(location)).toEqual({ ok: true, lastWholeBatchId: 1, problems: [] });
     const rescaled = await rescale(location, newPath(), { partitions: 3 });
     expect(await stateOf(rescaled.location)).toEqual({ aa: 1, ab: 2, b: 1, c: 1, d: 1 });
-  }, 120_000);
-
-  test('the demo prints its table with only --conf changed', async () => {
-    const { stdout } = await launch(['demo', ...flagsOf('--conf', server.config)], path.dirname(newPath())).ended;
-    expectDemoTable(stdout);
   }, 120_000);
 });

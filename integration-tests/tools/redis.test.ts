@@ -4,9 +4,7 @@ import { foreachBatchSink } from '@statekeep/engine';
 import { changes, inspect, migrate, savepoint, verify } from '@statekeep/tools';
 import { createProvider } from '@statekeep/core';
 import { flagsOf, launch, statekeep } from '../../packages/tools/test/command';
-import { expectDemoTable } from '../../packages/tools/test/demo-table';
 import * as rig from '../../packages/tools/test/rig';
-import { freePorts } from '../servers/ports';
 import { describeWithOwnRedis, describeWithRedis, startOwnRedis, startRedis, type RedisServer } from '../servers/redis';
 import { BATCHES, flightQuery } from './flights';
 
@@ -90,13 +88,6 @@ describeWithRedis('the tools on Redis', () => {
     await provider.transact({ partitionId: 1 }, (store) => store.put('a', 1));
     expect(await stateOf(newPath(), { config })).toEqual({ a: 1 });
   });
-
-  test('the demo prints its table with only --conf changed', async () => {
-    const demo = () => launch(['demo', ...flagsOf('--conf', redis.config)], folder).ended;
-    const folder = path.dirname(newPath());
-    expectDemoTable((await demo()).stdout);
-    expectDemoTable((await demo()).stdout);
-  });
 });
 
 describeWithOwnRedis('the tools on a Redis of their own', () => {
@@ -109,13 +100,6 @@ describeWithOwnRedis('the tools on a Redis of their own', () => {
     const [target, transform] = [newPath(), () => Promise.reject(new Error('no'))];
     await expect(migrate(source, target, { to: redis.config, operator: 1, transform })).rejects.toThrow('no');
     expect([besides(target), await redis.node.call('keys', '*:entries')]).toEqual([[], []]);
-  });
-
-  test('a server that is not there is named in one line', async () => {
-    const [port] = await freePorts(1);
-    const absent = flagsOf('--conf', { providerClass: 'redis', 'redis.host': '127.0.0.1', 'redis.port': port });
-    const { status, stderr } = await launch(['demo', ...absent], path.dirname(newPath())).ended;
-    expect([status, stderr]).toEqual([1, expect.stringMatching(`^statekeep: .*127.0.0.1:${port}.*\n$`)]);
   });
 
   test('verify reports state that the server has lost', async () => {

@@ -1,4 +1,5 @@
 // For Statekeep's own packages, which require the same version of core. Any of it may change in any release.
+export { INDEXED } from './commit/batches';
 export { recordableConfig } from './config/create-provider';
 export { flattenConfig } from './config/flatten';
 export { builtInBackend } from './config/provider-class';

@@ -13,6 +13,7 @@ import {
   type Values,
   type Write,
 } from '@statekeep/core';
+import { INDEXED } from '@statekeep/core/internal';
 import type { Connection } from './connection';
 import type { KeyNames } from './key-names';
 import { pack, unpack } from './packing';
@@ -24,8 +25,6 @@ const KEYS_PER_GET = 1000;
 const MAX_SCAN_ROWS = 5000;
 /** Lua passes fewer than 8,000 arguments to a command. A small pack of keys that all exist skips the index. */
 const ITEMS_PER_PACK = 500;
-/** A row of `expiry` says everything in its key, so only that is stored. */
-const EXPIRY_VALUE = '\x01';
 
 interface Reply {
   readonly head: Bytes | undefined;
@@ -94,7 +93,7 @@ export class RedisBackend implements Backend {
     const args = [table, ...range, 'BYLEX', 'LIMIT', 0, limit];
     const { head, packs } = await this.read(scripts.SCAN, store, generation, args);
     const keys = unpack(packs.slice(0, 1)) as Bytes[];
-    const values = table === 'expiry' ? keys.map(() => EXPIRY_VALUE) : unpack(packs.slice(1));
+    const values = table === 'expiry' ? keys.map(() => INDEXED) : unpack(packs.slice(1));
     const rows = values.map((value, i): Row => [keys[i] as Bytes, value]);
     return { head, rows, more: rows.length < keys.length || rows.length === limit };
   }

@@ -1,5 +1,5 @@
 import { TABLES, toBuffer, toBytes, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
-import type { CopyOutcome, RowChanges, WorkingCopy } from '@statekeep/core/internal';
+import { INDEXED, sortByKey, type CopyOutcome, type RowChanges, type WorkingCopy } from '@statekeep/core/internal';
 import type RocksDB from 'rocksdb-native';
 import { deleteDatabase, type OpenDatabase } from './local-folder';
 import { arrayOf } from './slab';
@@ -26,7 +26,10 @@ function tablePrefix({ store, generation, table }: TableId): Bytes {
   return markKey(store) + generation + String(TABLES.indexOf(table));
 }
 
-/** A checkpoint's rows, in RocksDB. Nothing here is synced: its log keeps a prefix of the writes, and the checkpoint has the rest. */
+/**
+ * A checkpoint's rows, in RocksDB. Nothing here is synced: its log keeps a prefix of the writes, and the checkpoint has the rest.
+ * Keys go to it in order, so that each search starts where the last one has warmed the processor's cache.
+ */
 export class RocksDbCopy implements WorkingCopy {
   private readonly db: RocksDB;
   private readonly stores = new Set<string>();
@@ -40,22 +43,20 @@ export class RocksDbCopy implements WorkingCopy {
   async get(table: TableId, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
     const prefix = tablePrefix(table);
     const layers = this.writes.layersOf(prefix);
-    const missing: number[] = [];
-    const values = keys.map((key, i) => {
+    const missing: { key: Bytes; place: number }[] = [];
+    const values = keys.map((key, place) => {
       for (const layer of layers) if (layer.has(key)) return layer.get(key);
-      missing.push(i);
+      missing.push({ key, place });
       return undefined;
     });
+    const sorted = sortByKey(missing);
     const reads = [];
-    for (let from = 0; from < missing.length; from += KEYS_PER_READ) {
-      const places = missing.slice(from, from + KEYS_PER_READ);
-      const reading = this.read(
-        prefix,
-        places.map((i) => keys[i] as Bytes),
-      );
+    for (let from = 0; from < sorted.length; from += KEYS_PER_READ) {
+      const some = sorted.slice(from, from + KEYS_PER_READ);
+      const reading = this.read(prefix, some);
       reads.push(
         reading.then((found) => {
-          places.forEach((place, i) => (values[place] = found[i]));
+          some.forEach(({ place }, i) => (values[place] = found[i]));
         }),
       );
       // The binding hands a read to its thread only in a later microtask.
@@ -73,8 +74,17 @@ export class RocksDbCopy implements WorkingCopy {
       const rows: Row[] = [];
       this.db
         // The stream ends at the first read that is not full, so one more than the limit saves a second read.
-        .iterator({ gte: toBuffer(prefix + gte), lt: toBuffer(prefix + lt), reverse, limit, capacity: limit + 1 })
-        .on('data', ({ key, value }) => rows.push([toBytes(key, prefix.length), toBytes(value)]))
+        .iterator({
+          gte: toBuffer(prefix + gte),
+          lt: toBuffer(prefix + lt),
+          reverse,
+          limit,
+          capacity: limit + 1,
+          values: table.table !== 'expiry',
+        })
+        .on('data', ({ key, value }) =>
+          rows.push([toBytes(key, prefix.length), value === null ? INDEXED : toBytes(value)]),
+        )
         .on('error', reject)
         .on('close', () => {
           resolve(rows);
@@ -96,7 +106,7 @@ export class RocksDbCopy implements WorkingCopy {
   async mark(store: string): Promise<Bytes | undefined> {
     this.stores.add(store);
     if (this.writes.layersOf(markKey(store)).length > 0) await this.writes.flush();
-    const [stored] = await this.read(markKey(store), ['']);
+    const [stored] = await this.read(markKey(store), [{ key: '' }]);
     return stored?.startsWith(LAYOUT) === true ? stored.slice(LAYOUT.length) : undefined;
   }
 
@@ -124,9 +134,9 @@ export class RocksDbCopy implements WorkingCopy {
     if (!keep) await deleteDatabase(this.opened.folder);
   }
 
-  private async read(prefix: Bytes, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
+  private async read(prefix: Bytes, keys: readonly { key: Bytes }[]): Promise<(Bytes | undefined)[]> {
     const batch = this.db.read({ capacity: keys.length, autoDestroy: true });
-    const values = keys.map((key) => batch.get(arrayOf(prefix, key)));
+    const values = keys.map(({ key }) => batch.get(arrayOf(prefix, key)));
     batch.tryFlush();
     return (await Promise.all(values)).map((value) => (value === null ? undefined : toBytes(value)));
   }
@@ -135,7 +145,7 @@ export class RocksDbCopy implements WorkingCopy {
     const capacity = [...tables.values()].reduce((sum, table) => sum + table.size, 0);
     const batch = this.db.write({ capacity, autoDestroy: true });
     for (const [prefix, table] of tables) {
-      for (const [key, value] of table) {
+      for (const { key, value } of sortByKey(Array.from(table, ([key, value]) => ({ key, value })))) {
         if (value === undefined) batch.tryDelete(arrayOf(prefix, key));
         else batch.tryPut(arrayOf(prefix, key), arrayOf('', value));
       }

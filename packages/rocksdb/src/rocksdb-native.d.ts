@@ -18,7 +18,7 @@ declare module 'rocksdb-native' {
   }
 
   interface RowStream {
-    on(event: 'data', listener: (row: { key: Buffer; value: Buffer }) => void): this;
+    on(event: 'data', listener: (row: { key: Buffer; value: Buffer | null }) => void): this;
     on(event: 'error', listener: (error: Error) => void): this;
     on(event: 'close', listener: () => void): this;
   }
@@ -30,7 +30,14 @@ declare module 'rocksdb-native' {
     flush(): Promise<void>;
     read(options?: BatchOptions): ReadBatch;
     write(options?: BatchOptions): WriteBatch;
-    iterator(range: { gte: Buffer; lt: Buffer; reverse: boolean; limit: number; capacity: number }): RowStream;
+    iterator(range: {
+      gte: Buffer;
+      lt: Buffer;
+      reverse: boolean;
+      limit: number;
+      capacity: number;
+      values: boolean;
+    }): RowStream;
     getProperty(name: string): Promise<string | null | undefined>;
   }
 

@@ -19,18 +19,15 @@ export class CacheRing {
   /** How many bytes have ever been taken. Positions count likewise, so an overwritten one is simply too low. */
   end = 0;
   private readonly buckets: number;
-  private readonly index: Float64Array;
-  private readonly items: Buffer;
-  private readonly view: DataView;
+  // Empty until the first `set`, since many providers only read.
+  private index = new Float64Array(0);
+  private items = Buffer.alloc(0);
+  private view = new DataView(this.items.buffer);
   private owners = 0;
 
   constructor(bytes: number) {
     this.buckets = Math.ceil((bytes * INDEX_SHARE) / BUCKET_BYTES);
     this.capacity = Math.floor(bytes * (1 - INDEX_SHARE));
-    this.index = new Float64Array(2 * WAYS * this.buckets);
-    // The system gives it memory only as it fills.
-    this.items = Buffer.allocUnsafeSlow(this.capacity);
-    this.view = new DataView(this.items.buffer);
   }
 
   /** Items are found only under the owner that set them. */
@@ -39,6 +36,7 @@ export class CacheRing {
   }
 
   get(owner: number, key: Bytes): Bytes | undefined {
+    if (this.end === 0) return undefined;
     const hash = hashOf(key, owner);
     const at = this.itemAt(this.wayFor(hash), hash, owner, key);
     if (at < 0) return undefined;
@@ -48,6 +46,7 @@ export class CacheRing {
 
   /** Returns how many bytes it took. */
   set(owner: number, key: Bytes, value: Bytes): number {
+    if (this.index.length === 0) this.allocate();
     const { index, items, view, capacity } = this;
     const hash = hashOf(key, owner);
     const way = this.wayFor(hash);
@@ -73,6 +72,13 @@ export class CacheRing {
     index[way + 1] = this.end;
     this.end += size;
     return size;
+  }
+
+  /** The system gives the items memory only as they fill. */
+  private allocate(): void {
+    this.items = Buffer.allocUnsafeSlow(this.capacity);
+    this.view = new DataView(this.items.buffer);
+    this.index = new Float64Array(2 * WAYS * this.buckets);
   }
 
   /** The pair that has this hash, or else the bucket's oldest. So a key never has two. */
