@@ -1,13 +1,21 @@
+import type { Config } from '@statekeep/core';
 import type { Row } from './rows/schema';
 
+export interface SparkCheckpointOptions {
+  hints?: readonly OperatorHint[] | undefined;
+  /** How to reach the location, such as the `s3.*` keys. */
+  config?: Config | undefined;
+}
+
 /** A Structured Streaming checkpoint as it was when it was opened. Nothing here ever changes it. */
-export interface SparkCheckpoint {
+export interface SparkCheckpoint extends AsyncDisposable {
   /** Absent until a batch commits, and from Spark 2.1, which kept no record of commits. */
   readonly lastCommittedBatchId: number | undefined;
   /** The batches that the logs still retain, oldest first. */
   readonly batchIds: readonly number[];
   /** The query as it was after a batch: by default, the last. */
   batch(batchId?: number): Promise<SparkBatch>;
+  close(): Promise<void>;
 }
 
 /** What an old checkpoint does not record. A schema that is given also overrides one that is recorded. */

@@ -1,13 +1,17 @@
-import type { CheckpointFiles } from '@statekeep/core/internal';
-import type { OperatorHint, SparkCheckpoint, SparkOperator } from './api';
+import { flattenConfig, openCheckpointFiles } from '@statekeep/core/internal';
+import type { SparkCheckpoint, SparkCheckpointOptions, SparkOperator } from './api';
 import { openForTools } from './checkpoint';
 
-/** The caller keeps `location` open for as long as the checkpoint is in use, and closes it. */
+/** Opens the checkpoint in a folder or at a URL. */
 export async function openSparkCheckpoint(
-  location: CheckpointFiles,
-  hints: readonly OperatorHint[] = [],
+  location: string,
+  { hints = [], config = {} }: SparkCheckpointOptions = {},
 ): Promise<SparkCheckpoint> {
-  const checkpoint = await openForTools(location, hints);
+  const files = await openCheckpointFiles({ ...flattenConfig(config), checkpointLocation: location });
+  const checkpoint = await openForTools(files, hints).catch(async (error: unknown) => {
+    await files.close();
+    throw error;
+  });
   return {
     lastCommittedBatchId: checkpoint.lastCommittedBatchId,
     batchIds: checkpoint.batchIds,
@@ -15,6 +19,8 @@ export async function openSparkCheckpoint(
       const { id, conf, provider, watermarkMs, operators } = await checkpoint.batch(batchId);
       return { id, conf, provider, watermarkMs, operators: operators.map(publicPart) };
     },
+    close: () => files.close(),
+    [Symbol.asyncDispose]: () => files.close(),
   };
 }
 

@@ -5,7 +5,7 @@ import type { OperatorHint, ProviderName, SparkBatch, SparkCheckpoint, SparkOper
 
 // What the tools have beyond api.ts.
 
-export interface ToolCheckpoint extends SparkCheckpoint {
+export interface ToolCheckpoint extends Pick<SparkCheckpoint, 'lastCommittedBatchId' | 'batchIds'> {
   /** The last batch that has offsets, whether or not it committed. */
   readonly lastBegunBatchId: number | undefined;
   batch(batchId?: number): Promise<ToolBatch>;

@@ -1,20 +1,16 @@
-import { openCheckpointFiles } from '@statekeep/core/internal';
 import * as spark from '../src';
 import { counts, made, sorted, useFolders } from './checkpoints';
 
 const newFolder = useFolders();
 
 test('the public interface reads, and has nothing that only the tools need', async () => {
-  const files = await openCheckpointFiles({
-    checkpointLocation: await made(newFolder(), counts(5), { partitions: 1 }),
-  });
-  const checkpoint = await spark.openSparkCheckpoint(files);
+  await using checkpoint = await spark.openSparkCheckpoint(await made(newFolder(), counts(5), { partitions: 1 }));
   const batch = await checkpoint.batch();
   const [operator] = batch.operators;
   const [store] = operator.stores;
   expect([spark, checkpoint, batch, operator, store].map((part) => Object.keys(part).join(' '))).toEqual([
     'openSparkCheckpoint',
-    'lastCommittedBatchId batchIds batch',
+    'lastCommittedBatchId batchIds batch close',
     'id conf provider watermarkMs operators',
     'id name partitions stores',
     'name keySchema valueSchema rows changes',
