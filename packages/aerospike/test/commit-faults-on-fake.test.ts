@@ -2,6 +2,7 @@ import { Status } from '../src/failures';
 import { clientError, FakeClient } from './fake/fake-client';
 import { census, change, commit, contentOf, ID, numbered, outcomeOf, stall, writes } from './stores';
 
+const NAMESPACE_NOT_FOUND = 20;
 const BEFORE = { kept: 1, changed: 1, removed: 1 };
 const CHANGES = { changed: 2, removed: undefined, added: 2 };
 const AFTER = { kept: 1, changed: 2, added: 2 };
@@ -43,7 +44,7 @@ describe.each(Object.entries(COMMITS))('on a fake client, %s', (_, { version, af
         throw clientError(Status.TIMEOUT, true);
       }
       // An error that is not retried stands for an outage that outlasts the timeout.
-      if (outage && calls > position) throw clientError(Status.NAMESPACE_NOT_FOUND);
+      if (outage && calls > position) throw clientError(NAMESPACE_NOT_FOUND);
       return serve();
     };
     const outcome = await outcomeOf(store.commit());

@@ -1,13 +1,5 @@
-import {
-  createProvider,
-  flattenConfig,
-  readCoreSettings,
-  readSettings,
-  recordableConfig,
-  serverStateName,
-  setting,
-  stateTimeout,
-} from '../src';
+import { createProvider, readCoreSettings, readSettings, serverStateName, setting, stateTimeout } from '../src';
+import { flattenConfig, recordableConfig } from '../src/internal';
 
 const SPARK = 'spark.sql.streaming.stateStore.';
 
