@@ -18,6 +18,12 @@ describe('read', () => {
     expect(digestOf(checkpoint)).toBe(before);
   });
 
+  test('says that it has no use for the schemas of a Spark checkpoint', async () => {
+    const onWarning = jest.fn();
+    expect(await keysOf(checkpoint, { keySchema: 'word STRING', onWarning })).toHaveLength(3);
+    expect(onWarning.mock.calls).toEqual([[expect.stringContaining("is for Spark's checkpoints")]]);
+  });
+
   test('filters by partition, key and prefix, and stops at a limit', async () => {
     const rows = await all(read(checkpoint));
     for (const partition of [0, 1])

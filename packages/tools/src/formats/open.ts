@@ -30,8 +30,11 @@ export async function openCheckpoint(
   const files = await openCheckpointFiles(config);
   try {
     const { keySchema, valueSchema, operator: operatorId, operatorName } = options;
+    const warn = warnerOf(options);
     const hints = { keySchema, valueSchema, operatorId, operatorName };
-    const checkpoint = await recognize({ files, config, ...hints, salvage, warn: warnerOf(options) });
+    const checkpoint = await recognize({ files, config, ...hints, salvage, warn });
+    if (checkpoint.format !== 'spark' && (keySchema ?? valueSchema ?? operatorName) !== undefined)
+      warn("A schema or an operator's name is for Spark's checkpoints. This one is Statekeep's, so it is not used.");
     return closingAlso(checkpoint, files);
   } catch (error) {
     await files.close();
