@@ -33,7 +33,8 @@ async function compare(comparisons) {
   }
   return comparisons.map((comparison) => {
     const [ours, peer] = [medians(reports.get(comparison.ours)), medians(reports.get(comparison.peer))];
-    return { ...comparison, ours, peer, ratio: ours.rate / peer.rate };
+    const rounds = reports.get(comparison.ours).map(({ rate }, i) => rate / reports.get(comparison.peer)[i].rate);
+    return { ...comparison, ours, peer, ratio: ours.rate / peer.rate, rounds };
   });
 }
 
@@ -49,11 +50,12 @@ await withFolder(async (scratch) => {
   const results = await compare(wanted.filter(({ skip }) => !skip));
   if (results.length === 0) return;
   printTable(
-    ['What', 'Beside', 'Ours a second', 'Theirs', 'Ratio', 'Target', 'Peak MiB, ours', 'Theirs'],
-    results.map(({ what, beside, ours, peer, ratio, target }) => [
+    ['What', 'Beside', 'Ours a second', 'Theirs', 'Ratio', 'By round', 'Target', 'Peak MiB, ours', 'Theirs'],
+    results.map(({ what, beside, ours, peer, ratio, rounds, target }) => [
       ...[what, beside, figure(ours.rate), figure(peer.rate)],
       ...[
         `${ratio.toFixed(2)}×`,
+        rounds.map((one) => one.toFixed(2)).join(', '),
         `${target}×${ratio < target ? ', **missed**' : ''}`,
         figure(ours.peakMiB),
         figure(peer.peakMiB),

@@ -53,6 +53,14 @@ export const studies = {
       withFolder((folder) => updating(folder, { keys, batches: batches / 2 }, { partitions })),
     ),
 
+  async holds({ keys }) {
+    const holds = await withRedis((config) => runChild('growth/redis-holds.mjs', { config, keys }));
+    printTable(
+      ['Redis, one commit of', 'Script calls', 'Median ms', '95th percentile', 'Longest'],
+      [[`${figure(keys)} new keys`, ...['calls', 'medianMs', 'p95Ms', 'longestMs'].map((name) => figure(holds[name]))]],
+    );
+  },
+
   async churn({ churnSeconds: seconds }) {
     const { peaks, written, stallMs } = await withFolder((folder) => runChild('growth/churn.mjs', { folder, seconds }));
     const figures = { memoryMiB: 'Memory, MiB', diskMiB: 'Disk, MiB', handles: 'File handles' };
