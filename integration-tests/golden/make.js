@@ -1,0 +1,44 @@
+// Makes the golden stores of a new format. Those of a released format are never made again.
+// Usage: node integration-tests/golden/make.js <new folder> <port of an empty Redis> <port of an Aerospike>, both on loopback.
+const fs = require('node:fs');
+const os = require('node:os');
+const path = require('node:path');
+const { createProvider } = require('@statekeep/core');
+const { savepoint } = require('@statekeep/tools');
+const Aerospike = require('aerospike');
+const { Redis } = require('ioredis');
+const { dumpAerospike, dumpRedis } = require('./dumps');
+const { CONFIG, writeHistory } = require('./history');
+const { FILES_READ, runQuery, writeInput } = require('./query');
+
+const [folder, redisPort, aerospikePort] = process.argv.slice(2);
+const host = '127.0.0.1';
+const at = (name) => path.join(folder, name);
+const save = (name, dump) => fs.writeFileSync(at(name), `${JSON.stringify(dump, null, 1)}\n`);
+
+async function fill(config) {
+  const provider = await createProvider({ ...CONFIG, ...config });
+  await writeHistory(provider).finally(() => provider.close());
+}
+
+async function main() {
+  fs.mkdirSync(folder);
+  await fill({ providerClass: 'memory', checkpointLocation: at('stores') });
+
+  const input = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-golden-'));
+  writeInput(input, FILES_READ);
+  await runQuery(input, 1000, { checkpointLocation: at('checkpoint'), partitions: 2 });
+  await savepoint(at('checkpoint'), at('savepoint'), { set: { minBatchesToRetain: 5 } });
+  fs.rmSync(input, { recursive: true });
+
+  await fill({ providerClass: 'redis', redis: { host, port: redisPort } });
+  const redis = new Redis(Number(redisPort), host);
+  save('redis.json', await dumpRedis(redis).finally(() => redis.quit()));
+
+  const set = `golden-${process.pid}`;
+  await fill({ providerClass: 'aerospike', aerospike: { host, port: aerospikePort, namespace: 'test', set } });
+  const client = await Aerospike.connect({ hosts: `${host}:${aerospikePort}` });
+  save('aerospike.json', await dumpAerospike(client, 'test', set).finally(() => client.close()));
+}
+
+void main();

@@ -1,0 +1,123 @@
+import { cpSync, readFileSync } from 'node:fs';
+import path from 'node:path';
+import { createProvider, orderedKeyCodec } from '@statekeep/core';
+import Aerospike from 'aerospike';
+import { Redis } from 'ioredis';
+import { FakeClient } from '../../packages/aerospike/test/fake/fake-client';
+import { all, newPath, withCode } from '../../packages/tools/test/rig';
+import { describeWithAerospike, startAerospike } from '../servers/aerospike';
+import { describeWithOwnRedis, startOwnRedis } from '../servers/redis';
+import { loadAerospike, loadRedis } from './dumps';
+import { CODECS, CODED, CODED_ENTRY, COMMITS, CONFIG, PLAIN } from './history';
+
+const golden = (name) => path.join(__dirname, 'format-1', name);
+const dumpOf = (name) => JSON.parse(readFileSync(golden(name), 'utf8'));
+const inKeyOrder = (items) =>
+  items.toSorted((a, b) => Buffer.compare(orderedKeyCodec.encode(a.key), orderedKeyCodec.encode(b.key)));
+
+/** Opens every version, and then goes on from the latest. */
+async function expectWhole(config) {
+  await using provider = await createProvider({ ...CONFIG, ...config });
+  expect(await provider.listStores()).toEqual([PLAIN, CODED]);
+  expect(await provider.versions(PLAIN)).toEqual({ earliest: 1, latest: COMMITS.length });
+  expect([await provider.verify(PLAIN), await provider.verify(CODED)]).toEqual([[], []]);
+
+  const model = new Map();
+  for (const [i, { now, writes, swept = [] }] of COMMITS.entries()) {
+    const version = i + 1;
+    for (const [key, value, expirySecs] of writes) {
+      if (value === undefined) model.delete(key);
+      else model.set(key, { key, value, touchedAt: now, ...(expirySecs && { expirySecs }) });
+    }
+    for (const key of swept) model.delete(key);
+    await using store = await provider.getReadStore(PLAIN, version, { now });
+    expect(inKeyOrder(await all(store.entries()))).toStrictEqual(inKeyOrder([...model.values()]));
+    expect([store.metadata, (await store.metrics()).numKeys]).toEqual([{ offset: BigInt(version) }, model.size]);
+    expect(inKeyOrder(await all(provider.changes(PLAIN, version, version)))).toEqual(
+      inKeyOrder([
+        ...writes.map(([key, value]) => ({ version, key, value })),
+        ...swept.map((key) => ({ version, key, expired: true })),
+      ]),
+    );
+  }
+
+  await using coded = await provider.getReadStore(CODED, 7, { ...CODECS, commitId: 'restored', now: 500 });
+  expect(await all(coded.entries())).toEqual([CODED_ENTRY]);
+
+  const sweptAt = async (now) => {
+    const keys = [];
+    await provider.transact(PLAIN, (store) => store.commit({ onExpire: (key) => keys.push(key) }), { now });
+    return keys;
+  };
+  expect([await sweptAt(56_999), await sweptAt(57_000), await sweptAt(101_000)]).toEqual([[], ['own'], ['early']]);
+  await sweptAt(1e9);
+  expect(await all((await provider.getReadStore(PLAIN, undefined, { now: 0 })).iterator())).toEqual([['lasting', 1]]);
+}
+
+async function expectRefused(config) {
+  await using provider = await createProvider({ ...CONFIG, ...config });
+  await expect(provider.getStore(PLAIN)).rejects.toEqual(withCode('UNSUPPORTED_FORMAT', 'Upgrade'));
+}
+
+test.each(['memory', 'rocksdb'])('stores of format 1 in files open whole on %s', async (providerClass) => {
+  const checkpointLocation = newPath();
+  cpSync(golden('stores'), checkpointLocation, { recursive: true });
+  await expectWhole({ providerClass, checkpointLocation, 'rocksdb.localDir': newPath('local') });
+});
+
+describeWithOwnRedis('a dump of format 1 from Redis', () => {
+  let server;
+  let redis;
+  beforeAll(async () => {
+    server = await startOwnRedis();
+    redis = new Redis(server.node.port, server.node.host);
+  }, 120_000);
+  afterAll(async () => {
+    await redis?.quit();
+    await server?.stop();
+  });
+  beforeEach(async () => {
+    await redis.flushall();
+    await loadRedis(redis, dumpOf('redis.json'));
+  });
+
+  test('opens whole', () => expectWhole(server.config));
+
+  test('is refused once it says that it is newer', async () => {
+    for (const key of await redis.keys('*:head')) await redis.hset(key, 'format', 2);
+    await expectRefused(server.config);
+  });
+});
+
+function testAerospikeDump(withLoaded) {
+  const dump = dumpOf('aerospike.json');
+  test('opens whole', () => withLoaded(dump, expectWhole));
+
+  test('is refused once it says that it is newer', () =>
+    withLoaded(
+      dump.map(({ key, bins }) => ({ key, bins: bins.format ? { ...bins, format: 2 } : bins })),
+      expectRefused,
+    ));
+}
+
+describeWithAerospike('a dump of format 1 from Aerospike', () => {
+  let server;
+  beforeAll(async () => (server = await startAerospike()), 120_000);
+  afterAll(() => server?.stop());
+
+  testAerospikeDump(async (dump, check) => {
+    const set = `golden-${crypto.randomUUID()}`;
+    const client = await Aerospike.connect({ hosts: `${server.host}:${server.port}`, useAlternateAccessAddress: true });
+    await loadAerospike(client, server.config['aerospike.namespace'], set, dump).finally(() => client.close());
+    await check({ ...server.config, 'aerospike.set': set });
+  });
+});
+
+// This guards the layout where there is no server. It does not stand for the test above.
+describe('a dump of format 1 from Aerospike, in a fake client', () => {
+  testAerospikeDump(async (dump, check) => {
+    const client = new FakeClient();
+    await loadAerospike(client, 'test', 'statekeep', dump);
+    await check(client.config({ stateId: CONFIG.stateId }));
+  });
+});
