@@ -24,3 +24,16 @@ test('an onExpire that rejects fails the commit, and the entry stays', async () 
   );
   expect(await provider.describe(ID)).toMatchObject({ version: 1, numKeys: 1 });
 });
+
+test('a key is never taken for another whose encoding it spells', async () => {
+  await using provider = new FakeBackend().provider();
+  const pairs = [
+    ['é', 1],
+    ['\xc3\xa9', 2],
+    [Uint8Array.of(97), 3],
+    ['a', 4],
+  ];
+  await using store = await provider.getStore({});
+  await store.putMany(pairs);
+  expect(await store.getMany(pairs.map(([key]) => key))).toEqual([1, 2, 3, 4]);
+});

@@ -41,3 +41,20 @@ test('memory comes back when most rows have gone, and the others stay', () => {
   expect(rows.bytes).toBeLessThan(full / 2);
   expect(rows.get(kept.map(([key]) => key))).toEqual(kept.map(([, value]) => value));
 });
+
+test('values that keep growing leave little waste behind, and an emptied map holds almost nothing', () => {
+  const rows = new RowMap();
+  const keys = Array.from({ length: 1000 }, (_, i) => `${i}`);
+  const valuesOf = (length) => keys.map((key) => key.padEnd(length));
+  for (let length = 20; length <= 1200; length += 20) {
+    const changes = valuesOf(length).map((value, i) => [keys[i], value]);
+    for (let from = 0; from < keys.length; from += 10) rows.apply(changes.slice(from, from + 10), () => {});
+    expect(rows.bytes).toBeLessThan(200_000 + 5 * keys.length * length);
+    expect(rows.get(keys)).toEqual(valuesOf(length));
+  }
+  rows.apply(
+    keys.map((key) => [key, undefined]),
+    () => {},
+  );
+  expect(rows.bytes).toBeLessThan(100_000);
+});

@@ -1,7 +1,7 @@
 import { HeapTables, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
 import type { RowChanges, WorkingCopy } from '@statekeep/core/internal';
 
-/** A checkpoint's rows, in the heap. */
+/** A checkpoint's rows, in memory. */
 export class HeapCopy implements WorkingCopy {
   private readonly marks = new Map<string, Bytes | undefined>();
   private readonly tables = new HeapTables();

@@ -18,6 +18,11 @@ const KEYS_PER_READ = 1024;
 
 const yieldBriefly = () => Promise.resolve().then(() => undefined);
 
+/** A failed write says only "Batch was not applied", and has the reason as its cause. */
+function throwCause(error: Error): never {
+  throw error.cause ?? error;
+}
+
 function markKey(store: string): Bytes {
   return `${store}\0`;
 }
@@ -150,7 +155,7 @@ export class RocksDbCopy implements WorkingCopy {
         else batch.tryPut(arrayOf(prefix, key), arrayOf('', value));
       }
     }
-    await batch.flush();
+    await batch.flush().catch(throwCause);
     this.memtableBytes = Number((await this.db.getProperty('rocksdb.cur-size-all-mem-tables')) ?? 0);
   }
 
@@ -158,6 +163,6 @@ export class RocksDbCopy implements WorkingCopy {
     await this.writes.flush();
     const batch = this.db.write({ autoDestroy: true });
     batch.tryDeleteRange(toBuffer(gte), toBuffer(lt));
-    await batch.flush();
+    await batch.flush().catch(throwCause);
   }
 }

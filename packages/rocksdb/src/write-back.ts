@@ -6,6 +6,7 @@ export type Tables = Map<Bytes, Map<Bytes, Bytes | undefined>>;
 /** These bound what is held, and so what a restart after a crash has to replay. */
 const MAX_ROWS = 20_000;
 const MAX_BYTES = 4 * 1024 * 1024;
+/** A commit makes up to four: one for each table, and its mark. */
 const MAX_ADDITIONS = 64;
 const WORTH_STORING_ROWS = 8000;
 

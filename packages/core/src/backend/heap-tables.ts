@@ -33,7 +33,7 @@ export class HeapTable {
   }
 }
 
-/** The tables of any number of stores, in the heap. */
+/** The tables of any number of stores, in memory. */
 export class HeapTables {
   private readonly stores = new Map<string, Map<string, HeapTable>>();
 

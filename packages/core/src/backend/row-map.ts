@@ -5,8 +5,8 @@ import { RowArena } from './row-arena';
 
 const MIN_SLOTS = 8;
 const GROUP = 32;
-/** Rows are copied together once most of an arena of this size is unused. */
-const MIN_COMPACTED_BYTES = 16 * 2 ** 20;
+/** For each row that it writes, a map that is being compacted visits this many slots. So no call takes long. */
+const COMPACTED_PER_ROW = 16;
 
 const hashes = new Int32Array(GROUP);
 const touched = new Float64Array(GROUP);
@@ -17,12 +17,13 @@ const touched = new Float64Array(GROUP);
  */
 export class RowMap {
   size = 0;
-  private arena = new RowArena();
+  private readonly arena = new RowArena();
   /** Open addressing with linear probing. Each slot is a hash, 0 if it is empty, and an address. */
   private slots = new Float64Array(2 * MIN_SLOTS);
+  private compactedTo = 0;
 
   get bytes(): number {
-    return this.size === 0 ? 0 : this.arena.allocatedBytes + this.slots.byteLength;
+    return this.arena.allocatedBytes + this.slots.byteLength;
   }
 
   get(keys: readonly Bytes[]): (Bytes | undefined)[] {
@@ -44,6 +45,7 @@ export class RowMap {
       if (value === undefined ? this.delete(row[0], hash) : this.set(row[0], hash, value))
         onChange(row[0], value !== undefined);
     });
+    if (this.arena.wantsCompaction()) this.compact(COMPACTED_PER_ROW * rows.length);
   }
 
   /** Hashes a group of keys and touches their slots and rows. In such short loops the processor waits for many cache misses at once. */
@@ -66,13 +68,12 @@ export class RowMap {
     const at = this.find(key, hash);
     if (slots[at] !== 0) {
       slots[at + 1] = arena.replace(slots[at + 1] as number, key, value);
-      this.tidy();
       return false;
     }
     slots[at] = hash;
     slots[at + 1] = arena.add(key, value);
     this.size++;
-    this.tidy();
+    this.fitSlots();
     return true;
   }
 
@@ -91,7 +92,7 @@ export class RowMap {
     }
     slots[hole] = 0;
     this.size--;
-    this.tidy();
+    this.fitSlots();
     return true;
   }
 
@@ -104,29 +105,32 @@ export class RowMap {
     return at;
   }
 
-  private tidy(): void {
-    const capacity = this.slots.length / 2;
-    const { allocatedBytes, usedBytes } = this.arena;
-    if (this.size > 0.7 * capacity) this.rebuild(2 * capacity, this.arena);
-    else if (this.size < capacity / 16 && capacity > MIN_SLOTS)
-      this.rebuild(Math.max(MIN_SLOTS, capacity / 4), this.arena);
-    else if (allocatedBytes > MIN_COMPACTED_BYTES && usedBytes < allocatedBytes / 3)
-      this.rebuild(capacity, new RowArena());
+  /** It goes round for as long as it is asked to, so a row that a removal has shifted past it is met the next time. */
+  private compact(count: number): void {
+    const { slots, arena } = this;
+    for (let left = Math.min(count, slots.length / 2); left > 0; left--) {
+      const at = (this.compactedTo = (this.compactedTo + 2) & (slots.length - 1));
+      if (slots[at] !== 0) slots[at + 1] = arena.moveIfRetiring(slots[at + 1] as number);
+    }
   }
 
-  private rebuild(capacity: number, arena: RowArena): void {
+  private fitSlots(): void {
+    const capacity = this.slots.length / 2;
+    if (this.size > 0.7 * capacity) this.resize(2 * capacity);
+    else if (this.size < capacity / 16 && capacity > MIN_SLOTS) this.resize(Math.max(MIN_SLOTS, capacity / 4));
+  }
+
+  private resize(capacity: number): void {
     const slots = new Float64Array(2 * capacity);
     const mask = slots.length - 1;
     for (let from = 0; from < this.slots.length; from += 2) {
       const hash = this.slots[from] as number;
       if (hash === 0) continue;
-      const address = this.slots[from + 1] as number;
       let at = (hash << 1) & mask;
       while (slots[at] !== 0) at = (at + 2) & mask;
       slots[at] = hash;
-      slots[at + 1] = arena === this.arena ? address : this.arena.copyTo(arena, address);
+      slots[at + 1] = this.slots[from + 1] as number;
     }
     this.slots = slots;
-    this.arena = arena;
   }
 }

@@ -4,7 +4,7 @@ import type { RowChanges } from './log-folder';
 
 /**
  * Where a checkpoint's rows are read from: a private, ordered copy that is rebuilt whenever it is lost or behind.
- * It need not sync, but after a crash it must hold some prefix of its `apply` calls, each whole.
+ * It need not sync, but after a crash it must hold some prefix of its `apply` calls, each whole, or else no mark.
  * Calls for one store never overlap.
  */
 export interface WorkingCopy {

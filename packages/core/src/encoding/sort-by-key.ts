@@ -14,7 +14,12 @@ const [LOW, HIGH] = endianness() === 'LE' ? [0, 1] : [1, 0];
  * The items in key order. Comparing strings that lie all over the heap is slow, so each item becomes
  * one number, made of the first bytes in which the keys differ and its index, and those are sorted natively.
  */
-export function sortByKey<T extends Keyed>(items: readonly T[], agreed = 0, levels = MAX_LEVELS): T[] {
+export function sortByKey<T extends Keyed>(items: readonly T[]): T[] {
+  return sortFrom(items, 0, MAX_LEVELS);
+}
+
+/** The items' keys agree up to `agreed`. */
+function sortFrom<T extends Keyed>(items: readonly T[], agreed: number, levels: number): T[] {
   const count = items.length;
   if (count < MIN_RANKED_ITEMS) return insertionSort(items);
   if (levels === 0) return items.toSorted((a, b) => compareBytes(a.key, b.key));
@@ -36,7 +41,7 @@ export function sortByKey<T extends Keyed>(items: readonly T[], agreed = 0, leve
   for (let from = 0, to = 1; from < count; from = to++) {
     while (to < count && isTied(from, to)) to++;
     if (to - from > 1)
-      for (const item of sortByKey(sorted.slice(from, to), start + 4, levels - 1)) sorted[from++] = item;
+      for (const item of sortFrom(sorted.slice(from, to), start + 4, levels - 1)) sorted[from++] = item;
   }
   return sorted;
 }

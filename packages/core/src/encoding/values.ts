@@ -29,7 +29,8 @@ const scratchBuffer = Buffer.from(scratch.buffer);
 export function encodeValue(value: unknown): Bytes {
   if (value === undefined) throw invalidArgument('undefined cannot be a value. Remove the key, or put null.');
   if (typeof value === 'string' && value.length < STRING_HEADERS.length && isAscii(value))
-    return (STRING_HEADERS[value.length] as Bytes) + value;
+    // Unlike +, join copies. The user's string may be a slice that keeps a much larger one alive.
+    return [STRING_HEADERS[value.length], value].join('');
   const walk = { escaped: false };
   const plain = toPlain(value, 0, walk);
   const root = walk.escaped ? [undefined, Escape.Root, plain] : plain;

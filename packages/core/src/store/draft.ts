@@ -5,8 +5,8 @@ import { Cause, type Step } from '../versions/history';
 /** What a transaction knows about one key. */
 export interface Slot {
   readonly key: Bytes;
-  /** The key as the user first gave it, if it is a string or a number. */
-  readonly given: unknown;
+  /** Whether the key is a tag and then the very string that the user gives. */
+  readonly verbatim: boolean;
   /** The slot that was made after this one. */
   next: Slot | undefined;
   /** Whether `before` has been read. */
@@ -39,18 +39,24 @@ export class Draft {
   private readonly unsorted = new Set<Slot>();
 
   /** Keys are mostly written in the order in which they were read, so this often spares encoding and hashing one again. */
-  recall(given: unknown): Slot | undefined {
+  recall(text: string): Slot | undefined {
     const { recalled, newest } = this;
-    if (given === undefined) return undefined;
-    if (Object.is(newest?.given, given)) return newest;
-    return Object.is(recalled?.next?.given, given) ? (this.recalled = recalled?.next) : undefined;
+    if (spells(newest, text)) return newest;
+    return spells(recalled?.next, text) ? (this.recalled = recalled?.next) : undefined;
   }
 
-  slot(key: Bytes, from?: unknown): Slot {
+  slot(key: Bytes, verbatim: boolean): Slot {
     const found = this.slots.get(key);
     if (found !== undefined) return (this.recalled = found);
-    const given = typeof from === 'string' || typeof from === 'number' ? from : undefined;
-    const slot = { key, given, next: undefined, loaded: false, before: undefined, after: undefined, cause: undefined };
+    const slot = {
+      key,
+      verbatim,
+      next: undefined,
+      loaded: false,
+      before: undefined,
+      after: undefined,
+      cause: undefined,
+    };
     this.slots.set(key, slot);
     if (this.newest !== undefined) this.newest.next = slot;
     return (this.newest = slot);
@@ -113,4 +119,11 @@ export class Draft {
     this.writes++;
     if (this.sorted !== undefined) this.unsorted.add(slot);
   }
+}
+
+function spells(slot: Slot | undefined, text: string): boolean {
+  if (slot?.verbatim !== true || slot.key.length !== text.length + 1) return false;
+  // Keys mostly differ towards their end.
+  for (let at = text.length; at > 0; at--) if (slot.key.charCodeAt(at) !== text.charCodeAt(at - 1)) return false;
+  return true;
 }

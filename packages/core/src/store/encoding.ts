@@ -55,6 +55,11 @@ export class Encoding<K, V> {
     return bytes;
   }
 
+  /** Only a string in ASCII is as long as its encoding. */
+  isVerbatim(key: K, bytes: Bytes): boolean {
+    return this.keyCodec === undefined && typeof key === 'string' && bytes.length === KEY_HEADER + key.length;
+  }
+
   value(value: V): Bytes {
     try {
       const bytes =

@@ -184,7 +184,10 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   }
 
   private slotOf(key: K): Slot {
-    return this.draft.recall(key) ?? this.draft.slot(this.encoding.key(key), key);
+    const recalled = typeof key === 'string' ? this.draft.recall(key) : undefined;
+    if (recalled !== undefined) return recalled;
+    const bytes = this.encoding.key(key);
+    return this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes));
   }
 
   private beginRead(): number {

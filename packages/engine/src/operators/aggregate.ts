@@ -4,7 +4,7 @@ import { checkChoice, checkFunction, checkOptions } from '../arguments';
 import { invalidArgument } from '../errors';
 import { STATE_STORE } from '../plan/description';
 import { checkSchema } from '../plan/schema';
-import { sortByKey } from '../runtime/key-map';
+import { inKeyOrder } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
 import type { Rows } from '../runtime/row-steps';
@@ -88,7 +88,7 @@ export class Aggregate implements Operator {
       return { rows: this.results(await this.allCells(batch), batch) };
     }
     const closed = await this.closed(updated, batch);
-    const emitted = this.mode === 'append' ? sortByKey(closed, (cell) => cell.storeKey) : updated;
+    const emitted = this.mode === 'append' ? inKeyOrder(closed, (cell) => cell.storeKey) : updated;
     const results = this.results(emitted, batch);
     for (const cell of closed) cell.set(undefined);
     await batch.save();

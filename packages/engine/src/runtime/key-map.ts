@@ -1,5 +1,5 @@
 import type { Bytes, Key } from '@statekeep/core';
-import { encodeKey, show, sortByKey as sortByBytes } from '@statekeep/core/internal';
+import { encodeKey, show, sortByKey } from '@statekeep/core/internal';
 import { invalidArgument } from '../errors';
 
 /** A store's own refusal would suggest a key codec, which operators do not take. */
@@ -37,6 +37,6 @@ export class KeyMap<V> {
 }
 
 /** In the stores' order of keys, so that output depends neither on the backend nor on the number of partitions. */
-export function sortByKey<T>(items: readonly T[], keyOf: (item: T) => Key): T[] {
-  return sortByBytes(items.map((item) => ({ item, key: encodeKey(keyOf(item)) }))).map(({ item }) => item);
+export function inKeyOrder<T>(items: readonly T[], keyOf: (item: T) => Key): T[] {
+  return sortByKey(items.map((item) => ({ item, key: encodeKey(keyOf(item)) }))).map(({ item }) => item);
 }

@@ -4,7 +4,7 @@ import { invalidArgument, QueryError, warn } from '../errors';
 import type { OperatorDescription, StateSchema } from '../plan/description';
 import { classOf, observeSchema } from '../plan/schema';
 import { settleAll } from '../settle';
-import { KeyMap, sortByKey } from './key-map';
+import { inKeyOrder, KeyMap } from './key-map';
 import type { Rows } from './row-steps';
 import { dueBound, type ScheduledKey } from './schedule';
 import { Cell, type Shard } from './shard';
@@ -127,7 +127,7 @@ export class OperatorBatch {
     // A timeout goes with the state that it was set on, which may have expired or been dropped by a tool.
     const cells = idle.filter(({ cell, hadState }) => cell.stored || hadState === false).map(({ cell }) => cell);
     this.counts.timedOutKeys += cells.length;
-    return sortByKey(cells, (cell) => [cell.storedTimeout ?? null, cell.key]);
+    return inKeyOrder(cells, (cell) => [cell.storedTimeout ?? null, cell.key]);
   }
 
   /** The loaded cells of the stored windows that the watermark has passed. */
@@ -149,7 +149,7 @@ export class OperatorBatch {
         cell.touchedAt = touchedAt;
       });
     }
-    return sortByKey(
+    return inKeyOrder(
       found.flatMap(([shard]) => shard.cells),
       (cell) => cell.key,
     );
@@ -158,7 +158,7 @@ export class OperatorBatch {
   /** The whole state in key order, with what `save` has written. It refreshes nothing. */
   async snapshot(): Promise<Entry<Key, unknown>[]> {
     const entries = (await this.scan()).flatMap(([, some]) => some);
-    return sortByKey(entries, (entry) => entry.key);
+    return inKeyOrder(entries, (entry) => entry.key);
   }
 
   async save(): Promise<void> {
