@@ -35,8 +35,8 @@ export function newClient(given: RedisSettings, timeoutMs: number): { client: Cl
       redisOptions: { ...shared, tls },
       clusterRetryStrategy: retryStrategy,
       slotsRefreshTimeout: ONE_ADDRESS_MS,
-      // Retries during a failover count as redirections, and come every 100 ms.
-      maxRedirections: 16 + Math.ceil(timeoutMs / RETRY_MS),
+      // Retries during a failover come every 100 ms. Each counts as a redirection, and so does the MOVED that answers it.
+      maxRedirections: 16 + 2 * Math.ceil(timeoutMs / RETRY_MS),
       // Certificates are for names, so the names must not be swapped for IP addresses.
       dnsLookup: (name, done) => done(null, name),
     });
