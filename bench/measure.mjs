@@ -4,13 +4,14 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { peakMiB } from './peak-memory.cjs';
 
 /** In a child: what the parent asked for. */
 export const request = () => JSON.parse(process.argv[2]);
 
 /** In a child: the result, as the last line of output. */
 export function report(result) {
-  console.log(JSON.stringify({ peakMiB: process.resourceUsage().maxRSS / 1024, ...result }));
+  console.log(JSON.stringify({ peakMiB: peakMiB(), ...result }));
 }
 
 /** Runs a script under bench/ to its end, and returns what it reported. */
@@ -20,7 +21,7 @@ export async function runChild(script, options, interpreter = process.execPath) 
   let output = '';
   child.stdout.on('data', (text) => (output += text));
   const [status] = await once(child, 'close');
-  if (status !== 0) throw new Error(`${script} failed with ${JSON.stringify(options)}`);
+  if (status !== (options.crash ? null : 0)) throw new Error(`${script} failed with ${JSON.stringify(options)}`);
   return JSON.parse(output.trim().split('\n').at(-1));
 }
 

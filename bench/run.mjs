@@ -7,7 +7,7 @@ import { chartOf } from './chart.mjs';
 import { studies } from './growth/studies.mjs';
 import { medians, withFolder } from './measure.mjs';
 import { sparkComparisons } from './spark/comparisons.mjs';
-import { figure, printTable } from './table.mjs';
+import { figure, judged, printTable } from './table.mjs';
 import { throughputComparisons } from './throughput/comparisons.mjs';
 
 const { values: flags, positionals: names } = parseArgs({
@@ -50,15 +50,28 @@ await withFolder(async (scratch) => {
   const results = await compare(wanted.filter(({ skip }) => !skip));
   if (results.length === 0) return;
   printTable(
-    ['What', 'Beside', 'Ours a second', 'Theirs', 'Ratio', 'By round', 'Target', 'Peak MiB, ours', 'Theirs'],
-    results.map(({ what, beside, ours, peer, ratio, rounds, target }) => [
+    [
+      'What',
+      'Beside',
+      'Ours a second',
+      'Theirs',
+      'Ratio',
+      'By round',
+      'Target',
+      'Peak MiB, ours',
+      'Theirs',
+      'Our longest stall, ms',
+    ],
+    results.map(({ what, beside, ours, peer, ratio, rounds, target, memoryTarget }) => [
       ...[what, beside, figure(ours.rate), figure(peer.rate)],
       ...[
         `${ratio.toFixed(2)}×`,
         rounds.map((one) => one.toFixed(2)).join(', '),
-        `${target}×${ratio < target ? ', **missed**' : ''}`,
+        judged(`${target}×`, ratio >= target),
         figure(ours.peakMiB),
-        figure(peer.peakMiB),
+        figure(peer.peakMiB) +
+          (memoryTarget ? ` (${judged(`${memoryTarget}× ours`, peer.peakMiB >= memoryTarget * ours.peakMiB)})` : ''),
+        ours.stallMs === undefined ? '' : figure(ours.stallMs),
       ],
     ]),
   );

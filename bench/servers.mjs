@@ -2,15 +2,21 @@ import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
+import { withFolder } from './measure.mjs';
 
-/** Runs `use` with the config of a new `redis-server` on loopback. It keeps nothing on disk, for us and for the peers alike. */
-export async function withRedis(use) {
+// A rewrite would fork a child that outlives the server. Without one, the file of a run stays under 2 GB.
+const DURABLE = ['--save', '', '--appendonly', 'yes', '--appendfsync', 'always', '--auto-aof-rewrite-percentage', '0'];
+
+/** Runs `use` with the config of a new `redis-server` on loopback. It syncs every write, for us and for the peers alike. */
+export const withRedis = (use) => withFolder((folder) => withRedisIn(folder, use));
+
+async function withRedisIn(folder, use) {
   const probe = net.createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();
   await once(probe.close(), 'close');
 
-  const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--save', '']);
+  const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--dir', folder, ...DURABLE]);
   await new Promise((resolve, reject) => {
     server.on('error', (cause) => reject(new Error('The Redis benchmarks need redis-server on the PATH.', { cause })));
     server.on('exit', () => reject(new Error('redis-server did not start.')));

@@ -4,3 +4,5 @@ export const figure = (number) => number.toLocaleString('en', { maximumSignifica
 export function printTable(header, rows) {
   console.log(`${[header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}\n`);
 }
+
+export const judged = (target, holds) => (holds ? target : `${target}, **missed**`);

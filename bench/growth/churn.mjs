@@ -1,4 +1,5 @@
 // New keys arrive without end and expire, so the state stays the same size. Nothing else may grow either.
+import assert from 'node:assert';
 import fs from 'node:fs';
 import path from 'node:path';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
@@ -42,5 +43,7 @@ for (let elapsed = 0; elapsed < seconds; elapsed = (performance.now() - start) /
   for (const name of Object.keys(peak)) peak[name] = Math.max(peak[name], sample[name]);
 }
 stalls.disable();
+const { numKeys } = await provider.describe({});
+assert(batch < 40 || (numKeys >= 40 * BATCH_SIZE && numKeys <= 61 * BATCH_SIZE), `${numKeys} keys are alive`);
 await provider.close();
 report({ peaks, written: batch * BATCH_SIZE, stallMs: stalls.max / 1e6 });

@@ -1,26 +1,46 @@
+import assert from 'node:assert';
 import { runChild, withFolder } from '../measure.mjs';
 import { withRedis } from '../servers.mjs';
-import { figure, printTable } from '../table.mjs';
+import { figure, judged, printTable } from '../table.mjs';
+import { expectedSum } from '../throughput/workload.mjs';
 
 const ROCKSDB = { providerClass: 'rocksdb' };
 
-/** Prints some figures at two sizes, and how much each grew. */
+const atMostTwice = { text: '2× at most', holds: (small, large) => large <= 2 * small };
+const under = (limit) => ({ text: `under ${figure(limit)}`, holds: (...both) => Math.max(...both) < limit });
+
+/** Prints some figures at two sizes, how much each grew, and whether it keeps to its target. */
 async function atBothSizes(title, sizes, figures, measure) {
   const [small, large] = [await measure(sizes[0]), await measure(sizes[1])];
-  const rows = Object.entries(figures).map(([name, label]) => [
+  const rows = Object.entries(figures).map(([name, [label, target]]) => [
     label,
     figure(small[name]),
     figure(large[name]),
     `${(large[name] / small[name]).toFixed(2)}×`,
+    target === undefined ? '' : judged(target.text, target.holds(small[name], large[name])),
   ]);
-  printTable([title, ...sizes.map(figure), 'Growth'], rows);
+  printTable([title, ...sizes.map(figure), 'Growth', 'Target'], rows);
 }
 
-const updating = (folder, workload, more) =>
-  runChild('throughput/child.mjs', { subject: 'statekeep', folder, config: ROCKSDB, workload, ...more });
+async function updating(folder, workload, more) {
+  const report = await runChild('throughput/child.mjs', {
+    subject: 'statekeep',
+    folder,
+    config: ROCKSDB,
+    workload,
+    ...more,
+  });
+  assert.equal(report.sum, expectedSum(workload), 'The counters are wrong');
+  return report;
+}
+
 const operations = (keys, config) =>
   withFolder((folder) => runChild('growth/operations.mjs', { folder, config, keys }));
-const OPERATIONS = { commitMs: 'One-key commit, ms', sweepMs: 'Sweep of 1,000 keys, ms', rangeMs: '100-key range, ms' };
+const OPERATIONS = {
+  commitMs: ['One-key commit, ms', atMostTwice],
+  sweepMs: ['Sweep of 1,000 keys, ms', atMostTwice],
+  rangeMs: ['100-key range, ms', atMostTwice],
+};
 
 export const studies = {
   size: ({ keys, batches }) =>
@@ -28,16 +48,22 @@ export const studies = {
       'RocksDB, keys',
       [keys, 10 * keys],
       {
-        batchMs: 'Batch, ms',
-        peakMiB: 'Peak memory, MiB',
-        stallMs: 'Longest event-loop stall, ms',
-        restartMs: 'Restart, ms',
+        batchMs: ['Batch, ms', atMostTwice],
+        peakMiB: ['Peak memory, MiB', under(512e6 / 2 ** 20)],
+        stallMs: ['Longest event-loop stall, ms'],
+        afterKillMs: ['Restart after SIGKILL, ms', under(1000)],
+        afterCloseMs: ['Restart after `close`, ms', under(1000)],
       },
       (size) =>
         withFolder(async (folder) => {
           // A larger store goes longer between snapshots, so its run is longer.
-          const run = await updating(folder, { keys: size, batches: size === keys ? batches : 5 * batches });
-          return { ...(await runChild('growth/restart.mjs', { folder, config: ROCKSDB })), ...run };
+          const run = await updating(
+            folder,
+            { keys: size, batches: size === keys ? batches : 7 * batches },
+            { crash: true },
+          );
+          const restart = async () => (await runChild('growth/restart.mjs', { folder, config: ROCKSDB })).restartMs;
+          return { ...run, afterKillMs: await restart(), afterCloseMs: await restart() };
         }),
     ),
 
@@ -49,8 +75,11 @@ export const studies = {
   },
 
   partitions: ({ keys, batches }) =>
-    atBothSizes('RocksDB, partitions', [8, 200], { peakMiB: 'Peak memory, MiB', batchMs: 'Batch, ms' }, (partitions) =>
-      withFolder((folder) => updating(folder, { keys, batches: batches / 2 }, { partitions })),
+    atBothSizes(
+      'RocksDB, partitions',
+      [8, 200],
+      { peakMiB: ['Peak memory, MiB', atMostTwice], batchMs: ['Batch, ms'] },
+      (partitions) => withFolder((folder) => updating(folder, { keys, batches: batches / 2 }, { partitions })),
     ),
 
   async holds({ keys }) {

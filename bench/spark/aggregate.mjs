@@ -3,6 +3,7 @@ import path from 'node:path';
 import { count, fileSource, foreachBatchSink, max, stream, sum } from '@statekeep/engine';
 import { read } from '@statekeep/tools';
 import { report, request } from '../measure.mjs';
+import { peakMiB } from '../peak-memory.cjs';
 
 const DAY_MS = 86_400_000;
 const { folder, input, batchRows } = request();
@@ -30,9 +31,9 @@ async function runToEnd(source, checkpointLocation) {
 await runToEnd(path.join(input, 'warm-up'), path.join(folder, 'warm-up'));
 const checkpoint = path.join(folder, 'checkpoint');
 const seconds = await runToEnd(path.join(input, 'input'), checkpoint);
-const peakMiB = process.resourceUsage().maxRSS / 1024;
+const peak = peakMiB();
 
 const totals = [0, 0, 0, 0];
 for await (const { value } of read(checkpoint, { config }))
   [1, value.flights, value.delay, value.longest].forEach((n, i) => (totals[i] += n));
-report({ rate: totals[1] / seconds, peakMiB, totals });
+report({ rate: totals[1] / seconds, peakMiB: peak, totals });

@@ -81,7 +81,7 @@ function totalsIn(folder) {
 
 export function sparkComparisons({ keys }, scratch) {
   return [
-    { name: 'engine', ...aggregation(scratch, 10_000, 300_000), target: 5 },
+    { name: 'engine', ...aggregation(scratch, 10_000, 300_000), target: 5, memoryTarget: 4 },
     { name: 'engine-large', ...aggregation(scratch, 500_000, 1_000_000), target: 1 },
     { name: 'read', ...reading(scratch, keys), target: 3 },
   ];

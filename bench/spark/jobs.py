@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import resource
 import sys
 import time
 
@@ -33,9 +32,9 @@ spark = SparkSession.builder.config(map=CONF).getOrCreate()
 
 
 def peak_mib():
+    """Of the JVM alone."""
     with open(f"/proc/{spark._jvm.ProcessHandle.current().pid()}/status") as status:
-        jvm = int(re.search(r"VmHWM:\s*(\d+)", status.read())[1])
-    return (jvm + resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1024
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read())[1]) / 1024
 
 
 def run_to_end(rows, checkpoint):

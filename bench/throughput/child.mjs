@@ -4,7 +4,7 @@ import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { report, request } from '../measure.mjs';
 import { batchesOf, keyOf, loadBatches } from './workload.mjs';
 
-const { subject: name, workload, ...options } = request();
+const { subject: name, workload, crash, ...options } = request();
 const { open } = await import(`./subjects/${name}.mjs`);
 const subject = await open(options);
 for (const keys of loadBatches(workload.keys)) await subject.load(keys);
@@ -24,7 +24,7 @@ for (const batch of batches) {
 const seconds = (performance.now() - start) / 1000;
 const { user, system } = process.cpuUsage(cpu);
 stalls.disable();
-await subject.close();
+if (!crash) await subject.close();
 report({
   rate: updates / seconds,
   batchMs: (1000 * seconds) / batches.length,
@@ -32,3 +32,5 @@ report({
   stallMs: stalls.max / 1e6,
   sum,
 });
+// Standard output is a pipe, which is written synchronously.
+if (crash) process.kill(process.pid, 'SIGKILL');

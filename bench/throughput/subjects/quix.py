@@ -1,7 +1,7 @@
 """Quix Streams' RocksDB state transaction, on raw bytes and with no changelog topic. No versions, and no write is synced."""
 
 import json
-import resource
+import re
 import sys
 import time
 from array import array
@@ -45,5 +45,6 @@ for batch in batches:
 seconds = time.perf_counter() - began
 partition.close()
 
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+with open("/proc/self/status") as status:
+    peak = int(re.search(r"VmHWM:\s*(\d+)", status.read())[1]) / 1024
 print(json.dumps({"rate": sum(map(len, batches)) / seconds, "peakMiB": peak, "sum": total}))

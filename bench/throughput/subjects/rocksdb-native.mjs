@@ -1,10 +1,17 @@
-// Sorted keys, presized batches and values changed in place. No versions, and no write is synced.
+// Sorted keys, small blocks, reads on several threads, presized batches and values changed in place.
+// No versions, and no write is synced.
 import RocksDB from 'rocksdb-native';
-import { VALUE_BYTES } from '../workload.mjs';
+import { inCalls, VALUE_BYTES } from '../workload.mjs';
 
 export async function open({ folder }) {
-  const db = new RocksDB(folder);
+  const db = new RocksDB(folder, { tableBlockSize: 4096 });
   await db.ready();
+  const read = (keys) => {
+    const batch = db.read({ capacity: keys.length, autoDestroy: true });
+    const reads = keys.map((key) => batch.get(key));
+    batch.tryFlush();
+    return Promise.all(reads);
+  };
   const write = (keys, values) => {
     const batch = db.write({ capacity: keys.length, autoDestroy: true });
     keys.forEach((key, i) => batch.tryPut(key, values[i]));
@@ -18,10 +25,7 @@ export async function open({ folder }) {
       ),
     async update(names) {
       const keys = names.sort().map((name) => Buffer.from(name));
-      const batch = db.read({ capacity: keys.length, autoDestroy: true });
-      const reads = keys.map((key) => batch.get(key));
-      batch.tryFlush();
-      const values = await Promise.all(reads);
+      const values = (await Promise.all(inCalls(keys).map(read))).flat();
       let sum = 0;
       for (const value of values) {
         const count = value.readUInt32LE(0);
