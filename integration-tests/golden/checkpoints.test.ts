@@ -2,6 +2,7 @@ import { cpSync } from 'node:fs';
 import path from 'node:path';
 import { read, verify } from '@statekeep/tools';
 import { all, newPath } from '../../packages/tools/test/rig';
+import { runOperators } from './operators';
 import { FILES, runQuery, writeInput } from './query';
 
 const window = (second, user) => [new Date(second * 1000), user];
@@ -56,4 +57,16 @@ describe.each(['checkpoint', 'savepoint'])('the %s of format 1', (name) => {
       for (const operator of [0, 1]) expect(await all(read(location, { config, operator }))).toEqual([]);
     });
   });
+});
+
+test('a savepoint of format 1 with every other operator replays its open batch, and goes on from merged offsets', async () => {
+  const checkpointLocation = newPath();
+  cpSync(path.join(__dirname, 'format-1', 'operators'), checkpointLocation, { recursive: true });
+  const output = await runOperators(path.join(__dirname, 'format-1', 'numbers'), { checkpointLocation });
+  const after = (n) => {
+    const stdev = expect.closeTo(Math.sqrt((n * n - 1) / 12), 9);
+    return [['all', { updates: n, last: { key: null, sum: (n * (n + 1)) / 2, min: 1, max: n, stdev, most: 52 } }]];
+  };
+  // The last number is a duplicate.
+  expect(output).toEqual({ 102: after(103), 103: after(104), 104: [['all', { updates: 104 }]] });
 });

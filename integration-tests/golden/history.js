@@ -1,9 +1,15 @@
 // What the golden stores hold. They were made from this, so it may never change: add another for a new format.
+const assert = require('node:assert');
 const { jsonCodec } = require('@statekeep/core');
 
-const CONFIG = { stateId: 'golden', stateExpirySecs: 100, strictExpire: true, expireAfter: 'write' };
+const STATE = { stateId: 'golden' };
+const LAZY = { stateExpirySecs: 100 };
+const CONFIG = { stateExpirySecs: 100, strictExpire: true, expireAfter: 'write' };
 const PLAIN = { operatorId: 0, partitionId: 0, storeName: 'default' };
 const CODED = { operatorId: 2, partitionId: 5, storeName: 'Left {é}' };
+const UNTIMED = { operatorId: 3, partitionId: 0, storeName: 'default' };
+/** It gains an expiry at version 3. */
+const CHANGED = { operatorId: 4, partitionId: 0, storeName: 'default' };
 const CODECS = { keyCodec: jsonCodec, valueCodec: jsonCodec };
 const CODED_ENTRY = { key: { id: 1 }, value: { name: 'restored' }, touchedAt: 500 };
 
@@ -52,7 +58,7 @@ async function commit(provider, version, { now, writes }) {
 }
 
 /** Leaves a snapshot with deltas after it, and a version that a rewind has replaced. */
-async function writeHistory(provider) {
+async function writeTimed(provider) {
   for (const [i, one] of COMMITS.entries()) {
     if (i === 2) await provider.doMaintenance();
     if (i === 3) await commit(provider, i + 1, { now: 7500, writes: [['replaced', 0]] });
@@ -61,4 +67,45 @@ async function writeHistory(provider) {
   await provider.restore(CODED, 7, [CODED_ENTRY], { ...CODECS, commitId: 'restored' });
 }
 
-module.exports = { CODECS, CODED, CODED_ENTRY, COMMITS, CONFIG, PLAIN, writeHistory };
+/** Leaves a commit half written, as a kill would. */
+async function interrupt(provider, store) {
+  const { backend } = provider;
+  const write = backend.write.bind(backend);
+  backend.traits.maxWriteRows = 1;
+  backend.traits.maxConcurrentWrites = 1;
+  let entries = 0;
+  backend.write = (name, one) =>
+    (entries += one.rows.entries.length) > 1 ? Promise.reject(new Error('interrupted')) : write(name, one);
+  await assert.rejects(store.commit());
+}
+
+/** `open` makes a provider from some config, and closes it after `use`. */
+async function writeHistory(open) {
+  await open(CONFIG, writeTimed);
+  await open({}, async (provider) => {
+    for (const id of [UNTIMED, CHANGED]) {
+      await provider.transact(id, (store) =>
+        store.putMany([
+          ['a', 1],
+          ['b', 1],
+          ['gone', 1],
+        ]),
+      );
+      await provider.transact(id, (store) => store.remove('gone'));
+    }
+    await provider.doMaintenance();
+  });
+  await open(LAZY, async (provider) => {
+    await provider.transact(CHANGED, () => {}, { now: 10_000 });
+    await provider.transact(CHANGED, (store) => store.get('a'), { now: 70_000 });
+    const store = await provider.getStore(CHANGED, undefined, { now: 80_000 });
+    await store.putMany([
+      ['a', 'half'],
+      ['b', 'half'],
+      ['c', 'half'],
+    ]);
+    await interrupt(provider, store);
+  });
+}
+
+module.exports = { CHANGED, CODECS, CODED, CODED_ENTRY, COMMITS, CONFIG, LAZY, PLAIN, STATE, UNTIMED, writeHistory };

@@ -1,5 +1,6 @@
 // Makes the golden stores of a new format. Those of a released format are never made again.
 // Usage: node integration-tests/golden/make.js <new folder> <port of an empty Redis> <port of an Aerospike>, both on loopback.
+const assert = require('node:assert');
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
@@ -8,7 +9,8 @@ const { savepoint } = require('@statekeep/tools');
 const Aerospike = require('aerospike');
 const { Redis } = require('ioredis');
 const { dumpAerospike, dumpRedis } = require('./dumps');
-const { CONFIG, writeHistory } = require('./history');
+const { STATE, writeHistory } = require('./history');
+const { FAILED_BATCH, runOperators, writeNumbers } = require('./operators');
 const { FILES_READ, runQuery, writeInput } = require('./query');
 
 const [folder, redisPort, aerospikePort] = process.argv.slice(2);
@@ -16,9 +18,19 @@ const host = '127.0.0.1';
 const at = (name) => path.join(folder, name);
 const save = (name, dump) => fs.writeFileSync(at(name), `${JSON.stringify(dump, null, 1)}\n`);
 
-async function fill(config) {
-  const provider = await createProvider({ ...CONFIG, ...config });
-  await writeHistory(provider).finally(() => provider.close());
+const fill = (backend) =>
+  writeHistory(async (config, use) => {
+    const provider = await createProvider({ ...STATE, ...backend, ...config });
+    await use(provider).finally(() => provider.close());
+  });
+
+/** A savepoint, because the checkpoint of so many batches has hundreds of files. */
+async function makeLongRun() {
+  const checkpoint = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-golden-'));
+  writeNumbers(at('numbers'));
+  await assert.rejects(runOperators(at('numbers'), { checkpointLocation: checkpoint }, FAILED_BATCH));
+  await savepoint(checkpoint, at('operators'));
+  fs.rmSync(checkpoint, { recursive: true });
 }
 
 async function main() {
@@ -30,6 +42,7 @@ async function main() {
   await runQuery(input, 1000, { checkpointLocation: at('checkpoint'), partitions: 2 });
   await savepoint(at('checkpoint'), at('savepoint'), { set: { minBatchesToRetain: 5 } });
   fs.rmSync(input, { recursive: true });
+  await makeLongRun();
 
   await fill({ providerClass: 'redis', redis: { host, port: redisPort } });
   const redis = new Redis(Number(redisPort), host);

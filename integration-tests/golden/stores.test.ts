@@ -8,7 +8,7 @@ import { all, newPath, withCode } from '../../packages/tools/test/rig';
 import { describeWithAerospike, startAerospike } from '../servers/aerospike';
 import { describeWithOwnRedis, startOwnRedis } from '../servers/redis';
 import { loadAerospike, loadRedis } from './dumps';
-import { CODECS, CODED, CODED_ENTRY, COMMITS, CONFIG, PLAIN } from './history';
+import { CHANGED, CODECS, CODED, CODED_ENTRY, COMMITS, CONFIG, LAZY, PLAIN, STATE, UNTIMED } from './history';
 
 const golden = (name) => path.join(__dirname, 'format-1', name);
 const dumpOf = (name) => JSON.parse(readFileSync(golden(name), 'utf8'));
@@ -17,8 +17,13 @@ const inKeyOrder = (items) =>
 
 /** Opens every version, and then goes on from the latest. */
 async function expectWhole(config) {
-  await using provider = await createProvider({ ...CONFIG, ...config });
-  expect(await provider.listStores()).toEqual([PLAIN, CODED]);
+  await expectTimed(config);
+  await expectChanged(config);
+}
+
+async function expectTimed(config) {
+  await using provider = await createProvider({ ...STATE, ...CONFIG, ...config });
+  expect(await provider.listStores()).toEqual([PLAIN, CODED, UNTIMED, CHANGED]);
   expect(await provider.versions(PLAIN)).toEqual({ earliest: 1, latest: COMMITS.length });
   expect([await provider.verify(PLAIN), await provider.verify(CODED)]).toEqual([[], []]);
 
@@ -54,8 +59,28 @@ async function expectWhole(config) {
   expect(await all((await provider.getReadStore(PLAIN, undefined, { now: 0 })).iterator())).toEqual([['lasting', 1]]);
 }
 
+async function expectChanged(config) {
+  await using provider = await createProvider({ ...STATE, ...LAZY, ...config });
+  const entries = async (id, version) =>
+    inKeyOrder(await all((await provider.getReadStore(id, version, { now: 80_000 })).entries()));
+  const [a, b, gone] = ['a', 'b', 'gone'].map((key) => ({ key, value: 1 }));
+  for (const id of [UNTIMED, CHANGED])
+    expect([await entries(id, 1), await entries(id, 2)]).toStrictEqual([
+      [a, b, gone],
+      [a, b],
+    ]);
+  const touched = (...times) => [a, b].map((entry, i) => ({ ...entry, touchedAt: times[i] }));
+  expect(await entries(CHANGED, 3)).toEqual(touched(10_000, 10_000));
+  expect(await all(provider.changes(CHANGED, 3))).toEqual([]);
+
+  // The commit that was half written is seen through, and then undone.
+  expect(await entries(CHANGED)).toEqual(touched(70_000, 10_000));
+  expect(await provider.transact(CHANGED, (store) => store.commit(), { now: 160_000 })).toBe(5);
+  expect(await entries(CHANGED)).toEqual([{ ...a, touchedAt: 70_000 }]);
+}
+
 async function expectRefused(config) {
-  await using provider = await createProvider({ ...CONFIG, ...config });
+  await using provider = await createProvider({ ...STATE, ...config });
   await expect(provider.getStore(PLAIN)).rejects.toEqual(withCode('UNSUPPORTED_FORMAT', 'Upgrade'));
 }
 
@@ -118,6 +143,6 @@ describe('a dump of format 1 from Aerospike, in a fake client', () => {
   testAerospikeDump(async (dump, check) => {
     const client = new FakeClient();
     await loadAerospike(client, 'test', 'statekeep', dump);
-    await check(client.config({ stateId: CONFIG.stateId }));
+    await check(client.config(STATE));
   });
 });

@@ -1,4 +1,5 @@
-import { decodeRecord, encodeRecord, readStateMetadata } from '../src/commit-record';
+import { decodeRecord, encodeRecord, readStateMetadata, stateMetadata } from '../src/commit-record';
+import { Transactions } from '../src/partition/transactions';
 
 const record = { version: 3, commitIds: { '0/1/default': 'id' }, watermarks: [], offset: 9, partitions: 2, time: 5 };
 const TEXT =
@@ -7,6 +8,20 @@ const TEXT =
 test('format 1 stays readable, also with the NUL that one client adds', () => {
   expect(encodeRecord(record)).toBe(TEXT);
   expect([TEXT, `${TEXT}\0`].map(decodeRecord)).toEqual([record, record]);
+});
+
+test('format 1 keeps its watermarks and its open batch, in an offset and in a store', () => {
+  const fields = `"version":3,"commitIds":{"0/1/default":"id"},"watermarks":[{"previous":null,"current":4}],"offset":9,"partitions":2,"time":5,"open":{"end":12,"time":6}`;
+  const open = { ...record, watermarks: [{ previous: null, current: 4 }], open: { end: 12, time: 6 } };
+  expect([encodeRecord(open), decodeRecord(`{"statekeep":1,${fields}}`)]).toEqual([`{"statekeep":1,${fields}}`, open]);
+  const stored = JSON.parse(`{"statekeep":1,${fields},"topic":"in","operators":[]}`);
+  expect([stateMetadata(open, 'in', []), readStateMetadata(stored)]).toEqual([stored, stored]);
+});
+
+test("a partition's transactional id never changes, since it is what fences an older release", async () => {
+  const openProducer = jest.fn();
+  await Transactions.open({ member: { openProducer }, options: { groupId: 'g', topic: 'in' }, partition: 3 });
+  expect(openProducer.mock.calls).toEqual([['statekeep:g:in:3']]);
 });
 
 test("another program's metadata is no record", () => {
