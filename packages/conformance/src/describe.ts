@@ -1,8 +1,7 @@
+import { MAX_TIMER_MS } from '@statekeep/core/internal';
 import { runCheck } from './check';
 import { readTuning, type ConformanceOptions } from './options';
 import { TOPICS } from './topics';
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 type Hook = (run: () => Promise<void>, timeoutMs: number) => void;
 

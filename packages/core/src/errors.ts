@@ -60,8 +60,20 @@ export function invalidArgument(message: string, cause?: unknown): StateStoreErr
   return new StateStoreError('INVALID_ARGUMENT', message, cause === undefined ? undefined : { cause });
 }
 
-export function hasCode(error: unknown, ...codes: string[]): boolean {
-  return typeof error === 'object' && error !== null && 'code' in error && codes.includes(String(error.code));
+export function invalidConfig(message: string): StateStoreError {
+  return new StateStoreError('INVALID_CONFIG', message);
+}
+
+export function warn(message: string): void {
+  process.emitWarning(message, 'StatekeepWarning');
+}
+
+/** For our own errors and the system's. */
+export function hasCode<C extends ErrorCode | `E${string}`>(
+  error: unknown,
+  ...codes: C[]
+): error is Error & { code: C } {
+  return typeof error === 'object' && error !== null && 'code' in error && codes.some((code) => code === error.code);
 }
 
 /** Avoids `instanceof`, which fails for Node's own errors inside a test runner's sandbox. */

@@ -6,12 +6,15 @@ export { builtInBackend } from './config/provider-class';
 export { writeBytes } from './encoding/bytes';
 export { encodeKey } from './encoding/keys';
 export { sortByKey } from './encoding/sort-by-key';
-export { messageOf, show } from './errors';
-export { withTimeout } from './timeout';
+export { hasCode, invalidArgument, invalidConfig, messageOf, show, warn } from './errors';
+export { checkOptionNames } from './option-names';
+export { showOnly } from './show-only';
+export { MAX_TIMER_MS, withTimeout } from './timeout';
 
 // Backends that keep their state in a checkpoint, and the places where one can be.
 export { openCheckpointBackend } from './checkpoint/checkpoint-backend';
 export type { CheckpointFiles } from './checkpoint/files';
+export { syncFolder } from './checkpoint/local-files';
 export type { RowChanges } from './checkpoint/log-folder';
 export { localFolderOf, openCheckpointFiles } from './checkpoint/open-files';
 export type { CopyOutcome, WorkingCopy } from './checkpoint/working-copy';

@@ -1,6 +1,9 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { StateStoreError } from './errors';
 
+/** A longer delay makes a timer fire at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** Rejects with `UNAVAILABLE` if `request` has not settled in time. The request itself goes on. */
 export function withTimeout<T>(request: Promise<T>, timeoutMs: number, what: string): Promise<T> {
   return new Promise((resolve, reject) => {

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { FakeBackend } from './fake-backend';
 
 const ID = {};
@@ -36,4 +37,15 @@ test('a key is never taken for another whose encoding it spells', async () => {
   await using store = await provider.getStore({});
   await store.putMany(pairs);
   expect(await store.getMany(pairs.map(([key]) => key))).toEqual([1, 2, 3, 4]);
+});
+
+test("a backend's class may use any names of its own, and logging shows nothing of the backend", async () => {
+  await using provider = Object.assign(Object.assign(new FakeBackend(), { password: 'hunter2' }).provider(), {
+    context: 1,
+    lanes: 1,
+    use: 1,
+    lane: 1,
+  });
+  await using store = await provider.getStore({});
+  expect(inspect([provider, store], { depth: null })).toMatch(/^(?!.*hunter2).*StateStoreProvider.*StateStore {/s);
 });

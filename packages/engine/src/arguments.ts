@@ -1,7 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { closest } from 'fastest-levenshtein';
-import { invalidArgument } from './errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 
 const SYNCHRONOUS = 'Do asynchronous work in the source or the sink.';
 
@@ -15,16 +13,6 @@ export function checkFunction(what: string, given: unknown): void {
 export function settled<T>(result: T): T {
   if (typeof result !== 'object' || typeof (result as { then?: unknown } | null)?.then !== 'function') return result;
   throw invalidArgument(`The function returned a promise. ${SYNCHRONOUS}`);
-}
-
-export function checkOptions(what: string, options: unknown, known: readonly string[]): void {
-  if (typeof options !== 'object' || options === null)
-    throw invalidArgument(
-      `The options of ${what} are an object, with any of ${known.join(', ')}, not ${show(options)}.`,
-    );
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined)
-    throw invalidArgument(`${what} has no option ${show(unknown)}. The nearest is ${closest(unknown, known)}.`);
 }
 
 export function checkChoice(what: string, given: unknown, choices: readonly string[]): void {

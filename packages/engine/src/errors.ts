@@ -1,4 +1,4 @@
-import { StateStoreError, type Key } from '@statekeep/core';
+import { type Key } from '@statekeep/core';
 import { messageOf, show } from '@statekeep/core/internal';
 
 /** One of the query's functions, or its sink, failed. The batches before it are intact, and a restart runs it again. */
@@ -18,20 +18,4 @@ export class QueryError extends Error {
     this.batchId = where.batchId;
     this.key = where.key;
   }
-}
-
-export function invalidArgument(message: string): StateStoreError {
-  return new StateStoreError('INVALID_ARGUMENT', message);
-}
-
-export function invalidConfig(message: string): StateStoreError {
-  return new StateStoreError('INVALID_CONFIG', message);
-}
-
-export function hasCode(error: unknown, code: StateStoreError['code']): error is StateStoreError {
-  return error instanceof StateStoreError && error.code === code;
-}
-
-export function warn(message: string): void {
-  process.emitWarning(message, 'StatekeepWarning');
 }

@@ -1,6 +1,6 @@
 // Building and running a query.
 export { describeState, stream } from './stream';
-export type { KeyedStream, MapWithStateStream, Stream, WindowedStream } from './stream';
+export type { KeyedStream, MapWithStateStream, StateDescription, Stream, WindowedStream } from './stream';
 export { QueryError } from './errors';
 export type { StartOptions } from './query/options';
 export type { Durations, Progress } from './query/progress';
@@ -16,7 +16,7 @@ export type { GroupState, GroupsWithStateOptions } from './operators/groups-with
 export type { MapState, MapWithStateOptions } from './operators/map-with-state';
 export type { UpdateStateByKeyOptions } from './operators/update-state-by-key';
 export type { Window, WindowOptions } from './operators/windows';
-export type { OperatorDescription, StateSchema, StoreDescription } from './plan/description';
+export type { StateSchema } from './plan/description';
 export type { Schema } from './plan/schema';
 
 // Sources.

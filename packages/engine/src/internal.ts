@@ -1,13 +1,14 @@
 // Not public. This is what Statekeep's own tools and runners are built on, and it may change in any release.
 
 // A checkpoint's log.
-export { copyStore, rawOptions } from './checkpoint/copy-store';
+export { copyStore } from './checkpoint/copy-store';
 export { writeCheckpoint } from './checkpoint/query-log';
 export { isCheckpoint, listBatches, readCheckpoint } from './checkpoint/read-log';
 export type { BatchRecord, Checkpoint, OpenBatch, QueryRecord, RecordedConfig } from './checkpoint/records';
 
 // Operators' stores, and the keys that belong in them.
 export { groupingKeyOf, STATE_STORE, storeLabel, storesOf, TIMER_STORE, type PlacedStore } from './plan/description';
+export type { OperatorDescription, StoreDescription } from './plan/description';
 export { fitOperators } from './plan/fit';
 export { checkSchema, observeSchema, schemaFits } from './plan/schema';
 export { partitionOf } from './runtime/partitioner';
@@ -25,7 +26,6 @@ export { onStopSignal } from './query/signals';
 export { Telemetry } from './query/telemetry';
 export { FIRST_POSITION, PlanRunner } from './runtime/plan-runner';
 export type { PendingBatch, PlanRunnerOptions, Position } from './runtime/plan-runner';
-export type { Watermark } from './runtime/watermark';
 export { isOddNumber, spellOut } from './sinks/json';
 export { planOf, unboundStream } from './stream';
 export { readRows, type ColumnType, type ReadOptions, type Row, type Rows } from './files';

@@ -1,7 +1,6 @@
 import type { Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import { checkFunction, settled } from './arguments';
-import { invalidArgument } from './errors';
 import { Aggregate, type Aggregated, type AggregateOptions, type Aggregators } from './operators/aggregate';
 import type { OperatorOptions } from './operators/custom-state';
 import { dropDuplicates } from './operators/drop-duplicates';
@@ -9,7 +8,7 @@ import { groupsWithState, type GroupState, type GroupsWithStateOptions } from '.
 import { mapWithState, type MapState, type MapWithStateOptions } from './operators/map-with-state';
 import { updateStateByKey, type UpdateStateByKeyOptions } from './operators/update-state-by-key';
 import { Windows, type Window, type WindowOptions } from './operators/windows';
-import type { OperatorDescription } from './plan/description';
+import type { StateSchema } from './plan/description';
 import { describePlan, type Plan } from './plan/plan';
 import { PlanBuilder } from './plan/plan-builder';
 import type { StartOptions } from './query/options';
@@ -34,9 +33,25 @@ export function stream<T>(source: Source<T> | AsyncIterable<T>): Stream<T> {
   return new Stream(PlanBuilder.from(source as Source<T>));
 }
 
-/** The name, kind, state schema and stores of each of a query's stateful operators. It runs nothing. */
-export function describeState(query: Stream<unknown>): OperatorDescription[] {
-  return describePlan(planOf(query));
+export interface StateDescription {
+  /** The operator's place among the query's stateful operators, and its stores' `operatorId`. */
+  readonly id: number;
+  /** Its kind, unless it was given a name. */
+  readonly name: string;
+  readonly kind: string;
+  readonly storeNames: readonly string[];
+  readonly schema: StateSchema;
+}
+
+/** Describes each of a query's stateful operators. It runs nothing. */
+export function describeState(query: Stream<unknown>): StateDescription[] {
+  return describePlan(planOf(query)).map(({ id, name, kind, stores, schema }) => ({
+    id,
+    name,
+    kind,
+    storeNames: stores.map((store) => store.name),
+    schema,
+  }));
 }
 
 /** A stream with no source, for a runner that feeds the plan itself. */
@@ -51,8 +66,10 @@ export function planOf(query: Stream<unknown>): Plan {
 
 /** Rows on their way to a sink. Each method returns a new stream. Functions must be synchronous, and give the same result in a replay. */
 export class Stream<T> {
+  /** @internal */
   readonly [BUILDER]: PlanBuilder;
 
+  /** @internal */
   constructor(builder: PlanBuilder) {
     this[BUILDER] = builder;
   }
@@ -98,6 +115,7 @@ export class Stream<T> {
 }
 
 export class MapWithStateStream<K, S, R> extends Stream<R> {
+  /** @internal */
   constructor(
     mapped: PlanBuilder,
     private readonly snapshots: PlanBuilder,
@@ -115,6 +133,7 @@ export class MapWithStateStream<K, S, R> extends Stream<R> {
 type Emitted<R> = Exclude<R, undefined>;
 
 export class KeyedStream<K extends Key, T> {
+  /** @internal */
   constructor(
     private readonly builder: PlanBuilder,
     private readonly keyOf: (row: unknown) => Key,
@@ -176,6 +195,7 @@ export class KeyedStream<K extends Key, T> {
 }
 
 export class WindowedStream<K extends Key, T> {
+  /** @internal */
   constructor(
     private readonly builder: PlanBuilder,
     private readonly keyOf: (row: unknown) => Key,

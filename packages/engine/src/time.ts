@@ -1,6 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument, warn } from './errors';
+import { invalidArgument, show, warn } from '@statekeep/core/internal';
 import { parseTimestamp } from './files/values/timestamps';
 
 /** Milliseconds, or a number and a unit: `'500 ms'`, `'10 minutes'`, `'1.5h'`. */

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { inspect } from 'node:util';
 import { consoleSink, count, describeState, iterableSource, mean, queueSource, stream } from '@statekeep/engine';
 import ts from 'typescript';
 import { checkpointOf, newFolder, run, start, withCode, wordCounts } from './rig';
@@ -33,11 +34,11 @@ test('describeState gives the operators of a query without running it', () => {
     .groupByKey(String)
     .updateStateByKey(self);
   expect(describeState(query)).toMatchObject([
-    { id: 0, name: 'dropDuplicates', kind: 'dropDuplicates', stores: [{ name: 'default' }, { name: 'timers' }] },
+    { id: 0, name: 'dropDuplicates', kind: 'dropDuplicates', storeNames: ['default', 'timers'] },
     {
-      ...{ id: 1, name: 'hourly', kind: 'aggregate', parameters: { sizeMs: 3_600_000 } },
+      ...{ id: 1, name: 'hourly', kind: 'aggregate' },
       schema: { origin: 'derived', value: { n: 'number', average: { count: 'number', sum: 'number' } } },
-      stores: [{ name: 'default', keyAt: 1, derived: false }],
+      storeNames: ['default'],
     },
     { id: 2, kind: 'mapWithState', schema: { origin: 'declared', value: { total: 'number' } } },
     { id: 3, kind: 'updateStateByKey', schema: { origin: 'observed' } },
@@ -102,4 +103,14 @@ describe('start', () => {
   ])('refuses %p', (options, message) =>
     expect(run(rows, options)).rejects.toEqual(withCode('INVALID_CONFIG', message)),
   );
+});
+
+test('logging a query shows none of its config', async () => {
+  await using query = await stream(queueSource([])).start({
+    sink: consoleSink(),
+    queryName: 'shown',
+    'redis.password': 'hunter2',
+  });
+  const logged = inspect(query, { depth: null });
+  expect([logged.includes('shown'), logged.includes('hunter2')]).toEqual([true, false]);
 });

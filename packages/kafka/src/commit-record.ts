@@ -1,6 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import type { OperatorDescription } from '@statekeep/engine';
-import type { Position } from '@statekeep/engine/internal';
+import type { OperatorDescription, Position } from '@statekeep/engine/internal';
 
 const FORMAT = 1;
 const START = '{"statekeep":';

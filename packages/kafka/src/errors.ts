@@ -1,5 +1,3 @@
-import { StateStoreError } from '@statekeep/core';
-
 /** Going on would have made the state wrong. All that was committed is intact. */
 export class KafkaQueryError extends Error {
   override readonly name = 'KafkaQueryError';
@@ -11,12 +9,4 @@ export class KafkaQueryError extends Error {
   ) {
     super(message, options);
   }
-}
-
-export function invalidConfig(message: string): StateStoreError {
-  return new StateStoreError('INVALID_CONFIG', message);
-}
-
-export function invalidArgument(message: string): StateStoreError {
-  return new StateStoreError('INVALID_ARGUMENT', message);
 }

@@ -1,6 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from './errors';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
 import { toJson } from './json';
 import { keyBytes } from './keys';
 import { checkedRecord, type Headers, type OutputRecord } from './output-record';
@@ -25,9 +24,10 @@ export interface KafkaSink<T> {
 /** Writes each row to a topic, exactly once for readers with `read_committed`. */
 export function kafkaSink<T>(topic: string, options: KafkaSinkOptions<T> = {}): KafkaSink<T> {
   if (typeof topic !== 'string' || topic === '') throw invalidArgument(`kafkaSink needs a topic, not ${show(topic)}.`);
+  checkOptionNames('kafkaSink', options, ['key', 'value', 'headers']);
   for (const [name, given] of Object.entries<unknown>({ ...options })) {
-    if (!['key', 'value', 'headers'].includes(name) || (given !== undefined && typeof given !== 'function'))
-      throw invalidArgument(`kafkaSink takes the functions key, value and headers, not ${name}: ${show(given)}.`);
+    if (given !== undefined && typeof given !== 'function')
+      throw invalidArgument(`kafkaSink takes a function as ${name}, not ${show(given)}.`);
   }
   const { key, value = toJson, headers } = options;
   return {

@@ -1,8 +1,7 @@
 import { readCoreSettings, readSettings, setting, type Config, type Key, type Setting } from '@statekeep/core';
-import { flattenConfig, show } from '@statekeep/core/internal';
+import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/internal';
 import type { Sink, Stream } from '@statekeep/engine';
 import { planOf, unboundStream } from '@statekeep/engine/internal';
-import { invalidConfig } from './errors';
 import { RECORD_OF, type KafkaSink } from './kafka-sink';
 import type { Decoding } from './records';
 
@@ -52,8 +51,6 @@ export interface KafkaQueryOptions<T, R> extends Config, Decoding<T> {
   /** Whether SIGINT and SIGTERM stop the worker after its current batches. True by default. */
   stopOnSignals?: boolean;
 }
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 const object: Setting<object> = {
   expected: 'an object',

@@ -1,8 +1,7 @@
 import { createProvider, StateStoreError } from '@statekeep/core';
-import { messageOf } from '@statekeep/core/internal';
+import { invalidConfig, messageOf } from '@statekeep/core/internal';
 import { describePlan, Telemetry } from '@statekeep/engine/internal';
 import { chooseMember } from './clients/choose-member';
-import { invalidConfig } from './errors';
 import { readOptions, type KafkaQueryOptions } from './options';
 import type { KafkaQuery } from './query';
 import { countPartitions, Topic } from './topic';

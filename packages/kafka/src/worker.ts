@@ -1,9 +1,8 @@
 import { EventEmitter, once } from 'node:events';
-import { messageOf, show } from '@statekeep/core/internal';
+import { invalidArgument, messageOf, show, showOnly, warn } from '@statekeep/core/internal';
 import { onStopSignal } from '@statekeep/engine/internal';
 import { reportOf } from './clients/broker-errors';
 import type { GroupListener } from './clients/member';
-import { invalidArgument } from './errors';
 import { Assignment } from './partition/assignment';
 import type { Context, Shared } from './partition/context';
 import type { KafkaProgress, KafkaQuery, KafkaQueryEvents } from './query';
@@ -29,7 +28,7 @@ export class Worker implements KafkaQuery {
     this.events.on('progress', (progress: KafkaProgress) => (this.lastProgress = progress));
     this.ended = this.run();
     this.ended.catch((error: unknown) => {
-      if (!this.observed) process.emitWarning(`The query ${show(this.name)} failed: ${messageOf(error)}`);
+      if (!this.observed) warn(`The query ${show(this.name)} failed: ${messageOf(error)}`);
     });
   }
 
@@ -109,3 +108,5 @@ export class Worker implements KafkaQuery {
     this.stopping.abort();
   };
 }
+
+showOnly(Worker, 'KafkaQuery', ['name', 'isActive', 'lastProgress']);

@@ -20,7 +20,7 @@ const yieldBriefly = () => Promise.resolve().then(() => undefined);
 
 /** A failed write says only "Batch was not applied", and has the reason as its cause. */
 function throwCause(error: Error): never {
-  throw error.cause ?? error;
+  throw (error.cause as Error | undefined) ?? error;
 }
 
 function markKey(store: string): Bytes {

@@ -70,7 +70,9 @@ export class WriteBack {
   }
 
   private startStoring(): void {
-    [this.storing, this.held, this.size] = [this.held, new Map(), { rows: 0, bytes: 0, additions: 0 }];
+    this.storing = this.held;
+    this.held = new Map();
+    this.size = { rows: 0, bytes: 0, additions: 0 };
     this.stored = this.store(this.storing).then(() => {
       this.storing = new Map();
     });

@@ -1,5 +1,5 @@
 import { DeleteObjectCommand } from '@aws-sdk/client-s3';
-import { messageOf, type CheckpointFiles } from '@statekeep/core/internal';
+import { messageOf, warn, type CheckpointFiles } from '@statekeep/core/internal';
 import type { Bucket } from './bucket';
 import { createObject, notWritten } from './creating';
 import { FORBIDDEN, NOT_IMPLEMENTED } from './fault';
@@ -64,9 +64,8 @@ export class S3Files implements CheckpointFiles {
       // Snapshots wait for this call. Stray parts cost far less than a log that is never pruned.
       if (!failedWith(error, FORBIDDEN, NOT_IMPLEMENTED)) throw error;
       if (!this.warned) {
-        process.emitWarning(
+        warn(
           `Abandoned uploads stay in the bucket without s3:ListBucketMultipartUploads and s3:AbortMultipartUpload. ${messageOf(error)}`,
-          'StatekeepWarning',
         );
       }
       this.warned = true;

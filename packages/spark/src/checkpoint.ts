@@ -1,7 +1,6 @@
 import { StateStoreError } from '@statekeep/core';
-import type { CheckpointFiles } from '@statekeep/core/internal';
+import { invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
 import { readBatch, readLogs } from './batch';
-import { invalidArgument } from './errors';
 import { SparkFiles } from './files';
 import { writeCheckpoint } from './rewrite/write-checkpoint';
 import { verify } from './verify';

@@ -26,10 +26,6 @@ export function unsupported(subject: string, what: string): StateStoreError {
   );
 }
 
-export function invalidArgument(message: string): StateStoreError {
-  return new StateStoreError('INVALID_ARGUMENT', message);
-}
-
 export function blame(file: string, error: unknown): unknown {
   if (error instanceof Malformed) return new DamagedFile(file, error.message);
   return error instanceof Unsupported ? unsupported(file, error.message) : error;

@@ -1,10 +1,10 @@
 import path from 'node:path/posix';
 import { crc32 } from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
-import type { CheckpointFiles } from '@statekeep/core/internal';
+import { invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
 import { isCount, member, parseObject } from './bytes/json';
 import { Sink } from './bytes/sink';
-import { DamagedFile, invalidArgument, parsing } from './errors';
+import { DamagedFile, parsing } from './errors';
 
 const HADOOP_MAGIC = Buffer.from('crc\0');
 const HADOOP_PIECE = 512;

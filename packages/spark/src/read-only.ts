@@ -1,12 +1,14 @@
-import { flattenConfig, openCheckpointFiles } from '@statekeep/core/internal';
+import { checkOptionNames, flattenConfig, openCheckpointFiles } from '@statekeep/core/internal';
 import type { SparkCheckpoint, SparkCheckpointOptions, SparkOperator } from './api';
 import { openForTools } from './checkpoint';
 
 /** Opens the checkpoint in a folder or at a URL. */
 export async function openSparkCheckpoint(
   location: string,
-  { hints = [], config = {} }: SparkCheckpointOptions = {},
+  options: SparkCheckpointOptions = {},
 ): Promise<SparkCheckpoint> {
+  checkOptionNames('openSparkCheckpoint', options, ['hints', 'config']);
+  const { hints = [], config = {} } = options;
   const files = await openCheckpointFiles({ ...flattenConfig(config), checkpointLocation: location });
   const checkpoint = await openForTools(files, hints).catch(async (error: unknown) => {
     await files.close();

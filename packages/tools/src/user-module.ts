@@ -1,8 +1,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { messageOf, show } from '@statekeep/core/internal';
-import { hasCode, invalidArgument } from './errors';
+import { hasCode, invalidArgument, messageOf, show } from '@statekeep/core/internal';
 
 type Exports = Readonly<Record<string, unknown>>;
 

@@ -4,7 +4,7 @@ import type { Bytes } from '../encoding/bytes';
 // A backend keeps, for each store, one head and some tables of rows, and understands none of them.
 // Versions, fencing, expiry and recovery are built on one operation: a write that is conditional on the head.
 
-export const TABLES = ['entries', 'expiry', 'history'] as const;
+export const TABLES = Object.freeze(['entries', 'expiry', 'history'] as const);
 
 /**
  * `entries` is read by key and scanned, and `history` is only read by key.

@@ -12,7 +12,7 @@ import type { CheckpointFiles } from './files';
 const MAGIC = 'SKPT';
 const FORMAT = 1;
 export const PREAMBLE_BYTES = 12;
-export const FRAME_OVERHEAD = 9;
+const FRAME_OVERHEAD = 9;
 const READ_BYTES = 4 * 1024 * 1024;
 const READ_AHEAD = 3;
 

@@ -139,7 +139,7 @@ async function openNew(file: string): Promise<fs.FileHandle> {
 }
 
 /** A new name is durable only once its folder is synced. Windows has no such call, and journals names itself. */
-async function syncFolder(folder: string): Promise<void> {
+export async function syncFolder(folder: string): Promise<void> {
   if (process.platform === 'win32') return;
   await using handle = await fs.open(folder, 'r');
   await handle.sync();

@@ -1,10 +1,9 @@
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { readCoreSettings } from '../config/core-settings';
-import { invalidConfig } from '../config/flatten';
 import { loadModule } from '../config/load-module';
 import type { Config } from '../contract';
-import { messageOf } from '../errors';
+import { invalidConfig, messageOf } from '../errors';
 import type { CheckpointFiles } from './files';
 import { LocalFiles } from './local-files';
 

@@ -1,6 +1,6 @@
 import { TABLES, type Row, type TableId } from '../backend/backend';
 import { successor } from '../encoding/bytes';
-import { hasCode, messageOf, StateStoreError } from '../errors';
+import { hasCode, messageOf, StateStoreError, warn } from '../errors';
 import { ignore, type Mutex } from '../mutex';
 import { DamagedFile, orDamage } from './frames';
 import { deltaBehind, originOf, START, type Position, type TablePage } from './log-folder';
@@ -67,10 +67,7 @@ export class Snapshotter {
         const superseded = await this.log.head().then((head) => head !== this.latest?.head, ignore);
         if (superseded === true) return;
         const { files, path } = this.log.folder;
-        process.emitWarning(
-          `A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`,
-          'StatekeepWarning',
-        );
+        warn(`A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`);
       })
       .finally(() => (this.running = undefined));
   }

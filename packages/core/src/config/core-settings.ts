@@ -1,4 +1,5 @@
 import type { Config } from '../contract';
+import { MAX_TIMER_MS } from '../timeout';
 import { flatten } from './flatten';
 import { parseSetting } from './read-settings';
 import { setting, type Setting } from './setting';
@@ -23,7 +24,6 @@ export interface Settings {
 }
 
 const MIB = 1024 * 1024;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 export const PER_QUERY_EXPIRY = 'stateExpirySecs.';
 
 export const expirySecs = setting.number(

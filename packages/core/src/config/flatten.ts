@@ -1,12 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../contract';
-import { StateStoreError } from '../errors';
+import { invalidConfig } from '../errors';
 import { setting } from './setting';
 import { leadsToStateStore, withoutSparkPrefix } from './spark-keys';
-
-export function invalidConfig(message: string): StateStoreError {
-  return new StateStoreError('INVALID_CONFIG', message);
-}
 
 /**
  * Gives each key one spelling: flat, and without Spark's prefix. Spark's own keys and `undefined` values are left out.

@@ -1,7 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type { Config, StateStoreProvider } from '../contract';
-import { show, StateStoreError } from '../errors';
-import { invalidConfig } from './flatten';
+import { invalidConfig, show, StateStoreError } from '../errors';
 import { loadModule, type Module } from './load-module';
 import type { SettingTypes } from './setting';
 

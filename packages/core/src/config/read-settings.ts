@@ -1,7 +1,7 @@
 import { closest } from 'fastest-levenshtein';
 import type { Config } from '../contract';
-import { show, type StateStoreError } from '../errors';
-import { flatten, invalidConfig } from './flatten';
+import { invalidConfig, show, type StateStoreError } from '../errors';
+import { flatten } from './flatten';
 import type { Setting, SettingTypes, SettingValues } from './setting';
 
 /** Reads the keys under `namespace`. A bad value or an unknown key there is `INVALID_CONFIG`; other keys are not looked at. */

@@ -17,6 +17,7 @@ import type {
 import { compareBytes } from '../encoding/bytes';
 import { invalidArgument, show, StateStoreError } from '../errors';
 import { ignore, Mutex } from '../mutex';
+import { showOnly } from '../show-only';
 import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
 import { metadataOf } from '../store/encoding';
 import { CacheRing } from '../store/cache-ring';
@@ -42,17 +43,17 @@ interface Lane {
 /** The whole contract, over a `Backend`. A provider class extends it and adds its three static members. */
 export abstract class BackendProvider implements StateStoreProvider {
   readonly capabilities: Capabilities;
-  private readonly context: Context;
-  private readonly lanes = new Map<string, Lane>();
-  private closing: Promise<void> | undefined;
+  readonly #context: Context;
+  readonly #lanes = new Map<string, Lane>();
+  #closing: Promise<void> | undefined;
 
   protected constructor(
-    private readonly backend: Backend,
+    protected readonly backend: Backend,
     settings: Settings,
   ) {
     const { ordered, durable, maxKeyBytes, maxValueBytes, retainedVersions = 10, inMemory = false } = backend.traits;
     this.capabilities = Object.freeze({ ordered, durable, maxKeyBytes, maxValueBytes });
-    this.context = {
+    this.#context = {
       settings,
       retained: settings.minBatchesToRetain ?? retainedVersions,
       chunks: newChunkCache(),
@@ -65,7 +66,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     version?: number,
     options: Options<K, V> & { rewind?: boolean } = {},
   ): Promise<StateStore<K, V>> {
-    return this.use(id, (session) => {
+    return this.#use(id, (session) => {
       checkVersion(version);
       checkOptions(options);
       return session.openWriter(version, options);
@@ -77,7 +78,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     version?: number,
     options: Options<K, V> = {},
   ): Promise<ReadStateStore<K, V>> {
-    return this.use(id, (session) => {
+    return this.#use(id, (session) => {
       checkVersion(version);
       checkOptions(options);
       return session.openReader(version, options);
@@ -89,8 +90,8 @@ export abstract class BackendProvider implements StateStoreProvider {
     work: (store: StateStore<K, V>) => T | Promise<T>,
     options: Options<K, V> = {},
   ): Promise<T> {
-    return this.lane(id).transactions.run(async () => {
-      await using store = await this.use(id, (session) => {
+    return this.#lane(id).transactions.run(async () => {
+      await using store = await this.#use(id, (session) => {
         if (typeof work !== 'function') throw invalidArgument(`transact needs a function, not ${show(work)}.`);
         checkOptions(options);
         return session.openWriter(undefined, options);
@@ -102,14 +103,14 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   versions(id: StoreId): Promise<{ earliest: number; latest: number }> {
-    return this.use(id, async ({ channel }) => {
+    return this.#use(id, async ({ channel }) => {
       const { earliest, latest } = await channel.head();
       return { earliest, latest: latest.version };
     });
   }
 
   describe(id: StoreId, version?: number): Promise<VersionInfo> {
-    return this.use(id, async ({ channel }) => {
+    return this.#use(id, async ({ channel }) => {
       checkVersion(version);
       const { record } = await findVersion(channel, await channel.head(), version);
       const { commitId, numKeys, sizeBytes, keyCodec, valueCodec, policy } = record;
@@ -132,11 +133,11 @@ export abstract class BackendProvider implements StateStoreProvider {
     to?: number,
     options: Options<K, V> = {},
   ): AsyncIterable<Change<K, V>> {
-    yield* await this.use(id, (session) => {
+    yield* await this.#use(id, (session) => {
       checkVersion(from, 0, true);
       checkVersion(to);
       checkOptions(options);
-      return changesOf(session, this.context.chunks, from, to, options);
+      return changesOf(session, this.#context.chunks, from, to, options);
     });
   }
 
@@ -146,7 +147,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     entries: AsyncIterable<Entry<K, V>> | Iterable<Entry<K, V>>,
     options: Options<K, V> & { metadata?: unknown } = {},
   ): Promise<void> {
-    return this.use(id, (session) => {
+    return this.#use(id, (session) => {
       checkVersion(version, 1, true);
       checkIterable('entries', entries, true);
       checkOptions(options, ['metadata']);
@@ -157,23 +158,23 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   verify(id: StoreId): Promise<string[]> {
-    return this.use(id, async ({ channel }) => {
+    return this.#use(id, async ({ channel }) => {
       const damage = (await channel.call(() => this.backend.verify?.(channel.store))) ?? [];
       if (this.backend.traits.lossy !== true) return damage;
       const head = await channel.head();
-      const whole = await new VersionView(channel, this.context.chunks, head, head.latest).matchesChecksum();
+      const whole = await new VersionView(channel, this.#context.chunks, head, head.latest).matchesChecksum();
       return whole ? damage : [...damage, lostWrites(head.latest.version)];
     });
   }
 
   async listStores(): Promise<Required<StoreId>[]> {
-    this.checkOpen();
-    const names = await callBackend(this.backend, this.context.settings.timeoutMs, () => this.backend.listStores());
+    this.#checkOpen();
+    const names = await callBackend(this.backend, this.#context.settings.timeoutMs, () => this.backend.listStores());
     const ids = [...new Set(names)].flatMap((name) => storeIdOf(name) ?? []);
     const found: Required<StoreId>[] = [];
     for (let from = 0; from < ids.length; from += HEADS_AT_ONCE) {
       const some = ids.slice(from, from + HEADS_AT_ONCE);
-      const heads = await Promise.all(some.map((id) => this.lane(id).channel.head()));
+      const heads = await Promise.all(some.map((id) => this.#lane(id).channel.head()));
       found.push(...some.filter((_, i) => heads[i]?.latest.version !== 0));
     }
     return found.sort(
@@ -182,8 +183,8 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   async release(id: StoreId): Promise<void> {
-    if (this.closing !== undefined) return this.closing.catch(ignore);
-    const lane = this.lane(id);
+    if (this.#closing !== undefined) return this.#closing.catch(ignore);
+    const lane = this.#lane(id);
     const ending = lane.session?.end();
     lane.session = undefined;
     await Promise.all([
@@ -193,25 +194,25 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   drop(id: StoreId): Promise<void> {
-    return this.use(id, (session) => session.drop());
+    return this.#use(id, (session) => session.drop());
   }
 
   async doMaintenance(): Promise<void> {
-    this.checkOpen();
+    this.#checkOpen();
     const failures: unknown[] = [];
-    for (const { session } of [...this.lanes.values()])
+    for (const { session } of [...this.#lanes.values()])
       await session?.maintain().catch((error: unknown) => failures.push(error));
     if (failures.length > 0) throw failures[0];
   }
 
   close(): Promise<void> {
-    this.closing ??= Promise.all(
-      [...this.lanes.values()].map(({ session, lock }) => session?.end() ?? lock.idle()),
+    this.#closing ??= Promise.all(
+      [...this.#lanes.values()].map(({ session, lock }) => session?.end() ?? lock.idle()),
     ).then(() => {
-      this.context.chunks.clear();
-      return callBackend(this.backend, this.context.settings.timeoutMs, () => this.backend.close());
+      this.#context.chunks.clear();
+      return callBackend(this.backend, this.#context.settings.timeoutMs, () => this.backend.close());
     });
-    return this.closing;
+    return this.#closing;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -219,33 +220,35 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   /** Starts `work` at once, so that calls take effect in the order in which they were made. */
-  private async use<T>(id: StoreId, work: (session: Session) => T | Promise<T>): Promise<T> {
-    const lane = this.lane(id);
+  async #use<T>(id: StoreId, work: (session: Session) => T | Promise<T>): Promise<T> {
+    const lane = this.#lane(id);
     try {
-      return await work((lane.session ??= new Session(lane.channel, this.context, lane.lock)));
+      return await work((lane.session ??= new Session(lane.channel, this.#context, lane.lock)));
     } catch (error) {
       throw lane.channel.named(error);
     }
   }
 
-  private lane(id: StoreId): Lane {
-    this.checkOpen();
+  #lane(id: StoreId): Lane {
+    this.#checkOpen();
     const name = storeNameOf(id);
-    let lane = this.lanes.get(name);
+    let lane = this.#lanes.get(name);
     if (lane === undefined) {
       const channel = new Channel(
         this.backend,
         name,
         storeIdOf(name) as Required<StoreId>,
-        this.context.settings.timeoutMs,
+        this.#context.settings.timeoutMs,
       );
-      this.lanes.set(name, (lane = { channel, lock: new Mutex(), transactions: new Mutex(), session: undefined }));
+      this.#lanes.set(name, (lane = { channel, lock: new Mutex(), transactions: new Mutex(), session: undefined }));
     }
     return lane;
   }
 
-  private checkOpen(): void {
-    if (this.closing !== undefined)
+  #checkOpen(): void {
+    if (this.#closing !== undefined)
       throw new StateStoreError('STORE_CLOSED', 'This provider was closed. Create another.');
   }
 }
+
+showOnly(BackendProvider, 'StateStoreProvider', ['capabilities']);

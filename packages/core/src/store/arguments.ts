@@ -1,22 +1,14 @@
 import { expirySecs } from '../config/core-settings';
 import type { Codec, Options, PutOptions } from '../contract';
 import { invalidArgument, show } from '../errors';
+import { checkOptionNames } from '../option-names';
 
 // Callers in plain JavaScript get no help from the types, so arguments are checked here.
 
 const OPTIONS = ['now', 'commitId', 'keyCodec', 'valueCodec', 'rewind'];
 
-/** Refuses a field that would otherwise be ignored, such as `lte` in a range. */
-export function checkFields(what: string, given: unknown, fields: readonly string[]): void {
-  if (typeof given !== 'object' || given === null || Array.isArray(given))
-    throw invalidArgument(`${what} must be an object, not ${show(given)}.`);
-  const unknown = Object.keys(given).find((field) => !fields.includes(field));
-  if (unknown !== undefined)
-    throw invalidArgument(`${what} cannot have the field ${show(unknown)}. The fields are ${fields.join(', ')}.`);
-}
-
 export function checkOptions<K, V>(options: Options<K, V>, more: readonly string[] = []): void {
-  checkFields('The options', options, [...OPTIONS, ...more]);
+  checkOptionNames('The call', options, [...OPTIONS, ...more]);
   const { now, commitId, keyCodec, valueCodec } = options;
   if (now !== undefined) checkTime('now', now);
   if (commitId !== undefined && (typeof commitId !== 'string' || commitId === '')) {
@@ -45,7 +37,7 @@ export function checkTime(what: string, time: number): number {
 }
 
 export function checkPutOptions(options: PutOptions): void {
-  checkFields('The options of put', options, ['expirySecs', 'touchedAt']);
+  checkOptionNames('put', options, ['expirySecs', 'touchedAt']);
   checkExpirySecs(options.expirySecs);
   if (options.touchedAt !== undefined) checkTime('touchedAt', options.touchedAt);
 }

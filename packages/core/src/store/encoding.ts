@@ -6,9 +6,9 @@ import { BYTES, decodeKey, encodeKey } from '../encoding/keys';
 import { decodeValue, encodeValue } from '../encoding/values';
 import { invalidArgument, messageOf, show, StateStoreError } from '../errors';
 import { valueStart } from '../expiry/record';
+import { checkOptionNames } from '../option-names';
 import type { VersionRecord } from '../versions/head';
 import { ALL_KEYS, type KeyRange } from '../versions/view';
-import { checkFields } from './arguments';
 
 // The limits are on a string's or an array's own bytes, so the encodings' headers come on top.
 const KEY_HEADER = 1;
@@ -100,7 +100,7 @@ export class Encoding<K, V> {
   }
 
   range(range: Range<K>): KeyRange & { limit: number } {
-    checkFields('A range', range, ['prefix', 'gte', 'lt', 'reverse', 'limit']);
+    checkOptionNames('A range', range, ['prefix', 'gte', 'lt', 'reverse', 'limit']);
     const { prefix, reverse = false, limit = Infinity } = range;
     if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0))
       throw invalidArgument(`limit must be a whole number from 0 up, not ${show(limit)}.`);

@@ -5,6 +5,7 @@ import type { Bytes } from '../encoding/bytes';
 import type { Policy } from '../expiry/policy';
 import { ownExpiryOf } from '../expiry/record';
 import { nextSweepAt } from '../expiry/sweep';
+import { showOnly } from '../show-only';
 import type { VersionRecord } from '../versions/head';
 import type { KeyRange, VersionView } from '../versions/view';
 import { checkIterable } from './arguments';
@@ -164,3 +165,5 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
     }
   }
 }
+
+showOnly(ReadStore, 'StateStore', ['version', 'commitId', 'metadata']);

@@ -4,10 +4,11 @@ import type { PutOptions, StateStore } from '../contract';
 import type { Bytes } from '../encoding/bytes';
 import { invalidArgument, show } from '../errors';
 import { ignore } from '../mutex';
+import { checkOptionNames } from '../option-names';
 import type { VersionRecord } from '../versions/head';
 import { Cause } from '../versions/history';
 import type { KeyRange } from '../versions/view';
-import { checkFields, checkIterable, checkPutOptions } from './arguments';
+import { checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
 import { Draft, type Slot } from './draft';
 import { mergeOverlay } from './merge-overlay';
@@ -161,7 +162,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const { draft, encoding } = this;
     const now = this.clock();
     const metadata = this.checked(() => {
-      checkFields('The options of commit', options, ['metadata', 'onExpire']);
+      checkOptionNames('commit', options, ['metadata', 'onExpire']);
       if (!['function', 'undefined'].includes(typeof options.onExpire))
         throw invalidArgument(`onExpire must be a function, not ${show(options.onExpire)}.`);
       return encoding.metadata(options.metadata);

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { StateStoreError } from '@statekeep/core';
-import type { CheckpointFiles } from '@statekeep/core/internal';
-import { hasCode, invalidArgument } from '../errors';
+import { hasCode, invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
 import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, removeEntry } from './log-files';
 import { readLastEntry } from './read-log';
 import type { BatchRecord, Checkpoint, LogEntry, NumberedEntry, OpenBatch, QueryRecord } from './records';

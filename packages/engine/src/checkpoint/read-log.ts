@@ -1,6 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import type { CheckpointFiles } from '@statekeep/core/internal';
-import { hasCode } from '../errors';
+import { hasCode, type CheckpointFiles } from '@statekeep/core/internal';
 import { damaged, listEntries, readEntry } from './log-files';
 import type { BatchRecord, Checkpoint, NumberedEntry } from './records';
 
@@ -73,7 +72,7 @@ function batchIdsOf(entries: readonly NumberedEntry[]): number[] {
 async function readRetained(files: CheckpointFiles) {
   const numbers = await listEntries(files);
   const entries: NumberedEntry[] = [];
-  const problems: StateStoreError[] = [];
+  const problems: Error[] = [];
   const listed = new Set(numbers);
   for (let number = numbers.at(-1) ?? -1; number >= (entries[0]?.first ?? numbers[0] ?? 0); number--) {
     const superseded = number > (entries.at(-1)?.after ?? Infinity);

@@ -1,7 +1,6 @@
 import { setting, StateStoreError, type Setting } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
+import { show, warn } from '@statekeep/core/internal';
 import { closest } from 'fastest-levenshtein';
-import { warn } from '../errors';
 import { isSupportedEncoding } from './text/encoding';
 import { isTimeZone } from './values/time-zone';
 
@@ -71,6 +70,12 @@ function isColumns(raw: unknown): boolean {
   return typeof raw === 'object' && Object.values(raw ?? [raw]).every((type) => COLUMN_TYPES.some((t) => t === type));
 }
 
+export const TIMESTAMP_OPTIONS: Record<keyof TimestampOptions, Setting<unknown>> = {
+  timeZone: rule('an IANA time zone, like Europe/Berlin', isTimeZone),
+  dateOrder: setting.choice('day-first', 'month-first'),
+  epochUnit: setting.choice('seconds', 'milliseconds', 'microseconds', 'nanoseconds'),
+};
+
 export const READ_OPTIONS: Record<keyof ReadOptions, Setting<unknown>> = {
   columns: rule(`an object whose values are among ${COLUMN_TYPES.join(', ')}`, isColumns),
   select: rule('a list of column names', isNames),
@@ -89,9 +94,7 @@ export const READ_OPTIONS: Record<keyof ReadOptions, Setting<unknown>> = {
   totalRows: setting.choice('skip', 'keep'),
   maxRowBytes: setting.integer(1, 2 ** 28),
   onWarning: rule('a function', (raw) => typeof raw === 'function'),
-  timeZone: rule('an IANA time zone, like Europe/Berlin', isTimeZone),
-  dateOrder: setting.choice('day-first', 'month-first'),
-  epochUnit: setting.choice('seconds', 'milliseconds', 'microseconds', 'nanoseconds'),
+  ...TIMESTAMP_OPTIONS,
 };
 
 export const SOURCE_OPTIONS: Record<keyof FileSourceOptions, Setting<unknown>> = {

@@ -1,7 +1,6 @@
 import type { Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { checkChoice, checkFunction, checkOptions } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkChoice, checkFunction } from '../arguments';
 import { STATE_STORE } from '../plan/description';
 import { checkSchema } from '../plan/schema';
 import { inKeyOrder } from '../runtime/key-map';
@@ -47,7 +46,7 @@ export class Aggregate implements Operator {
     aggregators: Aggregators<unknown>,
     options: AggregateOptions,
   ) {
-    checkOptions('aggregate', options, ['name', 'outputMode']);
+    checkOptionNames('aggregate', options, ['name', 'outputMode']);
     this.outputs = checkedOutputs(aggregators);
     this.mode = options.outputMode ?? 'update';
     checkChoice('outputMode', this.mode, ['update', 'append', 'complete']);

@@ -1,7 +1,6 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { checkFunction, checkOptions } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkFunction } from '../arguments';
 import type { Schema } from '../plan/schema';
 
 /** Folds rows of type `T` into a buffer `B`, which is the stored state and must be plain data, and reports an `R`. */
@@ -76,7 +75,7 @@ export function stdev<T>(
   field: Field<T, number>,
   options: { sample?: boolean } = {},
 ): Aggregator<T, Moments, number | null> {
-  checkOptions('stdev', options, ['sample']);
+  checkOptionNames('stdev', options, ['sample']);
   const lostDegrees = options.sample === true ? 1 : 0;
   return {
     name: 'stdev',

@@ -1,6 +1,5 @@
 import type { Codec, Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../plan/description';
 import { checkSchema, type Schema } from '../plan/schema';
 import { bytesOfKey, KeyMap } from '../runtime/key-map';

@@ -1,5 +1,6 @@
 import type { Key } from '@statekeep/core';
-import { checkFunction, checkOptions } from '../arguments';
+import { checkOptionNames } from '@statekeep/core/internal';
+import { checkFunction } from '../arguments';
 import type { Operator } from '../runtime/operator';
 import { keyedOperator, type OperatorOptions } from './custom-state';
 
@@ -10,7 +11,7 @@ export function dropDuplicates(
   delayMs: number | undefined,
 ): Operator {
   checkFunction('dropDuplicates', keyOf);
-  checkOptions('dropDuplicates', options, ['name']);
+  checkOptionNames('dropDuplicates', options, ['name']);
   const keyed = keyedOperator('dropDuplicates', options, delayMs === undefined ? undefined : 'eventTime');
   const timeoutFor = (firstSeen: unknown) => (delayMs === undefined ? undefined : (firstSeen as number) + delayMs);
 

@@ -1,6 +1,6 @@
 import type { Key } from '@statekeep/core';
-import { checkChoice, checkOptions, settled } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
+import { checkChoice, settled } from '../arguments';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
 import { rowsIn } from '../runtime/row-steps';
@@ -70,7 +70,7 @@ export function groupsWithState(
   options: GroupsWithStateOptions<unknown>,
   hasWatermark: boolean,
 ): Operator {
-  checkOptions('flatMapGroupsWithState', options, [...STATE_OPTIONS, 'timeout']);
+  checkOptionNames('flatMapGroupsWithState', options, [...STATE_OPTIONS, 'timeout']);
   const clock = options.timeout;
   if (clock !== undefined) checkChoice('timeout', clock, ['processingTime', 'eventTime']);
   if (clock === 'eventTime' && !hasWatermark)

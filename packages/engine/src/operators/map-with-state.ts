@@ -1,6 +1,6 @@
 import type { Key } from '@statekeep/core';
-import { checkFunction, checkOptions, settled } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
+import { checkFunction, settled } from '../arguments';
 import type { Operator } from '../runtime/operator';
 import type { Cell } from '../runtime/shard';
 import { millisOf, type Duration } from '../time';
@@ -50,7 +50,7 @@ export function mapWithState(
   options: MapWithStateOptions<Key, unknown>,
 ): { mapped: Operator; snapshots: Operator } {
   checkFunction('mapWithState', call);
-  checkOptions('mapWithState', options, [...STATE_OPTIONS, 'initialState', 'timeout']);
+  checkOptionNames('mapWithState', options, [...STATE_OPTIONS, 'initialState', 'timeout']);
   const idleMs = options.timeout === undefined ? undefined : millisOf('timeout', options.timeout, 1);
   const timeoutFor = (state: unknown, now: number) =>
     idleMs === undefined || state === undefined ? undefined : now + idleMs;

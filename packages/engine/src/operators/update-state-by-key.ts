@@ -1,5 +1,6 @@
 import { msgpackCodec, type Key } from '@statekeep/core';
-import { checkFunction, checkOptions } from '../arguments';
+import { checkOptionNames } from '@statekeep/core/internal';
+import { checkFunction } from '../arguments';
 import type { Operator } from '../runtime/operator';
 import { initialStateOf, keyedOperator, STATE_OPTIONS, type StateOptions } from './custom-state';
 
@@ -14,7 +15,7 @@ export function updateStateByKey(
   options: UpdateStateByKeyOptions<Key, unknown>,
 ): Operator {
   checkFunction('updateStateByKey', update);
-  checkOptions('updateStateByKey', options, [...STATE_OPTIONS, 'initialState']);
+  checkOptionNames('updateStateByKey', options, [...STATE_OPTIONS, 'initialState']);
   const codec = options.codec ?? msgpackCodec;
 
   return {

@@ -1,5 +1,5 @@
-import { checkFunction, checkOptions } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
+import { checkFunction } from '../arguments';
 import { STATE_STORE } from '../plan/description';
 import type { Schedule } from '../runtime/schedule';
 import { MAX_TIME, millisOf, type Duration, type Time } from '../time';
@@ -27,7 +27,7 @@ export class Windows {
   readonly eventTime: ((row: unknown) => Time) | undefined;
 
   constructor(options: WindowOptions<unknown>, hasWatermark: boolean) {
-    checkOptions('window', options, ['size', 'slide', 'offset', 'eventTime']);
+    checkOptionNames('window', options, ['size', 'slide', 'offset', 'eventTime']);
     const { size, slide = size, offset = 0, eventTime } = options;
     this.sizeMs = millisOf("A window's size", size, 1);
     this.slideMs = millisOf("A window's slide", slide, 1);

@@ -1,5 +1,4 @@
-import { show } from '@statekeep/core/internal';
-import { invalidConfig } from '../errors';
+import { invalidConfig, show } from '@statekeep/core/internal';
 import type { OperatorDescription } from './description';
 import { schemaFits } from './schema';
 

@@ -1,6 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 
 const TYPES = [
   'any',

@@ -1,7 +1,6 @@
 import type { Config, StateStoreProvider } from '@statekeep/core';
-import { show, type CheckpointFiles } from '@statekeep/core/internal';
+import { invalidConfig, show, type CheckpointFiles } from '@statekeep/core/internal';
 import type { Checkpoint, QueryRecord, RecordedConfig } from '../checkpoint/records';
-import { invalidConfig } from '../errors';
 import { fitOperators } from '../plan/fit';
 import { describePlan, type Plan } from '../plan/plan';
 

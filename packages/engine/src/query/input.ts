@@ -1,6 +1,5 @@
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { BatchRecord, LogEntry } from '../checkpoint/records';
-import { invalidArgument } from '../errors';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 
 /** A source whose offsets add up has them merged once in this many batches. */

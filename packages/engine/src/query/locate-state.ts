@@ -2,10 +2,9 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { createProvider, StateStoreError, type Config, type StateStoreProvider } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
+import { hasCode, invalidConfig, show } from '@statekeep/core/internal';
 import { copyStore } from '../checkpoint/copy-store';
 import type { Checkpoint, RecordedConfig } from '../checkpoint/records';
-import { hasCode, invalidConfig } from '../errors';
 import { storesOf } from '../plan/description';
 import { settleAll } from '../settle';
 

@@ -1,6 +1,7 @@
+import { hasCode } from '@statekeep/core/internal';
 import { wholeBatchOf } from '../checkpoint/read-log';
 import type { OpenBatch } from '../checkpoint/records';
-import { hasCode, QueryError } from '../errors';
+import { QueryError } from '../errors';
 import type { SinkWriter } from '../sink';
 import type { Source } from '../source';
 import { Input } from './input';

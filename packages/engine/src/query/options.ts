@@ -1,7 +1,6 @@
 import { setting, type Config, type Setting } from '@statekeep/core';
-import { flattenConfig, show } from '@statekeep/core/internal';
+import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/internal';
 import { distance } from 'fastest-levenshtein';
-import { invalidConfig } from '../errors';
 import type { Sink } from '../sink';
 
 /** The engine's options, mixed with the keys of a `Config`. As there, they may be flat and their values may be strings. */
@@ -26,7 +25,6 @@ export interface EngineOptions {
 }
 
 export const MAX_PARTITIONS = 10_000;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 const TYPES = {
   trigger: { ...setting.choice('availableNow'), expected: "'availableNow' or { intervalMs }" },

@@ -1,6 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { messageOf, show } from '@statekeep/core/internal';
-import { invalidArgument, warn } from '../errors';
+import { invalidArgument, messageOf, show, showOnly, warn } from '@statekeep/core/internal';
 import type { MicroBatches } from './micro-batches';
 import type { EngineOptions } from './options';
 import type { Progress } from './progress';
@@ -144,3 +143,5 @@ export class RunningQuery implements Query {
     clearTimeout(timer);
   }
 }
+
+showOnly(RunningQuery, 'Query', ['id', 'name', 'isActive', 'lastProgress']);

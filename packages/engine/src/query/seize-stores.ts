@@ -1,5 +1,5 @@
+import { hasCode } from '@statekeep/core/internal';
 import type { QueryLog } from '../checkpoint/query-log';
-import { hasCode } from '../errors';
 import type { PlanRunner } from '../runtime/plan-runner';
 
 export const MAX_ATTEMPTS = 4;

@@ -1,4 +1,4 @@
-import { invalidArgument } from '../errors';
+import { invalidArgument } from '@statekeep/core/internal';
 import type { Plan } from '../plan/plan';
 import { MicroBatches } from './micro-batches';
 import { readOptions, type StartOptions } from './options';

@@ -1,12 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { createProvider, readCoreSettings, type Config, type Settings, type StateStoreProvider } from '@statekeep/core';
-import { openCheckpointFiles, recordableConfig, type CheckpointFiles } from '@statekeep/core/internal';
+import { invalidConfig, openCheckpointFiles, recordableConfig, type CheckpointFiles } from '@statekeep/core/internal';
 import { HeapFiles } from '../checkpoint/heap-files';
 import { QueryLog, takenOver } from '../checkpoint/query-log';
 import { readLastEntry } from '../checkpoint/read-log';
 import type { BatchRecord, Checkpoint, NumberedEntry } from '../checkpoint/records';
-import { invalidConfig } from '../errors';
 import { storesOf } from '../plan/description';
 import type { Plan } from '../plan/plan';
 import { partitionOf } from '../runtime/partitioner';

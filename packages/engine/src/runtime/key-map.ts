@@ -1,6 +1,5 @@
 import type { Bytes, Key } from '@statekeep/core';
-import { encodeKey, show, sortByKey } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { encodeKey, invalidArgument, show, sortByKey } from '@statekeep/core/internal';
 
 /** A store's own refusal would suggest a key codec, which operators do not take. */
 export function bytesOfKey(key: unknown): Bytes {

@@ -1,6 +1,6 @@
 import type { Entry, Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument, QueryError, warn } from '../errors';
+import { invalidArgument, show, warn } from '@statekeep/core/internal';
+import { QueryError } from '../errors';
 import type { OperatorDescription, StateSchema } from '../plan/description';
 import { classOf, observeSchema } from '../plan/schema';
 import { settleAll } from '../settle';

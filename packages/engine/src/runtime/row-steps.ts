@@ -1,6 +1,6 @@
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import { settled } from '../arguments';
-import { invalidArgument, QueryError } from '../errors';
+import { QueryError } from '../errors';
 import { eventTimeOf } from '../time';
 
 /** A batch's rows at some step. Once they have event times, each row's is at its index in `times`. */

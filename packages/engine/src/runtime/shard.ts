@@ -1,5 +1,5 @@
 import type { Key, StateStore } from '@statekeep/core';
-import { hasCode } from '../errors';
+import { hasCode } from '@statekeep/core/internal';
 import { settleAll } from '../settle';
 import { firstScheduled, scheduledBetween, timerEntries, type Schedule, type ScheduledKey } from './schedule';
 

@@ -1,5 +1,5 @@
 import type { Entry, Key, Options, StateStore, StateStoreProvider } from '@statekeep/core';
-import { hasCode } from '../errors';
+import { hasCode } from '@statekeep/core/internal';
 import { STATE_STORE, storeLabel, type PlacedStore } from '../plan/description';
 import { settleAll } from '../settle';
 import type { Operator } from './operator';

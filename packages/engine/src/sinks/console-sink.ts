@@ -1,7 +1,5 @@
 import { inspect } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { checkOptions } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
 import type { Sink } from '../sink';
 import { foreachBatchSink } from './foreach-batch-sink';
 
@@ -9,7 +7,7 @@ const ONE_LINE = { depth: 4, breakLength: Infinity, compact: true };
 
 /** Prints each batch's first rows, 20 by default, one to a line and with control characters escaped. */
 export function consoleSink(options: { maxRows?: number } = {}): Sink<unknown> {
-  checkOptions('consoleSink', options, ['maxRows']);
+  checkOptionNames('consoleSink', options, ['maxRows']);
   const { maxRows = 20 } = options;
   if (!(maxRows >= 0)) throw invalidArgument(`maxRows must be a number from 0 up, not ${show(maxRows)}.`);
   return foreachBatchSink((rows, batchId) => {

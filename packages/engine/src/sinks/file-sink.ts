@@ -1,6 +1,11 @@
 import { Readable } from 'node:stream';
-import { openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core/internal';
-import { invalidArgument, invalidConfig } from '../errors';
+import {
+  invalidArgument,
+  invalidConfig,
+  openCheckpointFiles,
+  show,
+  type CheckpointFiles,
+} from '@statekeep/core/internal';
 import type { Sink, SinkStart } from '../sink';
 import { spellOut } from './json';
 

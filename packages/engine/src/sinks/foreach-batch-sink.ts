@@ -1,5 +1,4 @@
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { Sink } from '../sink';
 
 /** Calls `write` for every batch, and waits for it. Output is exactly-once if a repeated `batchId` has no further effect. */

@@ -1,7 +1,5 @@
 import { Readable } from 'node:stream';
-import { show } from '@statekeep/core/internal';
-import { checkOptions } from '../arguments';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 import { millisOf } from '../time';
 
@@ -19,7 +17,7 @@ export interface IterableSourceOptions {
 export function iterableSource<T>(rows: AsyncIterable<T>, options: IterableSourceOptions = {}): Source<T, null> {
   if (!(Symbol.asyncIterator in Object(rows)))
     throw invalidArgument(`iterableSource needs an async iterable, not ${show(rows)}.`);
-  checkOptions('iterableSource', options, ['maxRowsPerBatch', 'maxWaitMs']);
+  checkOptionNames('iterableSource', options, ['maxRowsPerBatch', 'maxWaitMs']);
   const { maxRowsPerBatch = 10_000, maxWaitMs = 100 } = options;
   if (!Number.isInteger(maxRowsPerBatch) || maxRowsPerBatch < 1)
     throw invalidArgument(`maxRowsPerBatch must be a whole number from 1 up, not ${show(maxRowsPerBatch)}.`);

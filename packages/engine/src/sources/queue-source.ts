@@ -1,5 +1,4 @@
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { Source } from '../source';
 
 /**

@@ -78,3 +78,7 @@ test("a zone's own wall clock is read back as a time at which it shows the same"
   });
   fc.assert(property, { seed: 4, numRuns: 2000 });
 });
+
+test('a misspelt option is refused, since the time would be taken for UTC', () => {
+  expect(() => parseTimestamp('2024-01-31 12:00', { timezone: 'Asia/Tokyo' })).toThrow('The nearest is timeZone');
+});

@@ -1,8 +1,13 @@
 import { StateStoreError } from '@statekeep/core';
-import { messageOf, show } from '@statekeep/core/internal';
-import type { OperatorDescription } from '@statekeep/engine';
-import { describePlan, FIRST_POSITION, fitOperators, storesOf } from '@statekeep/engine/internal';
-import { invalidConfig, KafkaQueryError } from '../errors';
+import { invalidConfig, messageOf, show } from '@statekeep/core/internal';
+import {
+  describePlan,
+  FIRST_POSITION,
+  fitOperators,
+  storesOf,
+  type OperatorDescription,
+} from '@statekeep/engine/internal';
+import { KafkaQueryError } from '../errors';
 import type { Committed, Extent } from '../topic';
 import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
 import { placeOf, type Context } from './context';

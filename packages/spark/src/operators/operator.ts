@@ -1,5 +1,6 @@
+import { invalidArgument } from '@statekeep/core/internal';
 import type { ProviderName } from '../api';
-import { DamagedFile, invalidArgument, parsing, unsupported } from '../errors';
+import { DamagedFile, parsing, unsupported } from '../errors';
 import { ENCODING, isOn, JOIN_FORMAT, PARTITIONS, ROW_CHECKSUMS, stateFormat, type Conf } from '../log/conf';
 import { parseDdl } from '../rows/ddl';
 import type { Entry } from '../state/entry';

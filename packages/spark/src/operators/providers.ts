@@ -1,6 +1,6 @@
+import { invalidArgument } from '@statekeep/core/internal';
 import type { ProviderName } from '../api';
 import { codecNamed } from '../compression/codecs';
-import { invalidArgument } from '../errors';
 import { CODEC, type Conf } from '../log/conf';
 import type { Schema } from '../rows/schema';
 import { hdfsProvider } from '../state/hdfs';

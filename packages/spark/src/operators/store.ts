@@ -1,5 +1,6 @@
+import { invalidArgument } from '@statekeep/core/internal';
 import type { StateChange, StateRow } from '../api';
-import { DamagedFile, invalidArgument } from '../errors';
+import { DamagedFile } from '../errors';
 import type { SparkFiles } from '../files';
 import type { StateIds } from '../log/batch-log';
 import { formatDdl, propertyTypes } from '../rows/ddl';

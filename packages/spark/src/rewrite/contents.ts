@@ -1,6 +1,5 @@
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import { Sink } from '../bytes/sink';
-import { invalidArgument } from '../errors';
 import type { Schemas } from '../operators/schema-file';
 import type { Store } from '../operators/store';
 import { compileReader } from '../rows/row-reader';

@@ -1,5 +1,5 @@
+import { invalidArgument } from '@statekeep/core/internal';
 import type { Batch } from '../batch';
-import { invalidArgument } from '../errors';
 import { isOn, PARTITIONS, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
 import { isGlobal, Kind, withTimeoutAs } from '../operators/kinds';
 import { newMetadata } from '../operators/metadata-file';

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import { AGGREGATION_FORMAT, GROUP_STATE_FORMAT, stateFormat, type Conf } from '../log/conf';
 import { keepsGroupState, Kind, repeatsKey, TIMEOUT } from '../operators/kinds';
 import type { Operator } from '../operators/operator';

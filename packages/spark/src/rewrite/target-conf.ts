@@ -1,5 +1,5 @@
+import { invalidArgument } from '@statekeep/core/internal';
 import type { Batch } from '../batch';
-import { invalidArgument } from '../errors';
 import {
   AGGREGATION_FORMAT,
   CODEC,

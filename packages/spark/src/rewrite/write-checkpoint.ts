@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import { invalidArgument } from '@statekeep/core/internal';
 import type { ProviderName } from '../api';
 import type { Batch } from '../batch';
 import { formatVersionedText, type VersionedText } from '../bytes/json';
-import { DamagedFile, invalidArgument } from '../errors';
+import { DamagedFile } from '../errors';
 import type { SparkFiles } from '../files';
 import { readOffsets, readQueryId, type StateIds } from '../log/batch-log';
 import { PARTITIONS, PROVIDER, type Conf } from '../log/conf';

@@ -1,4 +1,5 @@
-import { invalidArgument, Unsupported } from '../errors';
+import { invalidArgument } from '@statekeep/core/internal';
+import { Unsupported } from '../errors';
 import { layoutOf } from './layout';
 import { field, propertyNames, struct, type DataType, type Field, type Schema } from './schema';
 

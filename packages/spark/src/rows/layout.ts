@@ -37,7 +37,7 @@ export interface Column {
 
 export const VARIABLE = 0;
 export const RESERVED_BYTES = 16;
-export const MAX_PRECISION = 38;
+const MAX_PRECISION = 38;
 
 const SIMPLE: readonly (readonly [RegExp, Simple, number])[] = [
   [/^(void|null)$/, 'void', 8],

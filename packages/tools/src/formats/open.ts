@@ -1,6 +1,11 @@
 import { createRequire } from 'node:module';
-import { flattenConfig, openCheckpointFiles, show, type CheckpointFiles } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import {
+  flattenConfig,
+  invalidArgument,
+  openCheckpointFiles,
+  show,
+  type CheckpointFiles,
+} from '@statekeep/core/internal';
 import { UNFINISHED_MARK } from '../target/with-target';
 import { warnerOf, type StoreOptions, type ToolOptions } from '../tools/options';
 import type { Checkpoint, Format, Source } from './format';

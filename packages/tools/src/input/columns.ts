@@ -1,6 +1,5 @@
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { ColumnType } from '@statekeep/engine';
-import { invalidArgument } from '../errors';
 import type { Shape } from '../formats/format';
 
 /** The column that holds a whole key or value, or the columns of its fields. */

@@ -1,6 +1,5 @@
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { ColumnType } from '@statekeep/engine';
-import { invalidArgument } from '../errors';
 import type { InputRow, Shape } from '../formats/format';
 import { fromCell, isLocalNumber } from '../text/cell';
 import { fromJson } from '../text/json';

@@ -1,10 +1,24 @@
-import { messageOf, show } from '@statekeep/core/internal';
-import { readRows, type ReadOptions } from '@statekeep/engine/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
+import type { FileSourceOptions } from '@statekeep/engine';
+import { readRows } from '@statekeep/engine/internal';
 import type { InputRow, Replacement } from '../formats/format';
 import { decoderFor, type Shapes } from './decoders';
 
-export type InputOptions = Omit<ReadOptions, 'inferTypes' | 'onWarning'>;
+export type InputOptions = Pick<
+  FileSourceOptions,
+  | 'columns'
+  | 'select'
+  | 'format'
+  | 'encoding'
+  | 'delimiter'
+  | 'header'
+  | 'decimal'
+  | 'totalRows'
+  | 'maxRowBytes'
+  | 'timeZone'
+  | 'dateOrder'
+  | 'epochUnit'
+>;
 
 /** Room for the largest value that a backend takes, in base64. */
 const MAX_ROW_BYTES = 96 * 1024 * 1024;
@@ -48,7 +62,7 @@ export function readInput(
   return { rows: rows(), refuse };
 }
 
-async function firstBlock(file: string, options: ReadOptions) {
+async function firstBlock(file: string, options: InputOptions) {
   for await (const block of readRows(file, { ...options, inferTypes: false, onWarning: () => undefined })) return block;
   return undefined;
 }

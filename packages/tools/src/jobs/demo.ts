@@ -1,10 +1,9 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { readCoreSettings, StateStoreError, type Config } from '@statekeep/core';
-import { recordableConfig } from '@statekeep/core/internal';
+import { hasCode, recordableConfig } from '@statekeep/core/internal';
 import { fileSource, foreachBatchSink, stream, type Query, type State } from '@statekeep/engine';
 import type { Terminal } from '../cli/terminal';
-import { hasCode } from '../errors';
 import { pick, withoutEngineKeys } from '../formats/statekeep/backends';
 import { formatCount } from '../text/printable';
 import { tableLines } from '../text/table';

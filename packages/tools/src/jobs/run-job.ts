@@ -1,7 +1,6 @@
 import type { Config } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
+import { hasCode, invalidArgument, show } from '@statekeep/core/internal';
 import type { Query } from '@statekeep/engine';
-import { hasCode, invalidArgument } from '../errors';
 import { importUserModule } from '../user-module';
 
 export interface JobContext {

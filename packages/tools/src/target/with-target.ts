@@ -4,13 +4,15 @@ import path from 'node:path';
 import { StateStoreError, type Config } from '@statekeep/core';
 import {
   flattenConfig,
+  hasCode,
+  invalidArgument,
   localFolderOf,
   messageOf,
   openCheckpointFiles,
   show,
+  syncFolder,
   type CheckpointFiles,
 } from '@statekeep/core/internal';
-import { hasCode, invalidArgument } from '../errors';
 import type { Target, Written } from '../formats/format';
 import { warnerOf, type ToolOptions } from '../tools/options';
 
@@ -113,12 +115,6 @@ async function identityOf(location: string): Promise<string> {
   const real = await fs.realpath(folder).catch(() => undefined);
   if (real !== undefined || folder === path.dirname(folder)) return (real ?? folder).replaceAll(path.sep, '/');
   return `${await identityOf(path.dirname(folder))}/${path.basename(folder)}`;
-}
-
-async function syncFolder(folder: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  await using handle = await fs.open(folder, 'r');
-  await handle.sync();
 }
 
 async function onDisk<T>(folder: string, work: () => Promise<T>): Promise<T> {

@@ -1,6 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { KeyFilter, Shape, StoreLayout } from '../formats/format';
 import { fromCell } from '../text/cell';
 import { isFields, toJsonText } from '../text/json';

@@ -1,5 +1,5 @@
 import type { Config } from '@statekeep/core';
-import { invalidArgument } from '../errors';
+import { invalidArgument } from '@statekeep/core/internal';
 import { openCheckpoint } from '../formats/open';
 import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
 import { checkOptions, warnerOf, type StoreOptions } from './options';

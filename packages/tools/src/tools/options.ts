@@ -1,6 +1,5 @@
 import type { Config } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { checkOptionNames, invalidArgument, show, warn } from '@statekeep/core/internal';
 import type { Progress } from '../formats/format';
 
 /** What every tool takes. */
@@ -39,7 +38,7 @@ export interface ToolProgress {
 }
 
 export function warnerOf({ onWarning }: ToolOptions): (message: string) => void {
-  return onWarning ?? ((message) => process.emitWarning(message, 'StatekeepWarning'));
+  return onWarning ?? warn;
 }
 
 export function progressOf({ onProgress, signal }: ToolOptions): Progress {
@@ -68,16 +67,12 @@ const COMMON = [
   'onWarning',
 ];
 
-/** A misspelled option would be passed over, and the tool would do something other than what was meant. */
 export function checkOptions<T extends ToolOptions>(
   tool: string,
   options: T,
   own: readonly (keyof T & string)[],
 ): void {
-  const known = [...own, ...COMMON];
-  const stray = Object.entries(options).find(([name, value]) => value !== undefined && !known.includes(name));
-  if (stray !== undefined)
-    throw invalidArgument(`${tool} has no option ${show(stray[0])}. Its options are ${known.join(', ')}.`);
+  checkOptionNames(tool, options, [...own, ...COMMON]);
 }
 
 export function checkWhole(name: string, value: number | undefined, min: number): void {

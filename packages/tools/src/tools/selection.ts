@@ -1,6 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import type { Checkpoint, Layout, Part, StoreLayout, StoreRef } from '../formats/format';
 import { warnerOf, type StoreOptions, type ToolOptions } from './options';
 

@@ -1,7 +1,6 @@
 import { types } from 'node:util';
 import type { Codec } from '@statekeep/core';
-import { messageOf, show } from '@statekeep/core/internal';
-import { invalidArgument } from '../errors';
+import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
 import type { StateRow, StoreRef, Transform } from '../formats/format';
 import { isFields } from '../text/json';
 import { importUserModule } from '../user-module';

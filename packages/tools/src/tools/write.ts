@@ -1,4 +1,4 @@
-import { invalidArgument } from '../errors';
+import { invalidArgument } from '@statekeep/core/internal';
 import type { Edits, Layout, StoreLayout, StoreRef } from '../formats/format';
 import { openCheckpoint } from '../formats/open';
 import { bootstrapQuery } from '../formats/statekeep';

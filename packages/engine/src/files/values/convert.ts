@@ -5,7 +5,7 @@ import type { ColumnType, TimestampOptions } from '../options';
 import { Refusal } from '../refusal';
 import { parseJson } from './json';
 import { isCode, plainNumeral, type NumberNotation } from './numbers';
-import { parseTimestamp } from './timestamps';
+import { timestampIn } from './timestamps';
 
 /** How one file writes its values. */
 export interface Notation extends NumberNotation, TimestampOptions {
@@ -94,10 +94,10 @@ function toText(value: unknown): string | undefined {
 function toDate(value: unknown, notation: Notation): Date | undefined {
   if (types.isDate(value)) return value;
   const isCount = typeof value === 'number' || typeof value === 'bigint';
-  return isCount ? new Date(parseTimestamp(String(value), notation)) : undefined;
+  return isCount ? new Date(timestampIn(String(value), notation)) : undefined;
 }
 
-const parseDate = (text: string, notation: Notation): Date => new Date(parseTimestamp(text, notation));
+const parseDate = (text: string, notation: Notation): Date => new Date(timestampIn(text, notation));
 
 /** A declared type takes whatever can only mean one value of it. */
 export const DECLARED: Readonly<Record<ColumnType, Converter>> = {

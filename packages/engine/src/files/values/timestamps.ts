@@ -1,5 +1,5 @@
 import { show } from '@statekeep/core/internal';
-import type { TimestampOptions } from '../options';
+import { checkOptions, TIMESTAMP_OPTIONS, type TimestampOptions } from '../options';
 import { Refusal } from '../refusal';
 import { fromLocalTime } from './time-zone';
 
@@ -29,14 +29,19 @@ const LATEST_DATE = 8.64e15;
  * Reads a time in any usual spelling as epoch milliseconds, and drops what is finer. It never consults the
  * machine's zone or locale, and throws `INVALID_ARGUMENT` for a time that is ambiguous or does not exist.
  */
-export function parseTimestamp(text: string, options: TimestampOptions = {}): number {
+export function parseTimestamp(text: string, options?: TimestampOptions): number {
+  return timestampIn(text, options === undefined ? {} : checkOptions(options, TIMESTAMP_OPTIONS));
+}
+
+/** With options that have been checked. */
+export function timestampIn(text: string, options: TimestampOptions): number {
   const trimmed = text.trim();
   for (const [pattern, order] of SPELLINGS) {
     const match = pattern.exec(trimmed);
     if (match) return instantOf(match, order, options);
   }
   if (/^-?\d+(\.\d+)?$/.test(trimmed)) return fromEpoch(trimmed, options);
-  if (COMPACT.test(trimmed)) return parseTimestamp(trimmed.replace(COMPACT, '$1-$2-$3T$4:$5:$6'), options);
+  if (COMPACT.test(trimmed)) return timestampIn(trimmed.replace(COMPACT, '$1-$2-$3T$4:$5:$6'), options);
   throw new Refusal(
     `${show(text)} is not a time. Write it like 2024-01-31T18:30:00Z, with a four-digit year and a numeric offset if any.`,
   );

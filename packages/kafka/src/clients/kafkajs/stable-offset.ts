@@ -1,4 +1,4 @@
-import { invalidConfig } from '../../errors';
+import { invalidConfig } from '@statekeep/core/internal';
 import { noOffset } from '../broker-errors';
 import type { GroupOffset } from '../member';
 import { senderOf, type Cluster } from './internals';

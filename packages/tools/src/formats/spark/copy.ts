@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import {
   keepsGroupState,
   openForTools,
@@ -10,7 +10,6 @@ import {
   type ToolBatch,
   type Written,
 } from '@statekeep/spark/internal';
-import { invalidArgument } from '../../errors';
 import { Shuffle } from '../../target/shuffle';
 import type { Edits, Progress, Source, Target, Transform } from '../format';
 import { checkHints, hintsOf } from './hints';

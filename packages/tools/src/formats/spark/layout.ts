@@ -1,5 +1,5 @@
+import { invalidArgument } from '@statekeep/core/internal';
 import type { ToolBatch, ToolStore } from '@statekeep/spark/internal';
-import { invalidArgument } from '../../errors';
 import type { Layout, Shape, StoreRef } from '../format';
 
 /** The types whose JSON form is a string. Year-month intervals are numbers. */

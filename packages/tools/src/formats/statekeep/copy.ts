@@ -1,15 +1,15 @@
 import { readCoreSettings, StateStoreError } from '@statekeep/core';
-import { flattenConfig } from '@statekeep/core/internal';
-import type { OperatorDescription, StoreDescription } from '@statekeep/engine';
+import { flattenConfig, invalidArgument } from '@statekeep/core/internal';
 import {
   DEFAULT_PARTITIONS,
   MAX_PARTITIONS,
   STATE_STORE,
   writeCheckpoint,
   type OpenBatch,
+  type OperatorDescription,
   type QueryRecord,
+  type StoreDescription,
 } from '@statekeep/engine/internal';
-import { invalidArgument } from '../../errors';
 import type { Edits, StoreRef, Written } from '../format';
 import { backendOf } from './backends';
 import { raw } from './codecs';

@@ -1,8 +1,6 @@
 import { msgpackCodec, orderedKeyCodec, type Entry, type Key } from '@statekeep/core';
-import { messageOf, show } from '@statekeep/core/internal';
-import type { StoreDescription } from '@statekeep/engine';
-import { groupingKeyOf, partitionOf } from '@statekeep/engine/internal';
-import { hasCode } from '../../errors';
+import { hasCode, messageOf, show } from '@statekeep/core/internal';
+import { groupingKeyOf, partitionOf, type StoreDescription } from '@statekeep/engine/internal';
 import { Shuffle } from '../../target/shuffle';
 import type { Progress, StateRow } from '../format';
 import type { Destination } from './destination';

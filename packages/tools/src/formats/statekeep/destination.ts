@@ -8,7 +8,7 @@ import {
   type StoreId,
   type VersionInfo,
 } from '@statekeep/core';
-import { flattenConfig, recordableConfig, show } from '@statekeep/core/internal';
+import { flattenConfig, invalidArgument, recordableConfig, show } from '@statekeep/core/internal';
 import {
   mayBeDefault,
   openStateFiles,
@@ -17,7 +17,6 @@ import {
   type QueryRecord,
   type RecordedConfig,
 } from '@statekeep/engine/internal';
-import { invalidArgument } from '../../errors';
 import type { Edits, Target } from '../format';
 import { isInFiles, keepsFiles, pick, sharedKeys, withoutEngineKeys } from './backends';
 import { raw } from './codecs';

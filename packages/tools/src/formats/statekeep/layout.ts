@@ -1,5 +1,10 @@
-import type { OperatorDescription, Schema, StoreDescription } from '@statekeep/engine';
-import { STATE_STORE, type Checkpoint as LogRecord } from '@statekeep/engine/internal';
+import type { Schema } from '@statekeep/engine';
+import {
+  STATE_STORE,
+  type Checkpoint as LogRecord,
+  type OperatorDescription,
+  type StoreDescription,
+} from '@statekeep/engine/internal';
 import type { Details, Layout, StoreLayout } from '../format';
 import { backendOf } from './backends';
 import { isRaw, readable } from './codecs';

@@ -1,9 +1,8 @@
 import { types } from 'node:util';
 import type { Codec } from '@statekeep/core';
-import { messageOf, show } from '@statekeep/core/internal';
-import type { OperatorDescription, Schema, StoreDescription } from '@statekeep/engine';
-import { checkSchema, STATE_STORE } from '@statekeep/engine/internal';
-import { invalidArgument } from '../../errors';
+import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
+import type { Schema } from '@statekeep/engine';
+import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescription } from '@statekeep/engine/internal';
 import type { Replacement, Transform } from '../format';
 import { isRaw, readable } from './codecs';
 import type { Copying } from './copying';

@@ -1,9 +1,8 @@
 import { types } from 'node:util';
 import type { Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import type { Schema, StateSchema, StoreDescription } from '@statekeep/engine';
-import { groupingKeyOf, observeSchema, schemaFits } from '@statekeep/engine/internal';
-import { invalidArgument } from '../../errors';
+import { invalidArgument, show } from '@statekeep/core/internal';
+import type { Schema, StateSchema } from '@statekeep/engine';
+import { groupingKeyOf, observeSchema, schemaFits, type StoreDescription } from '@statekeep/engine/internal';
 import type { StateRow } from '../format';
 import { schemaText } from './layout';
 

@@ -1,7 +1,13 @@
 import { orderedKeyCodec, type Key, type ReadStateStore } from '@statekeep/core';
-import type { OperatorDescription, StoreDescription } from '@statekeep/engine';
-import { partitionOf, STATE_STORE, TIMER_STORE, timerEntries } from '@statekeep/engine/internal';
-import { invalidArgument } from '../../errors';
+import { invalidArgument } from '@statekeep/core/internal';
+import {
+  partitionOf,
+  STATE_STORE,
+  TIMER_STORE,
+  timerEntries,
+  type OperatorDescription,
+  type StoreDescription,
+} from '@statekeep/engine/internal';
 import type { StateRow } from '../format';
 import { raw } from './codecs';
 import type { CommittedStore } from './committed-batch';

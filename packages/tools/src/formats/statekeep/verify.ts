@@ -1,7 +1,6 @@
 import { StateStoreError, type Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
+import { hasCode, show } from '@statekeep/core/internal';
 import { groupingKeyOf, partitionOf, storeLabel } from '@statekeep/engine/internal';
-import { hasCode } from '../../errors';
 import type { Progress, StateRow, Verdict } from '../format';
 import { raw } from './codecs';
 import type { CommittedBatch, CommittedStore } from './committed-batch';
