@@ -56,7 +56,7 @@ describe('kafkaSink', () => {
   test('refuses what it cannot write', () => {
     expect(() => kafkaSink('')).toThrow(/needs a topic/);
     expect(() => kafkaSink('out', { keyOf: String } as never)).toThrow(/no option 'keyOf'/);
-    expect(() => kafkaSink('out', { key: 'id' as never })).toThrow(/functions key, value and headers/);
+    expect(() => kafkaSink('out', { key: 'id' as never })).toThrow(/a function as key/);
     expect(() => kafkaSink('out', { key: () => undefined as never })[RECORD_OF](1)).toThrow(/undefined is not a key/);
     expect(() => kafkaSink('out', { value: (row) => row as never })[RECORD_OF]({})).toThrow(/string, bytes or null/);
   });

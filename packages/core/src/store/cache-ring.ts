@@ -11,7 +11,7 @@ const INDEX_SHARE = 1 / 8;
 const MAX_ITEM_SHARE = 1 / 16;
 
 /**
- * A cache in one fixed buffer, where new items overwrite the oldest. The garbage collector sees none of it:
+ * A cache in one buffer of bounded size, where new items overwrite the oldest. The garbage collector sees none of it:
  * as strings in a `Map`, cached records cost more to promote and collect than the reads that they saved.
  */
 export class CacheRing {
@@ -46,14 +46,14 @@ export class CacheRing {
 
   /** Returns how many bytes it took. */
   set(owner: number, key: Bytes, value: Bytes): number {
-    if (this.index.length === 0) this.allocate();
-    const { index, items, view, capacity } = this;
+    if (this.index.length === 0) this.index = new Float64Array(2 * WAYS * this.buckets);
+    const { index, capacity } = this;
     const hash = hashOf(key, owner);
     const way = this.wayFor(hash);
     // An item in the older half moves to the front, so those in use stay.
     const old = (index[way + 1] as number) < this.end - capacity / 2 ? -1 : this.itemAt(way, hash, owner, key);
-    if (old >= 0 && view.getUint32(old + 12, true) === value.length) {
-      writeBytes(items, old + HEADER + key.length, value);
+    if (old >= 0 && this.view.getUint32(old + 12, true) === value.length) {
+      writeBytes(this.items, old + HEADER + key.length, value);
       return 0;
     }
     const size = HEADER + key.length + value.length;
@@ -64,6 +64,8 @@ export class CacheRing {
     const room = capacity - (this.end % capacity);
     if (size > room) this.end += room;
     const at = size > room ? 0 : capacity - room;
+    if (at + size > this.items.length) this.grow(at + size);
+    const { items, view } = this;
     view.setFloat64(at, owner, true);
     view.setUint32(at + 8, key.length, true);
     view.setUint32(at + 12, value.length, true);
@@ -74,11 +76,12 @@ export class CacheRing {
     return size;
   }
 
-  /** The system gives the items memory only as they fill. */
-  private allocate(): void {
-    this.items = Buffer.allocUnsafeSlow(this.capacity);
-    this.view = new DataView(this.items.buffer);
-    this.index = new Float64Array(2 * WAYS * this.buckets);
+  /** V8 counts even an untouched buffer towards its next full collection, so a small state gets a small one. */
+  private grow(length: number): void {
+    const items = Buffer.allocUnsafeSlow(Math.min(4 * length, this.capacity));
+    this.items.copy(items);
+    this.items = items;
+    this.view = new DataView(items.buffer);
   }
 
   /** The pair that has this hash, or else the bucket's oldest. So a key never has two. */
