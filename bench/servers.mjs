@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import net from 'node:net';
+import { freePorts } from '../integration-tests/servers/ports.js';
 import { withFolder } from './measure.mjs';
 
 // A rewrite would fork a child that outlives the server. Without one, the file of a run stays under 2 GB.
@@ -11,11 +11,7 @@ const DURABLE = ['--save', '', '--appendonly', 'yes', '--appendfsync', 'always',
 export const withRedis = (use) => withFolder((folder) => withRedisIn(folder, use));
 
 async function withRedisIn(folder, use) {
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-
+  const [port] = await freePorts(1);
   const server = spawn('redis-server', ['--bind', '127.0.0.1', '--port', port, '--dir', folder, ...DURABLE]);
   await new Promise((resolve, reject) => {
     server.on('error', (cause) => reject(new Error('The Redis benchmarks need redis-server on the PATH.', { cause })));

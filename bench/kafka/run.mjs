@@ -4,12 +4,12 @@
 import { fork, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createPartitioner, newKafkaJs } from '../../integration-tests/kafka/client.js';
 import { startBroker } from '../../integration-tests/servers/kafka-broker.js';
+import { freePorts } from '../../integration-tests/servers/ports.js';
 import { medians, withFolder } from '../measure.mjs';
 import { withRedis } from '../servers.mjs';
 
@@ -20,14 +20,6 @@ const SESSION_MS = 10_000;
 
 const { STATEKEEP_KAFKA_HOME: home, STATEKEEP_MOTO: python = 'python3' } = process.env;
 if (!home) throw new Error('Set STATEKEEP_KAFKA_HOME to an unpacked Kafka 4.');
-
-async function freePorts(length) {
-  const probes = Array.from({ length }, () => net.createServer().listen(0, '127.0.0.1'));
-  await Promise.all(probes.map((probe) => once(probe, 'listening')));
-  const ports = probes.map((probe) => probe.address().port);
-  await Promise.all(probes.map((probe) => once(probe.close(), 'close')));
-  return ports;
-}
 
 async function withS3(use) {
   const moto = spawn(python, ['-B', path.join(import.meta.dirname, '../../integration-tests/servers/s3.py')]);
