@@ -1,7 +1,9 @@
 import { TABLES, toBuffer, toBytes, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
-import { INDEXED, sortByKey, type CopyOutcome, type RowChanges, type WorkingCopy } from '@statekeep/core/internal';
+import { INDEXED, keyOrder, type CopyOutcome, type RowChanges, type WorkingCopy } from '@statekeep/core/internal';
 import type RocksDB from 'rocksdb-native';
+import type { HeldRows } from './held-rows';
 import { deleteDatabase, type OpenDatabase } from './local-folder';
+import { Lookup } from './lookup';
 import { arrayOf } from './slab';
 import { WriteBack, type Tables } from './write-back';
 
@@ -31,6 +33,17 @@ function tablePrefix({ store, generation, table }: TableId): Bytes {
   return markKey(store) + generation + String(TABLES.indexOf(table));
 }
 
+function addLastWrites(batch: ReturnType<RocksDB['write']>, prefix: Bytes, { keys, values }: HeldRows): void {
+  const order = keyOrder(keys);
+  for (let i = 0; i < order.length; i++) {
+    const key = keys[order[i] as number] as Bytes;
+    if (i + 1 < order.length && key === keys[order[i + 1] as number]) continue;
+    const value = values[order[i] as number];
+    if (value === undefined) batch.tryDelete(arrayOf(prefix, key));
+    else batch.tryPut(arrayOf(prefix, key), arrayOf('', value));
+  }
+}
+
 /**
  * A checkpoint's rows, in RocksDB. Nothing here is synced: its log keeps a prefix of the writes, and the checkpoint has the rest.
  * Keys go to it in order, so that each search starts where the last one has warmed the processor's cache.
@@ -47,34 +60,21 @@ export class RocksDbCopy implements WorkingCopy {
 
   async get(table: TableId, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
     const prefix = tablePrefix(table);
-    const layers = this.writes.layersOf(prefix);
-    const missing: { key: Bytes; place: number }[] = [];
-    const values = keys.map((key, place) => {
-      for (const layer of layers) if (layer.has(key)) return layer.get(key);
-      missing.push({ key, place });
-      return undefined;
-    });
-    const sorted = sortByKey(missing);
+    const lookup = new Lookup(keys, this.writes.layersOf(prefix));
     const reads = [];
-    for (let from = 0; from < sorted.length; from += KEYS_PER_READ) {
-      const some = sorted.slice(from, from + KEYS_PER_READ);
-      const reading = this.read(prefix, some);
-      reads.push(
-        reading.then((found) => {
-          some.forEach(({ place }, i) => (values[place] = found[i]));
-        }),
-      );
+    for (let from = 0; from < lookup.missing; from += KEYS_PER_READ) {
+      reads.push(lookup.read(this.db, prefix, from, Math.min(from + KEYS_PER_READ, lookup.missing)));
       // The binding hands a read to its thread only in a later microtask.
       await yieldBriefly();
     }
     this.writes.useIdleTime();
     await Promise.all(reads);
-    return values;
+    return lookup.values;
   }
 
   async scan(table: TableId, { gte, lt, reverse, limit }: Scan): Promise<Row[]> {
     const prefix = tablePrefix(table);
-    if (this.writes.layersOf(prefix).length > 0) await this.writes.flush();
+    await this.writes.flushTable(prefix);
     return new Promise((resolve, reject) => {
       const rows: Row[] = [];
       this.db
@@ -110,8 +110,9 @@ export class RocksDbCopy implements WorkingCopy {
 
   async mark(store: string): Promise<Bytes | undefined> {
     this.stores.add(store);
-    if (this.writes.layersOf(markKey(store)).length > 0) await this.writes.flush();
-    const [stored] = await this.read(markKey(store), [{ key: '' }]);
+    await this.writes.flushTable(markKey(store));
+    const found = await this.db.get(toBuffer(markKey(store)));
+    const stored = found === null ? undefined : toBytes(found);
     return stored?.startsWith(LAYOUT) === true ? stored.slice(LAYOUT.length) : undefined;
   }
 
@@ -139,22 +140,10 @@ export class RocksDbCopy implements WorkingCopy {
     if (!keep) await deleteDatabase(this.opened.folder);
   }
 
-  private async read(prefix: Bytes, keys: readonly { key: Bytes }[]): Promise<(Bytes | undefined)[]> {
-    const batch = this.db.read({ capacity: keys.length, autoDestroy: true });
-    const values = keys.map(({ key }) => batch.get(arrayOf(prefix, key)));
-    batch.tryFlush();
-    return (await Promise.all(values)).map((value) => (value === null ? undefined : toBytes(value)));
-  }
-
   private async write(tables: Tables): Promise<void> {
-    const capacity = [...tables.values()].reduce((sum, table) => sum + table.size, 0);
+    const capacity = [...tables.values()].reduce((sum, { keys }) => sum + keys.length, 0);
     const batch = this.db.write({ capacity, autoDestroy: true });
-    for (const [prefix, table] of tables) {
-      for (const { key, value } of sortByKey(Array.from(table, ([key, value]) => ({ key, value })))) {
-        if (value === undefined) batch.tryDelete(arrayOf(prefix, key));
-        else batch.tryPut(arrayOf(prefix, key), arrayOf('', value));
-      }
-    }
+    for (const [prefix, rows] of tables) addLastWrites(batch, prefix, rows);
     await batch.flush().catch(throwCause);
     this.memtableBytes = Number((await this.db.getProperty('rocksdb.cur-size-all-mem-tables')) ?? 0);
   }

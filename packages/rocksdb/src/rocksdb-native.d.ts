@@ -28,6 +28,7 @@ declare module 'rocksdb-native' {
     ready(): Promise<void>;
     close(): Promise<void>;
     flush(): Promise<void>;
+    get(key: Buffer): Promise<Buffer | null>;
     read(options?: BatchOptions): ReadBatch;
     write(options?: BatchOptions): WriteBatch;
     iterator(range: {

@@ -1,7 +1,8 @@
 import type { Bytes, Row } from '@statekeep/core';
+import { HeldRows } from './held-rows';
 
-/** Rows by the prefix of their table, with `undefined` for a removal. */
-export type Tables = Map<Bytes, Map<Bytes, Bytes | undefined>>;
+/** Rows by the prefix of their table. */
+export type Tables = Map<Bytes, HeldRows>;
 
 /** These bound what is held, and so what a restart after a crash has to replay. */
 const MAX_ROWS = 20_000;
@@ -27,19 +28,15 @@ export class WriteBack {
   add(prefix: Bytes, rows: readonly Row[]): void {
     if (rows.length === 0) return;
     const { size } = this;
-    const table = this.held.get(prefix) ?? new Map<Bytes, Bytes | undefined>();
+    const table = this.held.get(prefix) ?? new HeldRows();
     this.held.set(prefix, table);
     size.additions++;
-    size.rows -= table.size;
-    for (const [key, value] of rows) {
-      table.set(key, value);
-      size.bytes += key.length + (value?.length ?? 0);
-    }
-    size.rows += table.size;
+    size.rows += rows.length;
+    size.bytes += table.add(rows);
   }
 
   /** The rows of a table that the database may lack, newest first. */
-  layersOf(prefix: Bytes): ReadonlyMap<Bytes, Bytes | undefined>[] {
+  layersOf(prefix: Bytes): HeldRows[] {
     return [this.held.get(prefix), this.storing.get(prefix)].filter((table) => table !== undefined);
   }
 
@@ -57,6 +54,11 @@ export class WriteBack {
   async flush(): Promise<void> {
     await this.startInTurn();
     await this.idle();
+  }
+
+  /** After this the database has all rows of the table. */
+  async flushTable(prefix: Bytes): Promise<void> {
+    if (this.layersOf(prefix).length > 0) await this.flush();
   }
 
   /** Waits for the write that is under way. */

@@ -1,10 +1,19 @@
 import { WriteBack } from '../src/write-back';
 
+function heldIn(layer, key) {
+  const place = layer.find(key);
+  return place === undefined ? [] : [layer.values[place]];
+}
+
 /** A write-back whose writes end when the test says so. */
 function rig() {
   const writes = [];
   const back = new WriteBack((tables) => new Promise((resolve, reject) => writes.push({ tables, resolve, reject })));
-  const seen = (key) => back.layersOf('t').find((layer) => layer.has(key));
+  const seen = (key) =>
+    back
+      .layersOf('t')
+      .flatMap((layer) => heldIn(layer, key))
+      .slice(0, 1);
   return { back, writes, seen };
 }
 
@@ -15,10 +24,13 @@ test('rows stay readable until they are stored, and the newer hide the older', a
   back.add('t', rowsOf(10_000, 'old'));
   back.useIdleTime();
   back.add('t', [['1', undefined]]);
-  expect([seen('0').get('0'), seen('1').get('1')]).toEqual(['old', undefined]);
+  expect([seen('0'), seen('1')]).toStrictEqual([['old'], [undefined]]);
+  back.add('t', [['2', 'new']]);
+  back.add('t', [['2', 'newer']]);
+  expect(seen('2')).toEqual(['newer']);
   writes[0].resolve();
   await back.idle();
-  expect([seen('0'), seen('1').has('1')]).toEqual([undefined, true]);
+  expect([seen('0'), seen('1')]).toStrictEqual([[], [undefined]]);
 });
 
 test('a write never overtakes the one before', async () => {
@@ -32,7 +44,7 @@ test('a write never overtakes the one before', async () => {
   expect(writes).toHaveLength(1);
   writes[0].resolve();
   await room;
-  expect(writes.map(({ tables }) => tables.get('t').get('0'))).toEqual(['old', 'new']);
+  expect(writes.flatMap(({ tables }) => heldIn(tables.get('t'), '0'))).toEqual(['old', 'new']);
 });
 
 test('small commits are not held without end', async () => {
@@ -53,5 +65,5 @@ test('after a failed write nothing more is stored, since the database would have
   back.add('u', rowsOf(10_000, 'new'));
   back.useIdleTime();
   await expect(back.flush()).rejects.toThrow('IO error');
-  expect([writes.length, seen('0').get('0')]).toEqual([1, 'old']);
+  expect([writes.length, seen('0')]).toEqual([1, ['old']]);
 });

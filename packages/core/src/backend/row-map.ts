@@ -11,6 +11,8 @@ const COMPACTED_PER_ROW = 16;
 const hashes = new Int32Array(GROUP);
 const touched = new Float64Array(GROUP);
 
+const keyOfRow = (row: Row) => row[0];
+
 /**
  * A map from bytes to bytes, outside the JavaScript heap. A look-up touches one slot and one row,
  * which in a large table is about half the cache misses of a `Map`.
@@ -27,32 +29,33 @@ export class RowMap {
   }
 
   get(keys: readonly Bytes[]): (Bytes | undefined)[] {
-    const keyAt = (i: number) => keys[i] as Bytes;
-    return keys.map((key, i) => {
-      if (i % GROUP === 0) this.fetchGroup(keyAt, i, keys.length);
-      const at = this.find(key, hashes[i % GROUP] as number);
-      return this.slots[at] === 0 ? undefined : this.arena.valueAt(this.slots[at + 1] as number);
-    });
+    const values: (Bytes | undefined)[] = [];
+    for (let i = 0; i < keys.length; i++) {
+      if (i % GROUP === 0) this.fetchGroup(keys, i);
+      const at = this.find(keys[i] as Bytes, hashes[i % GROUP] as number);
+      values.push(this.slots[at] === 0 ? undefined : this.arena.valueAt(this.slots[at + 1] as number));
+    }
+    return values;
   }
 
   /** Tells `onChange` of each key that comes or goes. */
   apply(rows: readonly Row[], onChange: (key: Bytes, isNew: boolean) => void): void {
-    const keyAt = (i: number) => (rows[i] as Row)[0];
-    rows.forEach((row, i) => {
-      if (i % GROUP === 0) this.fetchGroup(keyAt, i, rows.length);
+    const keys = rows.map(keyOfRow);
+    for (let i = 0; i < rows.length; i++) {
+      if (i % GROUP === 0) this.fetchGroup(keys, i);
       const hash = hashes[i % GROUP] as number;
-      const value = row[1];
-      if (value === undefined ? this.delete(row[0], hash) : this.set(row[0], hash, value))
-        onChange(row[0], value !== undefined);
-    });
+      const key = keys[i] as Bytes;
+      const value = (rows[i] as Row)[1];
+      if (value === undefined ? this.delete(key, hash) : this.set(key, hash, value)) onChange(key, value !== undefined);
+    }
     if (this.arena.wantsCompaction()) this.compact(COMPACTED_PER_ROW * rows.length);
   }
 
   /** Hashes a group of keys and touches their slots and rows. In such short loops the processor waits for many cache misses at once. */
-  private fetchGroup(keyAt: (i: number) => Bytes, from: number, end: number): void {
+  private fetchGroup(keys: readonly Bytes[], from: number): void {
     const { slots, arena } = this;
-    const count = Math.min(GROUP, end - from);
-    for (let i = 0; i < count; i++) hashes[i] = hashOf(keyAt(from + i));
+    const count = Math.min(GROUP, keys.length - from);
+    for (let i = 0; i < count; i++) hashes[i] = hashOf(keys[from + i] as Bytes);
     for (let i = 0; i < count; i++) touched[i] = slots[((hashes[i] as number) << 1) & (slots.length - 1)] as number;
     for (let i = 0; i < count; i++) {
       let at = ((hashes[i] as number) << 1) & (slots.length - 1);

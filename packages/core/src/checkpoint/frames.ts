@@ -1,5 +1,7 @@
 import { crc32 } from 'node:zlib';
+import type { Row } from '../backend/backend';
 import { asBuffer, writeBytes, type Bytes } from '../encoding/bytes';
+import { COUNT_BYTES, packedSize, RowPacker } from '../encoding/rows';
 import { StateStoreError } from '../errors';
 import { ignore } from '../mutex';
 import type { CheckpointFiles } from './files';
@@ -19,7 +21,33 @@ const READ_AHEAD = 3;
 export const Kind = { Header: 1, Rows: 2, Blob: 3, End: 4 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
 
-export type Frame = readonly [kind: Kind, ...payload: Bytes[]];
+/** A frame to be written. Its payload is some bytes and then, if it has any, packed rows. */
+export class Frame {
+  readonly size: number;
+
+  constructor(
+    private readonly kind: Kind,
+    private readonly bytes: Bytes,
+    private readonly rows?: readonly Row[],
+  ) {
+    let size = FRAME_OVERHEAD + bytes.length + (rows === undefined ? 0 : COUNT_BYTES);
+    for (const row of rows ?? []) size += packedSize(row[0], row[1]);
+    this.size = size;
+  }
+
+  /** Returns where it ends. */
+  writeTo(target: Buffer, start: number): number {
+    const { rows, size } = this;
+    const rowsAt = writeBytes(target, target.writeUInt8(this.kind, start + 8), this.bytes);
+    if (rows !== undefined) {
+      const packer = new RowPacker(target, rowsAt, rows.length);
+      for (const row of rows) packer.add(row[0], row[1]);
+    }
+    target.writeUInt32LE(size - FRAME_OVERHEAD, start);
+    target.writeUInt32LE(crc32(target.subarray(start + 8, start + size)), start + 4);
+    return start + size;
+  }
+}
 
 /** A file that is damaged or missing. Other files may still give the same state. */
 export class DamagedFile extends StateStoreError {
@@ -51,23 +79,18 @@ export async function orDamage<T>(read: () => Promise<T>): Promise<T | DamagedFi
   }
 }
 
-export function frameSize([, ...payload]: Frame): number {
-  return payload.reduce((sum, part) => sum + part.length, FRAME_OVERHEAD);
+export function sizeOf(frames: readonly Frame[]): number {
+  return frames.reduce((sum, { size }) => sum + size, 0);
 }
 
 export function encodeFrames(frames: readonly Frame[], startsFile: boolean): Buffer {
   let at = startsFile ? PREAMBLE_BYTES : 0;
-  const buffer = Buffer.allocUnsafe(frames.reduce((sum, frame) => sum + frameSize(frame), at));
+  const buffer = Buffer.allocUnsafe(at + sizeOf(frames));
   if (startsFile) {
     buffer.writeUInt32LE(FORMAT, writeBytes(buffer, 0, MAGIC));
     buffer.writeUInt32LE(crc32(buffer.subarray(0, 8)), 8);
   }
-  for (const [kind, ...payload] of frames) {
-    const start = at;
-    at = payload.reduce((offset, part) => writeBytes(buffer, offset, part), buffer.writeUInt8(kind, start + 8));
-    buffer.writeUInt32LE(at - start - FRAME_OVERHEAD, start);
-    buffer.writeUInt32LE(crc32(buffer.subarray(start + 8, at)), start + 4);
-  }
+  for (const frame of frames) at = frame.writeTo(buffer, at);
   return buffer;
 }
 

@@ -1,12 +1,12 @@
 import { TABLES, type Row, type Table, type Write } from '../backend/backend';
 import { noRows } from '../commit/batches';
 import { toBytes, type Bytes } from '../encoding/bytes';
-import { packRows, unpackRows } from '../encoding/rows';
+import { unpackRows } from '../encoding/rows';
 import { isChunkKey } from '../versions/history';
 import type { CheckpointFiles } from './files';
-import { encodeFrames, FrameReader, frameSize, Kind, MissingFile, PREAMBLE_BYTES, type Frame } from './frames';
+import { encodeFrames, Frame, FrameReader, Kind, MissingFile, PREAMBLE_BYTES, sizeOf } from './frames';
 
-// A store's folder is a log. `<n>.delta` is its nth write, and `<n>.snapshot` holds every row as of that write or later.
+// A store's folder is a log. `<n>.delta` is its nth write, and `<n>.snapshot` holds the entries and the history as of that write or later.
 // Both are a header frame, frames of rows, and an end frame. A delta also has a frame for each large chunk of history:
 // those are seldom read, so they stay in the delta, and the row holds a pointer to them.
 
@@ -108,7 +108,7 @@ export class LogFolder {
       rowsFrames(generation, table, write.rows[table]),
     );
     const blobFrames = write.rows.history.flatMap(([key, value]): Frame[] =>
-      value !== undefined && staysInDelta(key, value) ? [[Kind.Blob, value]] : [],
+      value !== undefined && staysInDelta(key, value) ? [new Frame(Kind.Blob, value)] : [],
     );
     const hasRows = TABLES.some((table) => write.rows[table].length > 0);
     const begun = { ...(hasRows && { [generation]: previous.number + 1 }), ...previous.generations };
@@ -116,22 +116,17 @@ export class LogFolder {
       number: previous.number + 1,
       id,
       parent: previous.id,
-      weight:
-        previous.weight +
-        Math.max(
-          MIN_DELTA_WEIGHT,
-          [...stateFrames, ...blobFrames].reduce((sum, frame) => sum + frameSize(frame), 0),
-        ),
+      weight: previous.weight + Math.max(MIN_DELTA_WEIGHT, sizeOf(stateFrames) + sizeOf(blobFrames)),
       generations: Object.fromEntries(Object.entries(begun).filter(([one]) => !discard.includes(one))),
       head: write.head,
     };
     const header = jsonFrame(Kind.Header, { position, generation, discard } satisfies Header);
 
-    let offset = PREAMBLE_BYTES + frameSize(header);
+    let offset = PREAMBLE_BYTES + header.size;
     const history = write.rows.history.map(([key, value]): Row => {
       if (value === undefined) return [key, undefined];
       if (!staysInDelta(key, value)) return [key, INLINE + value];
-      const size = frameSize([Kind.Blob, value]);
+      const { size } = new Frame(Kind.Blob, value);
       offset += size;
       return [key, `${POINTER}${position.number}:${offset - size}:${size}`];
     });
@@ -208,14 +203,14 @@ function staysInDelta(key: Bytes, value: Bytes): boolean {
 
 /** Every string in these is ASCII or `Bytes`, so the JSON is `Bytes` too. */
 function jsonFrame(kind: Kind, content: object): Frame {
-  return [kind, JSON.stringify(content)];
+  return new Frame(kind, JSON.stringify(content));
 }
 
 /** The payload is the table's index, the generation's length, the generation, and the packed rows. */
 function rowsFrames(generation: string, table: Table, rows: readonly Row[]): Frame[] {
   return rows.length === 0
     ? []
-    : [[Kind.Rows, String.fromCharCode(TABLES.indexOf(table), generation.length) + generation, packRows(rows)]];
+    : [new Frame(Kind.Rows, String.fromCharCode(TABLES.indexOf(table), generation.length) + generation, rows)];
 }
 
 async function readHeader(reader: FrameReader, path: string): Promise<Header> {

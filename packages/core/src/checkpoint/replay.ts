@@ -1,4 +1,4 @@
-import { noRows } from '../commit/batches';
+import { indexRowsOf, noRows } from '../commit/batches';
 import { ignore } from '../mutex';
 import { DamagedFile, orDamage } from './frames';
 import { originOf, type Delta, type LogFolder, type Position } from './log-folder';
@@ -59,9 +59,10 @@ export class Replay {
   /** The mark is set last, so a copy that is interrupted half way is never taken for a whole one. */
   private async snapshot(number: number, target: Position): Promise<Position> {
     const { folder, copy, store } = this;
-    const { position, through } = await folder.readSnapshot(number, ({ generation, table, rows }) =>
-      copy.apply(store, { generation, rows: { ...noRows(), [table]: rows }, discard: [] }, undefined),
-    );
+    const { position, through } = await folder.readSnapshot(number, ({ generation, table, rows }) => {
+      const expiry = table === 'entries' ? indexRowsOf(rows) : [];
+      return copy.apply(store, { generation, rows: { ...noRows(), expiry, [table]: rows }, discard: [] }, undefined);
+    });
     const follows =
       number === target.number ? target.id : (await folder.positionIn(folder.deltaPath(number + 1)))?.parent;
     if (through > target.number || (follows !== undefined && follows !== position.id)) {

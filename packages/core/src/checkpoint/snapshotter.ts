@@ -1,4 +1,4 @@
-import { TABLES, type Row, type TableId } from '../backend/backend';
+import type { Row, TableId } from '../backend/backend';
 import { successor } from '../encoding/bytes';
 import { hasCode, messageOf, StateStoreError, warn } from '../errors';
 import { ignore, type Mutex } from '../mutex';
@@ -9,6 +9,8 @@ import type { WorkingCopy } from './working-copy';
 
 /** A snapshot is due when the deltas since the last are this many times its size. Half of a delta is history, which replay skips. */
 const DELTAS_PER_SNAPSHOT = 4;
+/** The expiry index follows from the entries, so replay makes it anew. */
+const SNAPSHOT_TABLES = ['entries', 'history'] as const;
 const MIN_WEIGHT = 1024 * 1024;
 /** Pages are small, so that no step holds the event loop or the store for long. */
 const PAGE_BYTES = 512 * 1024;
@@ -133,7 +135,7 @@ export class Snapshotter {
       });
 
     if (position.number > last.number) {
-      const size = await log.folder.writeSnapshot(position, this.pages(position, TABLES, read), () => through);
+      const size = await log.folder.writeSnapshot(position, this.pages(position, SNAPSHOT_TABLES, read), () => through);
       this.last = { number: position.number, weight: position.weight, size };
     }
 

@@ -27,6 +27,16 @@ export function storesIndex({ ordered, atomic = true }: BackendTraits): boolean 
   return ordered && atomic;
 }
 
+/** The rows that the expiry index has for these entries. */
+export function indexRowsOf(entries: readonly Row[]): Row[] {
+  const rows: Row[] = [];
+  for (const entry of entries) {
+    const prefix = indexPrefix(entry[1]);
+    if (prefix !== undefined) rows.push([prefix + entry[0], INDEXED]);
+  }
+  return rows;
+}
+
 /** Collects rows into pieces, each small enough for one write. */
 export class Pieces {
   readonly all: Rows[] = [];

@@ -10,16 +10,13 @@ export type Totals = Counts & Seal & { readonly floors: Floors };
 export function tally(start: Totals, moves: Iterable<Move>): Totals {
   let { numKeys, sizeBytes, untimedKeys, checksum } = start;
   let { policy, own } = start.floors;
-  const count = (key: Bytes, record: Bytes, sign: number) => {
-    numKeys += sign;
-    sizeBytes += sign * (key.length + record.length - valueStart(record));
-    if (timingOf(record) === Timing.None) untimedKeys += sign;
-    if (checksum !== undefined) checksum = addEntry(checksum, key, record, sign);
-  };
   for (const { key, before, after } of moves) {
-    if (before !== undefined) count(key, before, -1);
+    numKeys += Number(after !== undefined) - Number(before !== undefined);
+    sizeBytes += sizeOf(key, after) - sizeOf(key, before);
+    untimedKeys += Number(isUntimed(after)) - Number(isUntimed(before));
+    if (checksum !== undefined && before !== undefined) checksum = addEntry(checksum, key, before, -1);
     if (after === undefined) continue;
-    count(key, after, 1);
+    if (checksum !== undefined) checksum = addEntry(checksum, key, after);
     if (timingOf(after) === Timing.Policy) policy = lower(policy, after);
     else if (timingOf(after) === Timing.Own) own = lower(own, after);
   }
@@ -31,6 +28,14 @@ export function tally(start: Totals, moves: Iterable<Move>): Totals {
     ...(own !== undefined && timed && { own }),
   };
   return { numKeys, sizeBytes, untimedKeys, floors, checksum, epoch: start.epoch };
+}
+
+function sizeOf(key: Bytes, record: Bytes | undefined): number {
+  return record === undefined ? 0 : key.length + record.length - valueStart(record);
+}
+
+function isUntimed(record: Bytes | undefined): boolean {
+  return record !== undefined && timingOf(record) === Timing.None;
 }
 
 function lower(floor: Bytes | undefined, record: Bytes): Bytes {

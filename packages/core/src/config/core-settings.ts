@@ -75,7 +75,7 @@ export function readCoreSettings(config: Config): Settings {
     expireAfter: read('expireAfter', CORE_TYPES.expireAfter) ?? 'access',
     minBatchesToRetain: read('minBatchesToRetain', CORE_TYPES.minBatchesToRetain),
     maxUncommittedBytes: read('maxUncommittedBytes', CORE_TYPES.maxUncommittedBytes) ?? 1024 * MIB,
-    cacheBytes: read('cacheBytes', CORE_TYPES.cacheBytes) ?? 32 * MIB,
+    cacheBytes: read('cacheBytes', CORE_TYPES.cacheBytes) ?? 64 * MIB,
     timeoutMs: read('timeoutMs', CORE_TYPES.timeoutMs) ?? 30_000,
     salvage: read('salvage', CORE_TYPES.salvage) ?? false,
     clock: read('clock', clock) ?? (() => Date.now()),

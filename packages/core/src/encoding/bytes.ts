@@ -10,12 +10,15 @@ interface Latin1Buffer extends Buffer {
   latin1Write(text: string, offset: number, length: number): number;
 }
 
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it works on any Uint8Array, and so spares the test for a Buffer
+const { latin1Slice } = Buffer.prototype as Latin1Buffer;
+
 /** Up to this length a loop is faster than a native call. */
 export const SHORT_BYTES = 32;
 
 /** Copies, so the result keeps no buffer alive. */
 export function toBytes(source: Uint8Array, start = 0, end = source.length): Bytes {
-  return (asBuffer(source) as Latin1Buffer).latin1Slice(start, end);
+  return latin1Slice.call(source, start, end);
 }
 
 export function toBuffer(bytes: Bytes): Buffer {

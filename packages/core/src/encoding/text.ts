@@ -1,6 +1,5 @@
 import { toBuffer, toBytes, type Bytes } from './bytes';
 
-const NOT_ASCII = /[\u0080-\uffff]/;
 const LONE_SURROGATE = /(\p{Surrogate})/u;
 const ENCODED_SURROGATE = /(\xed[\xa0-\xbf][\x80-\xbf])/;
 
@@ -10,7 +9,7 @@ export function isAscii(text: string): boolean {
 
 /** UTF-8, with a lone surrogate written as its own code point (WTF-8), so that no two strings collide. */
 export function encodeText(text: string): Bytes {
-  if (!NOT_ASCII.test(text)) return text;
+  if (isAscii(text)) return text;
   if (text.isWellFormed()) return toBytes(Buffer.from(text));
   return text
     .split(LONE_SURROGATE)
@@ -19,7 +18,7 @@ export function encodeText(text: string): Bytes {
 }
 
 export function decodeText(bytes: Bytes): string {
-  if (!NOT_ASCII.test(bytes)) return bytes;
+  if (isAscii(bytes)) return bytes;
   return bytes
     .split(ENCODED_SURROGATE)
     .map((part, i) => (i % 2 === 0 ? toBuffer(part).toString() : decodeSurrogate(part)))

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from 'msgpackr';
+import { Packr, RESERVE_START_SPACE, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from 'msgpackr';
 import { invalidArgument, messageOf, show, StateStoreError } from '../errors';
 import { asBuffer, toBuffer, toBytes, writeBytes, type Bytes } from './bytes';
 import { isAscii } from './text';
@@ -26,15 +26,18 @@ const packr = new Packr({ useRecords: false, variableMapSize: true, copyBuffers:
 const scratch = new Uint8Array(64 * 1024);
 const scratchBuffer = Buffer.from(scratch.buffer);
 
-export function encodeValue(value: unknown): Bytes {
+/** The result starts with `header`, which is short. Adding one afterwards would copy the value again. */
+export function encodeValue(value: unknown, header: Bytes = ''): Bytes {
   if (value === undefined) throw invalidArgument('undefined cannot be a value. Remove the key, or put null.');
   if (typeof value === 'string' && value.length < STRING_HEADERS.length && isAscii(value))
     // Unlike +, join copies. The user's string may be a slice that keeps a much larger one alive.
-    return [STRING_HEADERS[value.length], value].join('');
+    return [header, STRING_HEADERS[value.length], value].join('');
   const walk = { escaped: false };
   const plain = toPlain(value, 0, walk);
   const root = walk.escaped ? [undefined, Escape.Root, plain] : plain;
-  const packed = packr.pack(root, REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Buffer & { start: number; end: number };
+  const mode = REUSE_BUFFER_MODE | RESET_BUFFER_MODE | RESERVE_START_SPACE | header.length;
+  const packed = packr.pack(root, mode) as Buffer & { start: number; end: number };
+  writeBytes(packed, packed.start, header);
   return toBytes(packed, packed.start, packed.end);
 }
 

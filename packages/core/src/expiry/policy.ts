@@ -46,10 +46,10 @@ export class Policy {
     return this.length !== Infinity;
   }
 
-  /** The record for a put, or `undefined` if the expiry is 0 and so the put removes the key. */
-  stamp(value: Bytes, now: number, expirySecs?: number): Bytes | undefined {
+  /** The header for a put, or `undefined` if the expiry is 0 and so the put removes the key. */
+  stamp(now: number, expirySecs?: number): Bytes | undefined {
     if ((expirySecs ?? this.record.secs) === 0) return undefined;
-    return (expirySecs === undefined && !this.expires ? UNTIMED_HEADER : this.header(now, expirySecs)) + value;
+    return expirySecs === undefined && !this.expires ? UNTIMED_HEADER : this.header(now, expirySecs);
   }
 
   header(touchedAt: number, expirySecs?: number): Bytes {

@@ -131,7 +131,11 @@ export class Tenure {
     if (cache === undefined) return;
     for (const { key, loaded, before, cause } of draft.slots.values())
       if (loaded && cause === undefined) cache.set(key, before ?? ABSENT);
-    for (const { key, after } of steps) cache.set(key, after ?? ABSENT);
+    for (let i = 0; i < steps.length; i++) {
+      cache.prefetch(steps, i);
+      const { key, after } = steps[i] as Step;
+      cache.set(key, after ?? ABSENT);
+    }
   }
 
   forget(): void {

@@ -10,6 +10,11 @@ const INDEX_SHARE = 1 / 8;
 /** One item may not push out more than this share of the others. */
 const MAX_ITEM_SHARE = 1 / 16;
 
+/** How many keys `prefetch` takes. */
+export const GROUP = 32;
+const hashes = new Int32Array(GROUP);
+const touched = new Float64Array(GROUP);
+
 /**
  * A cache in one buffer of bounded size, where new items overwrite the oldest. The garbage collector sees none of it:
  * as strings in a `Map`, cached records cost more to promote and collect than the reads that they saved.
@@ -42,6 +47,19 @@ export class CacheRing {
     if (at < 0) return undefined;
     const start = at + HEADER + key.length;
     return toBytes(this.items, start, start + this.view.getUint32(at + 12, true));
+  }
+
+  /** Touches what the next few keys will need. In such short loops the processor waits for many of its own cache's misses at once. */
+  prefetch(owner: number, keyed: readonly { readonly key: Bytes }[], from: number): void {
+    const { index, items, buckets, capacity } = this;
+    const count = this.end === 0 ? 0 : Math.min(GROUP, keyed.length - from);
+    for (let i = 0; i < count; i++) hashes[i] = hashOf(keyed[from + i]?.key ?? '', owner);
+    for (let i = 0; i < count; i++) touched[i] = index[2 * WAYS * ((hashes[i] as number) % buckets)] as number;
+    for (let i = 0; i < count; i++) {
+      const way = this.wayFor(hashes[i] as number);
+      touched[i] = index[way] === hashes[i] ? (index[way + 1] as number) % capacity : 0;
+    }
+    for (let i = 0; i < count; i++) touched[i] = items[touched[i] as number] as number;
   }
 
   /** Returns how many bytes it took. */

@@ -17,6 +17,12 @@ export interface Slot {
   cause: Cause | undefined;
 }
 
+/** Slots, each with its new record, or with none for a removal. */
+export interface Writes {
+  readonly slots: readonly Slot[];
+  readonly records: readonly (Bytes | undefined)[];
+}
+
 /** The changed keys in order, each with its record or `undefined` for a removal. */
 export type Overlay = BTree<Bytes, Bytes | undefined>;
 
@@ -46,7 +52,8 @@ export class Draft {
   }
 
   slot(key: Bytes, verbatim: boolean): Slot {
-    const found = this.slots.get(key);
+    const next = this.recalled?.next;
+    const found = next?.key === key ? next : this.slots.get(key);
     if (found !== undefined) return (this.recalled = found);
     const slot = {
       key,
@@ -68,9 +75,22 @@ export class Draft {
     this.readBytes += SLOT_OVERHEAD + (before?.length ?? 0);
   }
 
+  loadAll(slots: readonly Slot[], befores: readonly (Bytes | undefined)[]): void {
+    for (let i = 0; i < slots.length; i++) this.load(slots[i] as Slot, befores[i]);
+  }
+
   /** How much `writtenBytes` would grow. */
   growth(slot: Slot, after: Bytes | undefined): number {
     return (after?.length ?? 0) + (slot.cause === Cause.Write ? -(slot.after?.length ?? 0) : slot.key.length);
+  }
+
+  growthOfAll({ slots, records }: Writes): number {
+    const lastWrites = new Map(slots.map((slot, i) => [slot, records[i]]));
+    return [...lastWrites].reduce((sum, [slot, after]) => sum + this.growth(slot, after), 0);
+  }
+
+  writeAll({ slots, records }: Writes): void {
+    for (let i = 0; i < slots.length; i++) this.write(slots[i] as Slot, records[i]);
   }
 
   write(slot: Slot, after: Bytes | undefined): void {
@@ -119,6 +139,13 @@ export class Draft {
     this.writes++;
     if (this.sorted !== undefined) this.unsorted.add(slot);
   }
+}
+
+/** A draft grows by no more than this, which is quicker to find than its growth. */
+export function sizeOfAll({ slots, records }: Writes): number {
+  let size = 0;
+  for (let i = 0; i < slots.length; i++) size += (slots[i] as Slot).key.length + (records[i]?.length ?? 0);
+  return size;
 }
 
 function spells(slot: Slot | undefined, text: string): boolean {

@@ -60,12 +60,16 @@ export class Encoding<K, V> {
     return this.keyCodec === undefined && typeof key === 'string' && bytes.length === KEY_HEADER + key.length;
   }
 
-  value(value: V): Bytes {
+  record(header: Bytes, value: V): Bytes {
     try {
-      const bytes =
-        this.valueCodec === undefined || value === undefined ? encodeValue(value) : encodeWith(this.valueCodec, value);
-      if (bytes.length <= this.maxValueBytes + (this.valueCodec === undefined ? VALUE_HEADER : 0)) return bytes;
-      throw this.tooLarge('value', bytes.length, this.maxValueBytes);
+      const { valueCodec } = this;
+      const record =
+        valueCodec === undefined || value === undefined
+          ? encodeValue(value, header)
+          : header + encodeWith(valueCodec, value);
+      const size = record.length - header.length;
+      if (size <= this.maxValueBytes + (valueCodec === undefined ? VALUE_HEADER : 0)) return record;
+      throw this.tooLarge('value', size, this.maxValueBytes);
     } catch (error) {
       throw this.channel.named(error);
     }

@@ -59,7 +59,8 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
 
   async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
     const now = this.begin();
-    const records = await this.view.get(this.mapKeys(keys, (key) => this.encoding.key(key)));
+    this.checkKeys(keys);
+    const records = await this.view.get(Array.from(keys, (key) => this.encoding.key(key)));
     return records.map((record) => this.visibleValue(record, now));
   }
 
@@ -110,13 +111,10 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
     }
   }
 
-  protected mapKeys<T>(keys: Iterable<K>, convert: (key: K) => T): T[] {
+  protected checkKeys(keys: Iterable<K>): void {
     this.checked(() => {
       checkIterable('keys', keys);
     });
-    const converted: T[] = [];
-    for (const key of keys) converted.push(convert(key));
-    return converted;
   }
 
   protected checked<T>(check: () => T): T {

@@ -1,5 +1,5 @@
 import type { Bytes } from '../encoding/bytes';
-import type { CacheRing } from './cache-ring';
+import { GROUP, type CacheRing } from './cache-ring';
 
 /** Cached for a key that has no entry. No record is empty. */
 export const ABSENT = '';
@@ -21,6 +21,11 @@ export class RecordCache {
 
   get(key: Bytes): Bytes | undefined {
     return this.ring.get(this.owner, key);
+  }
+
+  /** Speeds up a loop over many keys, which calls it with the index of each. */
+  prefetch(keyed: readonly { readonly key: Bytes }[], index: number): void {
+    if (index % GROUP === 0) this.ring.prefetch(this.owner, keyed, index);
   }
 
   set(key: Bytes, record: Bytes): void {

@@ -27,7 +27,7 @@ export async function* restorePages<K, V>(
     const header = timed
       ? policy.header(checkTime('touchedAt', touchedAt ?? now), checkExpirySecs(expirySecs))
       : UNTIMED_HEADER;
-    const row: LiveRow = [encoding.key(entry.key), header + encoding.value(entry.value)];
+    const row: LiveRow = [encoding.key(entry.key), encoding.record(header, entry.value)];
     page.push(row);
     bytes += row[0].length + row[1].length;
     if (page.length >= PAGE_ROWS || bytes >= PAGE_BYTES) {

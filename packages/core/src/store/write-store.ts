@@ -6,11 +6,11 @@ import { invalidArgument, show } from '../errors';
 import { ignore } from '../mutex';
 import { checkOptionNames } from '../option-names';
 import type { VersionRecord } from '../versions/head';
-import { Cause } from '../versions/history';
+import { Cause, keyOfStep } from '../versions/history';
 import type { KeyRange } from '../versions/view';
 import { checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
-import { Draft, type Slot } from './draft';
+import { Draft, sizeOfAll, type Slot, type Writes } from './draft';
 import { mergeOverlay } from './merge-overlay';
 import { ReadStore, type Host, type Opening } from './read-store';
 import { ABSENT, type RecordCache } from './record-cache';
@@ -23,6 +23,13 @@ export interface WriteHost extends Host {
   abandon(draft: Draft | undefined): void;
 }
 
+/** The slots of a `getMany` that have to be read, and their places in its result. */
+interface Missing {
+  readonly slots: Slot[];
+  readonly places: number[];
+}
+
+// Work on each key is in loops, not in callbacks. V8 drops a callback's optimized code at each full collection, and compiles it again.
 export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V> {
   readonly nextCommitId = randomUUID();
   hasCommitted = false;
@@ -63,16 +70,11 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const now = this.beginRead();
     this.waiting++;
     try {
-      const missing: Slot[] = [];
-      const places: number[] = [];
-      const values = this.mapKeys(keys, (key) => this.slotOf(key)).map((slot, i) => {
-        if (this.isKnown(slot)) return this.access(slot, now);
-        missing.push(slot);
-        places.push(i);
-        return undefined;
-      });
-      if (missing.length > 0) await this.load(missing);
-      missing.forEach((slot, i) => (values[places[i] as number] = this.accessLoaded(slot, now)));
+      const slots = this.slotsOf(keys);
+      const values = new Array<V | undefined>(slots.length).fill(undefined);
+      const missing = this.accessKnown(slots, values, now);
+      if (missing.slots.length > 0) await this.load(missing.slots);
+      this.accessMissing(missing, values, now);
       return values;
     } finally {
       this.stopWaiting();
@@ -85,7 +87,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   async put(key: K, value: V, options?: PutOptions): Promise<void> {
     const now = this.begin();
     if (options !== undefined) this.checked(() => checkPutOptions(options));
-    const record = this.policy.stamp(this.encoding.value(value), options?.touchedAt ?? now, options?.expirySecs);
+    const record = this.recordOf(this.policy.stamp(options?.touchedAt ?? now, options?.expirySecs), value);
     const slot = this.slotOf(key);
     this.checkRoom(this.draft.growth(slot, record));
     this.draft.write(slot, record);
@@ -97,28 +99,18 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       checkIterable('entries', entries);
       checkPutOptions(options);
     });
-    const { touchedAt = now, expirySecs } = options;
-    const records: (Bytes | undefined)[] = [];
-    this.writeAll(records, () => {
-      const slots: Slot[] = [];
-      for (const entry of entries) {
-        if (!Array.isArray(entry))
-          throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
-        slots.push(this.slotOf(entry[0]));
-        records.push(this.policy.stamp(this.encoding.value(entry[1]), touchedAt, expirySecs));
-      }
-      return slots;
-    });
+    const header = this.policy.stamp(options.touchedAt ?? now, options.expirySecs);
+    this.writeAll(() => this.putsOf(entries, header));
   }
 
   async remove(key: K): Promise<void> {
     this.checkOpen();
-    this.writeAll([], () => [this.slotOf(key)]);
+    this.writeAll(() => ({ slots: [this.slotOf(key)], records: [] }));
   }
 
   async removeMany(keys: Iterable<K>): Promise<void> {
     this.checkOpen();
-    this.writeAll([], () => this.mapKeys(keys, (key) => this.slotOf(key)));
+    this.writeAll(() => ({ slots: this.slotsOf(keys), records: [] }));
   }
 
   /* eslint-enable @typescript-eslint/require-await */
@@ -169,9 +161,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     });
     if (this.waiting > 0) await new Promise<void>((resolve) => (this.onQuiet = resolve));
 
-    const blind: Slot[] = [];
-    for (const slot of draft.slots.values()) if (slot.cause !== undefined && !this.isLoaded(slot)) blind.push(slot);
-    await this.load(blind);
+    await this.load(this.blindWrites());
 
     const { onExpire } = options;
     return {
@@ -189,6 +179,31 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     if (recalled !== undefined) return recalled;
     const bytes = this.encoding.key(key);
     return this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes));
+  }
+
+  private slotsOf(keys: Iterable<K>): Slot[] {
+    this.checkKeys(keys);
+    const slots: Slot[] = [];
+    for (const key of keys) slots.push(this.slotOf(key));
+    return slots;
+  }
+
+  private putsOf(entries: Iterable<readonly [K, V]>, header: Bytes | undefined): Writes {
+    const slots: Slot[] = [];
+    const records: (Bytes | undefined)[] = [];
+    for (const entry of entries) {
+      if (!Array.isArray(entry))
+        throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
+      slots.push(this.slotOf(entry[0]));
+      records.push(this.recordOf(header, entry[1]));
+    }
+    return { slots, records };
+  }
+
+  /** Without a header the put is a removal, but a bad value is still refused. */
+  private recordOf(header: Bytes | undefined, value: V): Bytes | undefined {
+    const record = this.encoding.record(header ?? '', value);
+    return header === undefined ? undefined : record;
   }
 
   private beginRead(): number {
@@ -212,12 +227,36 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     return cached !== undefined;
   }
 
+  /** The keys that were written without being read. */
+  private blindWrites(): Slot[] {
+    const blind: Slot[] = [];
+    for (const slot of this.draft.slots.values())
+      if (slot.cause !== undefined && !this.isLoaded(slot)) blind.push(slot);
+    return blind;
+  }
+
   private async load(slots: readonly Slot[]): Promise<void> {
     const { draft } = this;
-    const records = await this.view.get(slots.map((slot) => slot.key));
-    slots.forEach((slot, i) => {
-      draft.load(slot, records[i]);
-    });
+    draft.loadAll(slots, await this.view.get(slots.map(keyOfStep)));
+  }
+
+  /** Fills in the values that need no read, and returns the other slots. */
+  private accessKnown(slots: readonly Slot[], values: (V | undefined)[], now: number): Missing {
+    const missing: Missing = { slots: [], places: [] };
+    for (let i = 0; i < slots.length; i++) {
+      this.cache?.prefetch(slots, i);
+      const slot = slots[i] as Slot;
+      if (this.isKnown(slot)) values[i] = this.access(slot, now);
+      else {
+        missing.slots.push(slot);
+        missing.places.push(i);
+      }
+    }
+    return missing;
+  }
+
+  private accessMissing({ slots, places }: Missing, values: (V | undefined)[], now: number): void {
+    for (let i = 0; i < slots.length; i++) values[places[i] as number] = this.accessLoaded(slots[i] as Slot, now);
   }
 
   private access(slot: Slot, now: number): V | undefined {
@@ -236,23 +275,18 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       : this.encoding.valueIn(slot.before);
   }
 
-  /** Writes all of `records` or none. `collect` goes through the user's iterable, which may itself use the store. */
-  private writeAll(records: readonly (Bytes | undefined)[], collect: () => readonly Slot[]): void {
-    let slots: readonly Slot[];
+  /** Writes all or nothing. `collect` goes through the user's iterable, which may itself use the store. */
+  private writeAll(collect: () => Writes): void {
+    let writes: Writes;
     this.waiting++;
     try {
-      slots = collect();
+      writes = collect();
     } finally {
       this.stopWaiting();
     }
     this.checkOpen();
-    const growth = (changes: Iterable<[Slot, Bytes | undefined]>) =>
-      [...changes].reduce((sum, [slot, after]) => sum + this.draft.growth(slot, after), 0);
-    const atMost = slots.reduce((sum, { key }, i) => sum + key.length + (records[i]?.length ?? 0), 0);
-    if (!this.hasRoom(atMost)) this.checkRoom(growth(new Map(slots.map((slot, i) => [slot, records[i]]))));
-    slots.forEach((slot, i) => {
-      this.draft.write(slot, records[i]);
-    });
+    if (!this.hasRoom(sizeOfAll(writes))) this.checkRoom(this.draft.growthOfAll(writes));
+    this.draft.writeAll(writes);
   }
 
   private hasRoom(growth: number): boolean {

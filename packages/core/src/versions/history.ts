@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { Row } from '../backend/backend';
 import type { Channel } from '../backend/channel';
-import { lowerBound, toBuffer, type Bytes } from '../encoding/bytes';
-import { packRows, unpackRows } from '../encoding/rows';
-import { sortByKey } from '../encoding/sort-by-key';
+import { lowerBound, toBuffer, toBytes, type Bytes } from '../encoding/bytes';
+import { keyOrder } from '../encoding/key-order';
+import { COUNT_BYTES, packedSize, RowPacker, unpackRows } from '../encoding/rows';
 import type { HistoryRef } from './head';
 
 // The `entries` table holds the latest version only. Each commit leaves a history: what its keys held before it,
@@ -29,7 +29,6 @@ export interface Chunk {
 }
 
 const CHUNK_BYTES = 128 * 1024;
-const PACKED_ROW_OVERHEAD = 9;
 const HEAP_ROW_OVERHEAD = 48;
 
 /** Shared by a provider's readers. It fits a chunk of each of a few hundred versions, which is what a scan needs. */
@@ -50,22 +49,36 @@ export function isChunkKey(key: Bytes): boolean {
 /** The rows of the history of `steps`. */
 export function encodeHistory(id: string, steps: readonly Step[]): Row[] {
   const chunks: Row[] = [];
-  let rows: Row[] = [];
-  let causes: Cause[] = [];
+  let some: Step[] = [];
   let bytes = 0;
-  const flush = () => {
-    if (rows.length > 0) chunks.push([chunkKey(id, chunks.length), packRows(rows) + causes.join('')]);
-    [rows, causes, bytes] = [[], [], 0];
-  };
-  for (const { key, before, cause } of sortByKey(steps)) {
-    const size = key.length + (before?.length ?? 0) + PACKED_ROW_OVERHEAD;
-    if (bytes + size > CHUNK_BYTES) flush();
-    rows.push([key, before]);
-    causes.push(cause);
+  for (const index of keyOrder(steps.map(keyOfStep))) {
+    const step = steps[index] as Step;
+    const size = packedSize(step.key, step.before) + step.cause.length;
+    if (bytes > 0 && bytes + size > CHUNK_BYTES) {
+      chunks.push([chunkKey(id, chunks.length), encodeChunk(some, bytes)]);
+      [some, bytes] = [[], 0];
+    }
+    some.push(step);
     bytes += size;
   }
-  flush();
+  if (bytes > 0) chunks.push([chunkKey(id, chunks.length), encodeChunk(some, bytes)]);
   return chunks;
+}
+
+export function keyOfStep(step: Pick<Step, 'key'>): Bytes {
+  return step.key;
+}
+
+/** The packed rows, and then their causes. */
+function encodeChunk(steps: readonly Step[], bytes: number): Bytes {
+  const chunk = Buffer.allocUnsafe(COUNT_BYTES + bytes);
+  const packer = new RowPacker(chunk, 0, steps.length);
+  let causeAt = chunk.length - steps.length;
+  for (const { key, before, cause } of steps) {
+    packer.add(key, before);
+    chunk[causeAt++] = cause.charCodeAt(0);
+  }
+  return toBytes(chunk);
 }
 
 /** A row of `history` is not there. It was pruned or replaced if the head has moved on, and lost if not. */

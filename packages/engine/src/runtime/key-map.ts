@@ -1,5 +1,5 @@
 import type { Bytes, Key } from '@statekeep/core';
-import { encodeKey, invalidArgument, show, sortByKey } from '@statekeep/core/internal';
+import { encodeKey, invalidArgument, keyOrder, show } from '@statekeep/core/internal';
 
 /** A store's own refusal would suggest a key codec, which operators do not take. */
 export function bytesOfKey(key: unknown): Bytes {
@@ -37,5 +37,5 @@ export class KeyMap<V> {
 
 /** In the stores' order of keys, so that output depends neither on the backend nor on the number of partitions. */
 export function inKeyOrder<T>(items: readonly T[], keyOf: (item: T) => Key): T[] {
-  return sortByKey(items.map((item) => ({ item, key: encodeKey(keyOf(item)) }))).map(({ item }) => item);
+  return keyOrder(items.map((item) => encodeKey(keyOf(item)))).map((index) => items[index] as T);
 }
