@@ -35,9 +35,10 @@ export function throughputComparisons({ keys, batches }) {
   const zipfian = { ...uniform, distribution: 'zipfian' };
   const onRocksDb = (workload, config) =>
     subject('statekeep', workload, { config: { providerClass: 'rocksdb', ...config } });
-  const onRedis = (name) => subject(name, uniform, { withServer: withRedis });
-  // Its rate does not depend on the length of the run, and it is the slowest.
-  const onAerospike = (name) => subject(name, { keys, batches: batches / 3 }, { withServer: withAerospike });
+  // For the slowest subjects. None of them would gain from a longer run.
+  const short = { keys, batches: Math.ceil(batches / 5) };
+  const onRedis = (name, workload = uniform) => subject(name, workload, { withServer: withRedis });
+  const onAerospike = (name) => subject(name, short, { withServer: withAerospike });
   const [rocksdb, redis] = [onRocksDb(uniform), onRedis('statekeep')];
   const hour = { stateExpirySecs: 3600 };
 
@@ -63,7 +64,7 @@ export function throughputComparisons({ keys, batches }) {
       what: 'RocksDB',
       ours: rocksdb,
       beside: 'Quix Streams',
-      peer: subject('quix', uniform, { run: runQuix }),
+      peer: subject('quix', short, { run: runQuix }),
       target: 2,
     },
     {
@@ -71,11 +72,11 @@ export function throughputComparisons({ keys, batches }) {
       what: 'Memory, durable',
       ours: subject('statekeep', uniform, { config: { providerClass: 'memory' } }),
       beside: 'LMDB of @kafkats/flow',
-      peer: subject('kafkats-lmdb', uniform),
+      peer: subject('kafkats-lmdb', short),
       target: 3,
     },
     { name: 'redis', what: 'Redis', ours: redis, beside: 'bare HMGET + HSET', peer: onRedis('ioredis'), target: 0.7 },
-    { name: 'keyv', what: 'Redis', ours: redis, beside: 'keyv', peer: onRedis('keyv'), target: 2 },
+    { name: 'keyv', what: 'Redis', ours: redis, beside: 'keyv', peer: onRedis('keyv', short), target: 2 },
     {
       name: 'aerospike',
       what: 'Aerospike',

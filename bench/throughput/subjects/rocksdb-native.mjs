@@ -1,10 +1,15 @@
-// Sorted keys, small blocks, reads on several threads, presized batches and values changed in place.
+// Sorted keys, small blocks and memtables, no block cache, reads on several threads, presized batches and values changed in place.
 // No versions, and no write is synced.
 import RocksDB from 'rocksdb-native';
 import { inCalls, VALUE_BYTES } from '../workload.mjs';
 
 export async function open({ folder }) {
-  const db = new RocksDB(folder, { tableBlockSize: 4096 });
+  const db = new RocksDB(folder, {
+    tableBlockSize: 4096,
+    blockCache: false,
+    tableCacheIndexAndFilterBlocks: false,
+    writeBufferSize: 16 * 2 ** 20,
+  });
   await db.ready();
   const read = (keys) => {
     const batch = db.read({ capacity: keys.length, autoDestroy: true });

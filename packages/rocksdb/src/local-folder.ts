@@ -10,6 +10,9 @@ const OPTIONS = {
   // Opening replays at most one memtable of log, so a small one restarts quickly, and bounds memory.
   writeBufferSize: 16 * 1024 * 1024,
   tableBlockSize: 4096,
+  // The owner caches rows and the system caches files. A third cache between the two costs more than it saves.
+  blockCache: false,
+  tableCacheIndexAndFilterBlocks: false,
   maxBackgroundJobs: 2,
   maxOpenFiles: 512,
 };
