@@ -1,4 +1,5 @@
 // Read-modify-write of 100-byte values, each a counter and its padding.
+import fs from 'node:fs';
 
 export const VALUE_BYTES = 100;
 export const BATCH_SIZE = 10_000;
@@ -32,6 +33,21 @@ export function* batchesOf({ keys, batches, distribution = 'uniform' }) {
   const draw = distribution === 'zipfian' ? zipfian(keys, random) : () => Math.floor(random() * keys);
   for (let batch = 0; batch < batches; batch++)
     yield Int32Array.from(new Set(Array.from({ length: BATCH_SIZE }, draw)));
+}
+
+/** Draws the batches now and keeps them in a file, so that they add neither to a subject's time nor to its memory. */
+export function spooled(workload, file) {
+  const fd = fs.openSync(file, 'w+');
+  const sizes = Array.from(batchesOf(workload), (batch) => fs.writeSync(fd, batch));
+  return (function* () {
+    let at = 0;
+    for (const size of sizes) {
+      const batch = new Int32Array(size / Int32Array.BYTES_PER_ELEMENT);
+      at += fs.readSync(fd, batch, 0, size, at);
+      yield batch;
+    }
+    fs.closeSync(fd);
+  })();
 }
 
 export function* loadBatches(keys) {
