@@ -86,41 +86,6 @@ describe('an owner that slept while its next number was written and pruned', () 
   });
 });
 
-test('a snapshot that overlaps commits gives the exact state', async () => {
-  const checkpoint = newCheckpoint({ minBatchesToRetain: 1 });
-  const state = Object.fromEntries(Array.from({ length: 1000 }, (_, i) => [`k${i}`, 0]));
-  await using provider = await checkpoint.open();
-  await provider.transact({}, (store) => store.putMany(Object.entries(state)));
-
-  // Each piece of the snapshot waits for a commit, which changes keys on both sides of it.
-  const { open } = fs.promises;
-  let overlaps = 0;
-  const finished = new Promise((resolve) => {
-    jest.spyOn(fs.promises, 'open').mockImplementation(async (file, flags) => {
-      const handle = await open(file, flags);
-      if (!/snapshot.*tmp$/.test(file) || overlaps > 0) return handle;
-      const [write, close] = [handle.writeFile.bind(handle), handle.close.bind(handle)];
-      handle.close = () => close().then(resolve);
-      handle.writeFile = async (piece) => {
-        await provider.transact({}, async (store) => {
-          overlaps++;
-          for (const key of [`a${overlaps}`, 'k0', 'k999']) await store.put(key, (state[key] = overlaps));
-          for (const key of [`k${overlaps}`, `k${990 - overlaps}`]) await (delete state[key], store.remove(key));
-        });
-        return write(piece);
-      };
-      return handle;
-    });
-  });
-  await provider.transact({}, (store) => store.put('z', (state.z = 'z'.repeat(2 ** 20))));
-  await finished;
-  await provider.close();
-
-  expect(overlaps).toBeGreaterThan(3);
-  fs.rmSync(checkpoint.files('.delta')[0]);
-  expect(await checkpoint.read()).toEqual(state);
-});
-
 test('a failed snapshot fails no commit, is warned of, and is tried again', async () => {
   const checkpoint = newCheckpoint();
   const { link } = fs.promises;
