@@ -4,6 +4,7 @@ const { randomUUID } = require('node:crypto');
 const fs = require('node:fs');
 const { createProvider } = require('@statekeep/core');
 const { digestOf } = require('./digest');
+const { limitWrites } = require('../faults/limit-writes');
 
 const { config, seed } = JSON.parse(process.argv[2]);
 const KEYS = 600;
@@ -58,7 +59,7 @@ async function main() {
   announce('unlink', /\.(delta|snapshot)$/, 'pruning');
   const provider = await createProvider(config);
   // Small pieces take commits of this size down the path of very large ones.
-  provider.backend.traits.maxWriteRows = 150;
+  limitWrites(provider, 150);
 
   for (const deadline = Date.now() + 120_000; Date.now() < deadline;) {
     const { earliest, latest } = await provider.versions(ID);

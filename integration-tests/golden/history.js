@@ -1,6 +1,7 @@
 // What the golden stores hold. They were made from this, so it may never change: add another for a new format.
 const assert = require('node:assert');
 const { jsonCodec } = require('@statekeep/core');
+const { limitWrites } = require('../faults/limit-writes');
 
 const STATE = { stateId: 'golden' };
 const LAZY = { stateExpirySecs: 100 };
@@ -71,8 +72,7 @@ async function writeTimed(provider) {
 async function interrupt(provider, store) {
   const { backend } = provider;
   const write = backend.write.bind(backend);
-  backend.traits.maxWriteRows = 1;
-  backend.traits.maxConcurrentWrites = 1;
+  limitWrites(provider, 1, { oneAtATime: true });
   let entries = 0;
   backend.write = (name, one) =>
     (entries += one.rows.entries.length) > 1 ? Promise.reject(new Error('interrupted')) : write(name, one);

@@ -7,9 +7,8 @@ const [OLD, NEW] = [entriesOf(50, 'old'), entriesOf(60, 'new')];
 /** Commits OLD, and then NEW in pieces. `actions` run in turn, each while the chosen message is held up. */
 async function commitThrough(redis, ...actions) {
   const { proxy, provider } = await redis.openThroughProxy(redis.server.node);
-  limitWrites(provider, 10);
   // One at a time, so that the pieces before the chosen one are acknowledged and will not be sent again.
-  provider.backend.traits.maxConcurrentWrites = 1;
+  limitWrites(provider, 10, { oneAtATime: true });
   await commit(provider, OLD);
   let held = proxy.inject('outage', actions[0].at);
   const committing = commit(provider, NEW).catch((error) => error);
