@@ -2,6 +2,7 @@ import { cpSync } from 'node:fs';
 import path from 'node:path';
 import { read, verify } from '@statekeep/tools';
 import { all, newPath } from '../../packages/tools/test/rig';
+import { runFiles } from './files';
 import { runOperators } from './operators';
 import { FILES, runQuery, writeInput } from './query';
 
@@ -69,4 +70,11 @@ test('a savepoint of format 1 with every other operator replays its open batch, 
   };
   // The last number is a duplicate.
   expect(output).toEqual({ 102: after(103), 103: after(104), 104: [['all', { updates: 104 }]] });
+});
+
+test('a checkpoint of format 1 goes on in the middle of a Parquet file, and knows a file that was renamed', async () => {
+  const checkpointLocation = newPath();
+  cpSync(path.join(__dirname, 'format-1', 'files'), checkpointLocation, { recursive: true });
+  const output = await runFiles(path.join(__dirname, 'format-1', 'files-input'), checkpointLocation);
+  expect(output).toEqual({ 2: [5, 6], 3: [7, 8], 4: [9] });
 });

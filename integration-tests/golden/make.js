@@ -9,6 +9,7 @@ const { savepoint } = require('@statekeep/tools');
 const Aerospike = require('aerospike');
 const { Redis } = require('ioredis');
 const { dumpAerospike, dumpRedis } = require('./dumps');
+const { makeFiles } = require('./files');
 const { STATE, writeHistory } = require('./history');
 const { FAILED_BATCH, runOperators, writeNumbers } = require('./operators');
 const { FILES_READ, runQuery, writeInput } = require('./query');
@@ -43,6 +44,7 @@ async function main() {
   await savepoint(at('checkpoint'), at('savepoint'), { set: { minBatchesToRetain: 5 } });
   fs.rmSync(input, { recursive: true });
   await makeLongRun();
+  await makeFiles(at('files-input'), at('files'));
 
   await fill({ providerClass: 'redis', redis: { host, port: redisPort } });
   const redis = new Redis(Number(redisPort), host);
