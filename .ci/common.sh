@@ -8,6 +8,16 @@ exit_hooks=()
 on_exit() { exit_hooks+=("$1"); }
 trap 'for hook in "${exit_hooks[@]}"; do eval "$hook" || true; done' EXIT
 
+# The tests sync files some hundred thousand times. They kill processes and never the machine, so a disk would prove no more.
+use_memory_for_temporary_files() {
+  local folder
+  [ "$(awk '/^MemAvailable/ { print int($2 / 2^20) }' /proc/meminfo)" -ge 12 ] || return 0
+  folder=$(mktemp -d)
+  if mount -t tmpfs -o size=8g tmpfs "$folder" 2>/dev/null; then on_exit "umount --lazy $folder"; fi
+  on_exit "rm -rf $folder"
+  export TMPDIR=$folder
+}
+
 apt_install() {
   local missing=()
   for package in "$@"; do
