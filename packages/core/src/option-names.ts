@@ -6,7 +6,7 @@ export function checkOptionNames(what: string, options: unknown, known: readonly
   if (typeof options !== 'object' || options === null || Array.isArray(options))
     throw invalidArgument(`${what} takes an object of options, not ${show(options)}. ${listed(known)}`);
   for (const name in options) {
-    if (!known.includes(name))
+    if (!known.includes(name) && Object.hasOwn(options, name))
       throw invalidArgument(
         `${what} has no option ${show(name)}. The nearest is ${closest(name, known)}. ${listed(known)}`,
       );

@@ -81,3 +81,11 @@ test('a value that is cut short is CORRUPT, though the buffer that it is read in
     expect(() => decodeValue(bytes.slice(0, length))).toThrow(expect.objectContaining({ code: 'CORRUPT' }));
   }
 });
+
+test.each([['short'], [{ at: new Date(5), gap: undefined }], [['x'.repeat(3_000_000)]]])(
+  'a header comes before the same bytes, also where the buffer has to grow (%#)',
+  (value) => {
+    const header = '\x01\xff a header';
+    expect(encodeValue(value, header) === header + encodeValue(value)).toBe(true);
+  },
+);

@@ -1,4 +1,6 @@
 import fs from 'node:fs';
+import { decodeStored } from '../../core/src/versions/head';
+import { ALL_KEYS } from '../../core/src/versions/view';
 import { newCheckpoint } from './checkpoint';
 
 afterEach(() => jest.restoreAllMocks());
@@ -56,9 +58,7 @@ test.each(['memory', 'rocksdb'])('%s makes the exact expiry index from such a sn
         .sort(),
     );
   }
-  // A row left in the index would call for another sweep.
-  expect(await (await provider.getReadStore({})).metrics()).toEqual({
-    numKeys: 0,
-    memoryUsedBytes: expect.any(Number),
-  });
+  const { generation } = decodeStored(await provider.backend.head('0-0-default'));
+  const index = { store: '0-0-default', generation, table: 'expiry' };
+  expect((await provider.backend.scan(index, { ...ALL_KEYS, limit: 10 })).rows).toEqual([]);
 });

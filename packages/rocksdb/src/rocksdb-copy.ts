@@ -7,7 +7,7 @@ import { Lookup } from './lookup';
 import { arrayOf } from './slab';
 import { WriteBack, type Tables } from './write-back';
 
-// All of a provider's stores share one database, which bounds memory however many there are.
+// All of a provider's stores share one database, so more stores take no more memory.
 //
 //   <store> 00                                the mark
 //   <store> 00 <generation> <table> <key>     a row

@@ -157,3 +157,16 @@ test('the copy of a deleted checkpoint is deleted, and those of others are left'
   expect(fs.readdirSync(path.dirname(root))).toHaveLength(2);
   expect(fs.existsSync(root)).toBe(false);
 });
+
+test('of several writes to a key that were held back together, the last is stored', async () => {
+  const checkpoint = newCheckpoint(useRocksDBStateStore());
+  const keys = Array.from({ length: 40 }, (_, i) => `k${i}`);
+  {
+    await using provider = await checkpoint.open();
+    for (const value of [1, 2, 3])
+      await provider.transact({}, (store) => store.putMany(keys.map((key) => [key, value])));
+    await provider.transact({}, (store) => store.removeMany(keys.slice(10)));
+    await provider.transact({}, (store) => store.put('k39', 4));
+  }
+  expect(await checkpoint.read()).toEqual({ ...Object.fromEntries(keys.slice(0, 10).map((key) => [key, 3])), k39: 4 });
+});

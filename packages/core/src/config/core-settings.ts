@@ -4,7 +4,7 @@ import { flatten } from './flatten';
 import { parseSetting } from './read-settings';
 import { setting, type Setting } from './setting';
 
-/** The keys that every backend shares, checked and with their defaults. */
+/** The keys that every backend shares, checked and with their defaults. Get it from `readCoreSettings`, since it gains a field with each new key. */
 export interface Settings {
   readonly checkpointLocation: string | undefined;
   readonly queryName: string;

@@ -60,8 +60,11 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
   async getMany(keys: readonly K[]): Promise<(V | undefined)[]> {
     const now = this.begin();
     this.checkKeys(keys);
-    const records = await this.view.get(Array.from(keys, (key) => this.encoding.key(key)));
-    return records.map((record) => this.visibleValue(record, now));
+    const encoded: Bytes[] = [];
+    for (const key of keys) encoded.push(this.encoding.key(key));
+    const values: (V | undefined)[] = [];
+    for (const record of await this.view.get(encoded)) values.push(this.visibleValue(record, now));
+    return values;
   }
 
   iterator(range: Range<K> = {}): AsyncIterable<[K, V]> {

@@ -29,7 +29,7 @@ interface Missing {
   readonly places: number[];
 }
 
-// Work on each key is in loops, not in callbacks. V8 drops a callback's optimized code at each full collection, and compiles it again.
+// Work on each key is in loops, not in closures made for the call. V8 drops the optimized code of those at each full collection.
 export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V> {
   readonly nextCommitId = randomUUID();
   hasCommitted = false;
