@@ -5,6 +5,7 @@ import { all, newPath } from '../../packages/tools/test/rig';
 import { runFiles } from './files';
 import { runOperators } from './operators';
 import { FILES, runQuery, writeInput } from './query';
+import { runTimers } from './timers';
 
 const window = (second, user) => [new Date(second * 1000), user];
 const byKey = (rows) => Object.fromEntries(rows.map(({ key, value }) => [JSON.stringify(key), value]));
@@ -77,4 +78,11 @@ test('a checkpoint of format 1 goes on in the middle of a Parquet file, and know
   cpSync(path.join(__dirname, 'format-1', 'files'), checkpointLocation, { recursive: true });
   const output = await runFiles(path.join(__dirname, 'format-1', 'files-input'), checkpointLocation);
   expect(output).toEqual({ 2: [5, 6], 3: [7, 8], 4: [9] });
+});
+
+test('a checkpoint of format 1 goes on in its queue, knows its duplicates, and fires timers in processing time', async () => {
+  const checkpointLocation = newPath();
+  cpSync(path.join(__dirname, 'format-1', 'timers'), checkpointLocation, { recursive: true });
+  expect(await runTimers(checkpointLocation, 2, 7000)).toEqual(['ann 2', 'bob alarm']);
+  expect(await runTimers(checkpointLocation, 2, 11_500)).toEqual(['bob idle after 1']);
 });

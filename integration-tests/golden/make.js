@@ -13,6 +13,7 @@ const { makeFiles } = require('./files');
 const { STATE, writeHistory } = require('./history');
 const { FAILED_BATCH, runOperators, writeNumbers } = require('./operators');
 const { FILES_READ, runQuery, writeInput } = require('./query');
+const { runTimers } = require('./timers');
 
 const [folder, redisPort, aerospikePort] = process.argv.slice(2);
 const host = '127.0.0.1';
@@ -45,6 +46,7 @@ async function main() {
   fs.rmSync(input, { recursive: true });
   await makeLongRun();
   await makeFiles(at('files-input'), at('files'));
+  await runTimers(at('timers'), 1, 1000);
 
   await fill({ providerClass: 'redis', redis: { host, port: redisPort } });
   const redis = new Redis(Number(redisPort), host);
