@@ -15,7 +15,7 @@ export function findFiles(folder: string, ending: string): string[] {
   });
 }
 
-/** Every page that people wrote. The API reports are generated. */
+/** Every page but the API reports, which are generated. */
 export const PAGES = findFiles('.', '.md').filter((page) => !page.startsWith('api/'));
 
 export function read(file: string): string {

@@ -4,24 +4,27 @@ import path from 'node:path';
 import { openCheckpointFiles } from '@statekeep/core/internal';
 import { openForTools, type ToolHint, type Rewrite, type ToolOperator } from '../src/internal';
 
-const SHARED = path.resolve(__dirname, '../../../../shared/spark');
-const hasSamples = existsSync(SHARED);
+/** Has `checkpoints/<name>` and `expected/<name>.json`. */
+const SAMPLES = process.env.STATEKEEP_SPARK_SAMPLES ?? path.resolve(__dirname, '../../../../shared/spark');
+const hasSamples = existsSync(SAMPLES);
 
 /** For tests of the checkpoints in Apache Spark's own test data, which the project does not hold. */
 export function describeWithSamples(name: string, tests: () => void): void {
   if (hasSamples) describe(name, tests);
-  else test.skip(`${name} (skipped: Spark's sample checkpoints are not in ../shared/spark)`, () => undefined);
+  else
+    test.skip(`${name} (skipped: set STATEKEEP_SPARK_SAMPLES to a folder of Spark's sample checkpoints)`, () =>
+      undefined);
 }
 
-export const sampleNames = () => readdirSync(path.join(SHARED, 'checkpoints'));
+export const sampleNames = () => readdirSync(path.join(SAMPLES, 'checkpoints'));
 export const sample = (name: string) =>
   path.join(
-    SHARED,
+    SAMPLES,
     'checkpoints',
     sampleNames().find((full) => full === name || full.endsWith(`-${name}`))!,
   );
 export const expectedOf = (name: string) =>
-  JSON.parse(readFileSync(path.join(SHARED, 'expected', `${path.basename(sample(name))}.json`), 'utf8'));
+  JSON.parse(readFileSync(path.join(SAMPLES, 'expected', `${path.basename(sample(name))}.json`), 'utf8'));
 
 /** Gives a function that names a new folder, and deletes them all after the file's tests. */
 export function useFolders(): () => string {
