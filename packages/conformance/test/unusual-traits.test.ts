@@ -11,6 +11,6 @@ for (const [name, Backend, traits] of [
   describeStateStoreProvider(name, {
     newConfig: () => fakeConfig({ Backend, traits }),
     largeCommitEntries: traits.maxWriteRows * 2 + 100,
-    histories: 8,
+    histories: 15,
   });
 }
