@@ -10,11 +10,17 @@ import { runTimers } from './timers';
 const window = (second, user) => [new Date(second * 1000), user];
 const byKey = (rows) => Object.fromEntries(rows.map(({ key, value }) => [JSON.stringify(key), value]));
 
+function copyOf(name) {
+  const location = newPath();
+  cpSync(path.join(__dirname, 'format-1', name), location, { recursive: true });
+  return location;
+}
+
 describe.each(['checkpoint', 'savepoint'])('the %s of format 1', (name) => {
   let location;
   let config;
   beforeEach(() => {
-    cpSync(path.join(__dirname, 'format-1', name), (location = newPath()), { recursive: true });
+    location = copyOf(name);
     config = { 'rocksdb.localDir': newPath('local') };
   });
 
@@ -62,8 +68,7 @@ describe.each(['checkpoint', 'savepoint'])('the %s of format 1', (name) => {
 });
 
 test('a savepoint of format 1 with every other operator replays its open batch, and goes on from merged offsets', async () => {
-  const checkpointLocation = newPath();
-  cpSync(path.join(__dirname, 'format-1', 'operators'), checkpointLocation, { recursive: true });
+  const checkpointLocation = copyOf('operators');
   const output = await runOperators(path.join(__dirname, 'format-1', 'numbers'), { checkpointLocation });
   const after = (n) => {
     const stdev = expect.closeTo(Math.sqrt((n * n - 1) / 12), 9);
@@ -74,15 +79,13 @@ test('a savepoint of format 1 with every other operator replays its open batch, 
 });
 
 test('a checkpoint of format 1 goes on in the middle of a Parquet file, and knows a file that was renamed', async () => {
-  const checkpointLocation = newPath();
-  cpSync(path.join(__dirname, 'format-1', 'files'), checkpointLocation, { recursive: true });
+  const checkpointLocation = copyOf('files');
   const output = await runFiles(path.join(__dirname, 'format-1', 'files-input'), checkpointLocation);
   expect(output).toEqual({ 2: [5, 6], 3: [7, 8], 4: [9] });
 });
 
 test('a checkpoint of format 1 goes on in its queue, knows its duplicates, and fires timers in processing time', async () => {
-  const checkpointLocation = newPath();
-  cpSync(path.join(__dirname, 'format-1', 'timers'), checkpointLocation, { recursive: true });
+  const checkpointLocation = copyOf('timers');
   expect(await runTimers(checkpointLocation, 2, 7000)).toEqual(['ann 2', 'bob alarm']);
   expect(await runTimers(checkpointLocation, 2, 11_500)).toEqual(['bob idle after 1']);
 });

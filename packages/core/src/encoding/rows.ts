@@ -12,7 +12,7 @@ export function packedSize(key: Bytes, value: Bytes | undefined): number {
 /** Packs a known number of rows into a buffer that has room for them. */
 export class RowPacker {
   /** Where the rows so far end. */
-  end: number;
+  private end: number;
   private lengthsAt: number;
 
   constructor(

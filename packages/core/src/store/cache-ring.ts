@@ -51,10 +51,10 @@ export class CacheRing {
 
   /** Touches what the next few keys will need. In such short loops the processor waits for many of its own cache's misses at once. */
   prefetch(owner: number, keyed: readonly { readonly key: Bytes }[], from: number): void {
-    const { index, items, buckets, capacity } = this;
+    const { index, items, capacity } = this;
     const count = this.end === 0 ? 0 : Math.min(GROUP, keyed.length - from);
     for (let i = 0; i < count; i++) hashes[i] = hashOf(keyed[from + i]?.key ?? '', owner);
-    for (let i = 0; i < count; i++) touched[i] = index[2 * WAYS * ((hashes[i] as number) % buckets)] as number;
+    for (let i = 0; i < count; i++) touched[i] = index[this.bucketOf(hashes[i] as number)] as number;
     for (let i = 0; i < count; i++) {
       const way = this.wayFor(hashes[i] as number);
       touched[i] = index[way] === hashes[i] ? (index[way + 1] as number) % capacity : 0;
@@ -102,10 +102,15 @@ export class CacheRing {
     this.view = new DataView(items.buffer);
   }
 
+  /** Where the hash's bucket starts in the index. */
+  private bucketOf(hash: number): number {
+    return 2 * WAYS * (hash % this.buckets);
+  }
+
   /** The pair that has this hash, or else the bucket's oldest. So a key never has two. */
   private wayFor(hash: number): number {
     const { index } = this;
-    const first = 2 * WAYS * (hash % this.buckets);
+    const first = this.bucketOf(hash);
     let oldest = first;
     for (let way = first; way < first + 2 * WAYS; way += 2) {
       if (index[way] === hash) return way;
