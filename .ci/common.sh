@@ -8,7 +8,7 @@ exit_hooks=()
 on_exit() { exit_hooks+=("$1"); }
 trap 'for hook in "${exit_hooks[@]}"; do eval "$hook" || true; done' EXIT
 
-# The tests sync files some hundred thousand times. They kill processes and never the machine, so a disk would prove no more.
+# Each commit in a test syncs files. The tests kill processes and never the machine, so a disk would prove no more.
 use_memory_for_temporary_files() {
   local folder
   [ "$(awk '/^MemAvailable/ { print int($2 / 2^20) }' /proc/meminfo)" -ge 12 ] || return 0

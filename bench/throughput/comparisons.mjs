@@ -35,7 +35,7 @@ export function throughputComparisons({ keys, batches }) {
   const zipfian = { ...uniform, distribution: 'zipfian' };
   const onRocksDb = (workload, config) =>
     subject('statekeep', workload, { config: { providerClass: 'rocksdb', ...config } });
-  // For the slowest subjects. None of them would gain from a longer run.
+  // For the slowest subjects, to keep a round short.
   const short = { keys, batches: Math.ceil(batches / 5) };
   const onRedis = (name, workload = uniform) => subject(name, workload, { withServer: withRedis });
   const onAerospike = (name) => subject(name, short, { withServer: withAerospike });
