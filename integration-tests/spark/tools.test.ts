@@ -224,6 +224,15 @@ describeWithSpark('the tools and real Spark', () => {
     }
   });
 
+  test('Spark drops rows by a watermark that was set, and takes them again once it is forgotten', async () => {
+    const scenario = { query: 'deduplicated_windows' };
+    const { crashed } = await runThrough(scenario);
+    const ahead = await into((target) => savepoint(crashed, target, { resetWatermark: '2076-01-01' }));
+    const forgotten = await into((target) => savepoint(ahead, target, { resetWatermark: true, ...quiet }));
+    expect((await run(scenario, ahead))[RESUMED_BATCH]).toEqual([]);
+    expect((await run(scenario, forgotten))[RESUMED_BATCH]).not.toEqual([]);
+  });
+
   test("the commands of examples/from-spark carry on Spark's counts in a Statekeep query", async () => {
     const { crashed, rest } = await runThrough({ query: 'totals' });
     const folder = newFolder();

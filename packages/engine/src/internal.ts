@@ -27,6 +27,7 @@ export { Telemetry } from './query/telemetry';
 export { FIRST_POSITION, PlanRunner } from './runtime/plan-runner';
 export type { PendingBatch, PlanRunnerOptions, Position } from './runtime/plan-runner';
 export { isOddNumber, spellOut } from './sinks/json';
+export { epochMillisOf } from './time';
 export { planOf, unboundStream } from './stream';
 export { readRows, type ColumnType, type ReadOptions, type Row, type Rows } from './files';
 export { detectEncoding } from './files/text/encoding';

@@ -42,6 +42,8 @@ export interface Rewrite {
   /** Overrides recorded settings. The state follows a new provider, a new codec, and strict distribution. */
   conf?: Readonly<Record<string, string>> | undefined;
   excludeState?: boolean | undefined;
+  /** Replaces the watermark. To Spark, 0 is none. */
+  watermarkMs?: number | undefined;
   /** Converts aggregations and flatMapGroupsWithState from state format 1. */
   stateFormat?: 2 | undefined;
   replace?: Replacement | undefined;

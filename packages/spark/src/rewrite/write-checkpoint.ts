@@ -68,7 +68,8 @@ class CheckpointWriter {
     const { files, batchId, offsets } = this.batch;
     await copySourceLogs(files, this.target, offsets);
     await this.copyIfPresent('metadata');
-    await this.target.write(`commits/${batchId}`, formatVersionedText(withStateIds(this.batch, this.stateIds)));
+    const commit = this.withWatermark(withStateIds(this.batch, this.stateIds), 'nextBatchWatermarkMs');
+    await this.target.write(`commits/${batchId}`, formatVersionedText(commit));
     await this.writeOffsets(batchId, offsets);
     if (batchId === 0) return;
     // Spark insists on the offsets of the batch before, but has no use for them once this one has committed.
@@ -119,8 +120,16 @@ class CheckpointWriter {
   }
 
   private writeOffsets(batchId: number, offsets: VersionedText): Promise<void> {
-    const json = { ...offsets.json, conf: this.conf };
-    return this.target.write(`offsets/${batchId}`, formatVersionedText({ ...offsets, json }));
+    const text = this.withWatermark({ ...offsets, json: { ...offsets.json, conf: this.conf } }, 'batchWatermarkMs');
+    return this.target.write(`offsets/${batchId}`, formatVersionedText(text));
+  }
+
+  /** Spark goes on from the higher of the watermarks in a batch's offsets and in its commit. */
+  private withWatermark(text: VersionedText, field: string): VersionedText {
+    const { watermarkMs } = this.changes;
+    return watermarkMs === undefined || !(field in text.json)
+      ? text
+      : { ...text, json: { ...text.json, [field]: watermarkMs } };
   }
 
   private async copyIfPresent(path: string): Promise<void> {

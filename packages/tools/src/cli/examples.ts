@@ -24,6 +24,8 @@ export const EXAMPLES = {
     'savepoint checkpoint before-upgrade',
     'savepoint checkpoint rolled-back --batch 12 --set stateExpirySecs=3600',
     'savepoint checkpoint offsets-only --exclude-state',
+    'savepoint checkpoint mended --reset-watermark 2024-01-31T12:00:00Z',
+    'savepoint checkpoint mended --reset-time',
   ],
   write: ['write checkpoint mended --input state.jsonl', 'write new-checkpoint --input totals.csv --partitions 8'],
   rescale: ['rescale checkpoint wider --partitions 16'],

@@ -4,7 +4,7 @@ import { Command, Option } from 'commander';
 import type * as Actions from './actions';
 import { EXAMPLES } from './examples';
 import type { Terminal } from './terminal';
-import { repeated, wholeNumber } from './values';
+import { repeated, time, wholeNumber } from './values';
 
 const CHECKPOINT = "a checkpoint's folder or URL, Statekeep's or Spark's";
 const TARGET = 'the folder or URL of the new checkpoint, which must not exist';
@@ -63,6 +63,8 @@ export function buildProgram(terminal: Terminal): Command {
 
   copier('savepoint', 'Make a self-contained copy of one batch')
     .option('--exclude-state', "keep only the query's place in its source")
+    .option('--reset-watermark [time]', 'set the watermark to this time, or forget it; the state stays', time)
+    .option('--reset-time [time]', 'take batch time, expiry and timeouts back to this time (default: now)', time)
     .option(
       '--set <key=value>',
       'a setting for queries on the copy that do not set it: expiry, retention, cache or timeout; for Spark, its conf',

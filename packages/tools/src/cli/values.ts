@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from 'commander';
+import { parseTimestamp } from '../text/parsers';
 
 /** The command was used wrongly, in a way that its parser does not see. */
 export class UsageError extends Error {}
@@ -8,6 +9,15 @@ export function wholeNumber(min: number): (text: string) => number {
     if (/^\d{1,15}$/.test(text) && Number(text) >= min) return Number(text);
     throw new InvalidArgumentError(`It must be a whole number from ${min} up.`);
   };
+}
+
+/** For a flag whose value is optional, and which would therefore take a checkpoint's name that follows it. */
+export function time(text: string): number {
+  try {
+    return parseTimestamp(text);
+  } catch {
+    throw new InvalidArgumentError('It must be a time such as 2024-01-31T18:30:00Z. To give none, put the flag last.');
+  }
 }
 
 export function repeated(text: string, earlier: readonly string[] = []): string[] {

@@ -52,6 +52,10 @@ export interface Layout {
   /** Absent if the partitions have no version in common. */
   readonly stateVersion: number | undefined;
   readonly operators: readonly OperatorLayout[];
+  /** The highest of the query's watermarks, if it has reached any. */
+  readonly watermark?: number | undefined;
+  /** The time of the batch, or of a later one that was begun. Absent where a query's time follows its clock back. */
+  readonly latestTime?: number | undefined;
   /** More for `inspect` to show, such as the watermark. */
   readonly details: Details;
 }
@@ -156,6 +160,10 @@ export interface Edits {
   readonly settings?: Config | undefined;
   /** `savepoint --exclude-state`. */
   readonly excludeState?: boolean | undefined;
+  /** `savepoint --reset-watermark`: the new one, or `null` for none. */
+  readonly watermark?: number | null | undefined;
+  /** `savepoint --reset-time`: no batch, touch or setting of a timeout is to lie after it. */
+  readonly latestTime?: number | undefined;
   /** `rescale`, and `write --partitions`. */
   readonly partitions?: number | undefined;
   /** `--partition-columns`: the key's fields that Spark hashes. */

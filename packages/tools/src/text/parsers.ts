@@ -12,6 +12,10 @@ export function parseJson(text: string, remedy: string): unknown {
   return (internal ??= load('@statekeep/engine/internal') as typeof Internal).parseJson(text, remedy);
 }
 
+export function epochMillisOf(time: unknown): number {
+  return (internal ??= load('@statekeep/engine/internal') as typeof Internal).epochMillisOf(time);
+}
+
 export function parseTimestamp(text: string): number {
   return (engine ??= load('@statekeep/engine') as typeof Engine).parseTimestamp(text);
 }

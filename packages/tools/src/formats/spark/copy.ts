@@ -27,12 +27,18 @@ export async function copySpark(
   const { partitions, excludeState, stateFormat } = edits;
   if (stateFormat !== undefined && stateFormat !== 2)
     throw invalidArgument(`Spark state can be converted to format 2, not to ${show(stateFormat)}.`);
+  if (edits.latestTime !== undefined) {
+    throw invalidArgument(
+      `--reset-time is for Statekeep's checkpoints. Spark's batch time follows its clock, and its timeouts are the field ${TIMEOUT} of its rows: change those with statekeep migrate --transform.`,
+    );
+  }
+  const watermarkMs = edits.watermark === undefined ? undefined : Math.max(Math.floor(edits.watermark ?? 0), 0);
   const conf = confOf(edits);
   const { batch, replace } = await openForEdits(source, batchId, edits);
 
   let current: string | undefined;
   const written = await batch.writeTo(target.files, {
-    ...{ partitions, excludeState, stateFormat, replace },
+    ...{ partitions, excludeState, watermarkMs, stateFormat, replace },
     conf,
     openShuffle: () => Shuffle.open(target.scratch),
     onProgress(stage, rows) {

@@ -12,6 +12,7 @@ export function layoutOf({ id, provider, watermarkMs, operators }: ToolBatch): L
   return {
     backend: provider,
     stateVersion: id + 1,
+    watermark: watermarkMs > 0 ? watermarkMs : undefined,
     details: watermarkMs > 0 ? { watermark: watermark ?? watermarkMs } : {},
     operators: operators.map(({ id, name, partitions, stores }) => ({
       ...{ id, name, partitions, details: {} },

@@ -13,10 +13,11 @@ import {
 import type { Edits, StoreRef, Written } from '../format';
 import { backendOf } from './backends';
 import { raw } from './codecs';
-import { CommittedBatch } from './committed-batch';
+import { CommittedBatch, type CommittedStore } from './committed-batch';
 import type { Copying, Request } from './copying';
 import { Dealer, entriesOf } from './dealer';
 import { Destination } from './destination';
+import { resetLog, resetRow } from './reset';
 import { rewriteStore } from './rewrite';
 import { StateReader } from './state-reader';
 
@@ -38,9 +39,12 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
   const kept = edits.excludeState === true ? [] : withOperator(batch.query.operators, edited);
   if (batch.query.operators.some(({ kind }) => kind !== 'unknown') && kept.length > batch.query.operators.length)
     given.warn(`The checkpoint has no operator ${kept.length - 1}. Only a query that has gained it fits the target.`);
+  if (typeof edits.watermark === 'number' && batch.record.watermarks.length === 0)
+    throw invalidArgument('The checkpoint records no withWatermark, so it has no watermark to set.');
+  const { record, open } = resetLog({ record: batch.record, open: given.open }, edits);
   const [sample] = kept.length === 0 ? [] : batch.stores;
   await using destination = await Destination.open(
-    batch,
+    { query: batch.query, record },
     sample && (await state.describe(sample)).expiry,
     target,
     edits,
@@ -56,7 +60,7 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
     const others = operator.stores.filter(
       ({ name, derived }) => name !== rewritten && !(derived && rewritten === STATE_STORE),
     );
-    for (const store of others) await copyStore(copying, operator.id, store);
+    for (const store of others) await copyStore(copying, operator, store);
   }
 
   const { source } = batch.query;
@@ -66,7 +70,7 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
     partitions: copying.partitions,
     operators,
   };
-  await writeCheckpoint(target.files, query, { ...batch.record, commitIds: destination.commitIds }, given.open);
+  await writeCheckpoint(target.files, query, { ...record, commitIds: destination.commitIds }, open);
   destination.keep();
   return { backend: backendOf(query) };
 }
@@ -85,7 +89,8 @@ export async function bootstrapQuery(query: QueryRecord | undefined, request: Re
   return await copyQuery({ ...request, batch, open: undefined, state });
 }
 
-async function copyStore(copying: Copying, operatorId: number, store: StoreDescription): Promise<void> {
+async function copyStore(copying: Copying, operator: OperatorDescription, store: StoreDescription): Promise<void> {
+  const operatorId = operator.id;
   const { batch, state, destination, progress } = copying;
   const sources = batch.partitionsOf({ operatorId, storeName: store.name });
   if (sources.length === 0) return;
@@ -94,16 +99,20 @@ async function copyStore(copying: Copying, operatorId: number, store: StoreDescr
     `${rescaling ? 'Reading' : 'Copying'} ${store.name} of operator ${operatorId}`,
     await state.count(sources),
   );
+  const reset = resetRow(operator, store.name, copying.edits.latestTime ?? Infinity);
+  async function* pagesOf(source: CommittedStore) {
+    for await (const rows of state.rows(source, raw)) yield rows.map(reset);
+  }
   if (!rescaling) {
     for (const source of sources)
-      await destination.restore(source.id, entriesOf(state.rows(source, raw), progress), store.valueCodec);
+      await destination.restore(source.id, entriesOf(pagesOf(source), progress), store.valueCodec);
     return;
   }
   const blame = (_: unknown, problem: string) =>
     new StateStoreError('CORRUPT', `In the store ${store.name} of operator ${operatorId}, ${problem}`);
   await using dealer = await Dealer.open(copying.target.scratch, store, copying.partitions, blame);
   for (const source of sources) {
-    for await (const rows of state.rows(source, raw)) {
+    for await (const rows of pagesOf(source)) {
       await dealer.add(rows);
       progress.advance(rows.length);
     }

@@ -67,7 +67,12 @@ export class Destination implements AsyncDisposable {
         : await createProvider({ ...moved.connection, ...common });
     const placement = { id, config, ...(Object.keys(defaults).length > 0 && { defaults }) };
     if (provider.capabilities.durable)
-      return new Destination(provider, placement, record.batchId + 1, Math.max(record.time, clock()));
+      return new Destination(
+        provider,
+        placement,
+        record.batchId + 1,
+        Math.min(Math.max(record.time, clock()), edits.latestTime ?? Infinity),
+      );
     await provider.close();
     throw invalidArgument(
       'That backend is not durable, so the state would be gone when the tool ends. Choose another.',

@@ -11,7 +11,7 @@ import { isRaw, readable } from './codecs';
 
 export function layoutOf({ query, batch, open }: LogRecord): Layout {
   const { queryName } = query.config;
-  const watermark = Math.min(...(batch?.watermarks ?? []).map(({ current }) => current ?? -Infinity));
+  const watermarks = (batch?.watermarks ?? []).map(({ current }) => current ?? -Infinity);
   return {
     backend: backendOf(query),
     stateVersion: batch === undefined ? 0 : batch.batchId + 1,
@@ -22,12 +22,14 @@ export function layoutOf({ query, batch, open }: LogRecord): Layout {
       stores: operator.stores.map((store) => storeLayoutOf(operator, store)),
       details: { kind: operator.kind, ...operator.parameters, schema: operator.schema.origin },
     })),
+    watermark: watermarks.some(Number.isFinite) ? Math.max(...watermarks) : undefined,
+    latestTime: (open ?? batch)?.time,
     details: present({
       id: query.id,
       queryName,
       source: query.source,
       batchTime: batch && timeText(batch.time),
-      watermark: timeText(watermark),
+      watermark: timeText(Math.min(...watermarks)),
       openBatchId: open?.batchId,
       ...query.defaults,
     }),

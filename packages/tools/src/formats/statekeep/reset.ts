@@ -1,0 +1,40 @@
+import { TIMER_STORE, type BatchRecord, type OpenBatch, type OperatorDescription } from '@statekeep/engine/internal';
+import type { Edits, StateRow } from '../format';
+
+/** The times that a log records, as opposed to those in the stores. */
+export interface LoggedTimes {
+  readonly record: BatchRecord;
+  readonly open: OpenBatch | undefined;
+}
+
+/** The records of a copy whose watermark or time is reset. Time only ever goes back. */
+export function resetLog({ record, open }: LoggedTimes, { watermark, latestTime = Infinity }: Edits): LoggedTimes {
+  const watermarks = record.watermarks.map((old) => {
+    if (watermark === undefined) return old;
+    // Rows are late by `previous`. Raising it would make late the very rows that the new watermark has windows emit.
+    const previous = watermark === null || old.previous === null ? null : Math.min(old.previous, watermark);
+    return { current: watermark, previous };
+  });
+  return {
+    record: { ...record, watermarks, time: Math.min(record.time, latestTime) },
+    open: open && { ...open, time: Math.min(open.time, latestTime) },
+  };
+}
+
+/** What was touched after `latestTime` counts as touched then, and a timeout that was set after it keeps its length. */
+export function resetRow(
+  operator: OperatorDescription,
+  storeName: string,
+  latestTime: number,
+): (row: StateRow) => StateRow {
+  const followsClock = storeName === TIMER_STORE.name && operator.parameters['timeout'] === 'processingTime';
+  return (row) => {
+    const ahead = (row.touchedAt ?? -Infinity) - latestTime;
+    if (ahead <= 0) return row;
+    if (!followsClock) return { ...row, touchedAt: latestTime };
+    // Both entries of a timeout were last touched when it was set.
+    const [time, key] = row.key as [number | null, unknown];
+    const moved = time === null ? { value: (row.value as number) - ahead } : { key: [time - ahead, key] };
+    return { ...row, ...moved, touchedAt: latestTime };
+  };
+}
