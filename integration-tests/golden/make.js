@@ -1,24 +1,36 @@
-// Makes the golden stores of a new format. Those of a released format are never made again.
-// Usage: node integration-tests/golden/make.js <new folder> <port of an empty Redis> <port of an Aerospike>, both on loopback.
+// Makes the golden samples that a format's folder lacks. It must run on the code of the release that has that format.
+// Usage: node integration-tests/golden/make.js <folder> [--redis PORT] [--aerospike PORT] [--kafka PORT] [sample...]
+// The servers are on loopback, and Redis and Kafka must be empty. Only those of the missing samples are needed.
 const assert = require('node:assert');
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
+const { parseArgs } = require('node:util');
 const { createProvider } = require('@statekeep/core');
-const { savepoint } = require('@statekeep/tools');
+const { savepoint, write } = require('@statekeep/tools');
 const Aerospike = require('aerospike');
 const { Redis } = require('ioredis');
-const { dumpAerospike, dumpRedis } = require('./dumps');
+const { newKafkaJs } = require('../kafka/client');
+const { writeCompacted } = require('./compacted');
+const { dumpAerospike, dumpRedis, loadAerospike } = require('./dumps');
 const { makeFiles } = require('./files');
 const { STATE, writeHistory } = require('./history');
 const { FAILED_BATCH, runOperators, writeNumbers } = require('./operators');
 const { FILES_READ, runQuery, writeInput } = require('./query');
 const { runTimers } = require('./timers');
+const { runWorkers } = require('./workers');
 
-const [folder, redisPort, aerospikePort] = process.argv.slice(2);
+const { values: ports, positionals } = parseArgs({
+  options: { redis: { type: 'string' }, aerospike: { type: 'string' }, kafka: { type: 'string' } },
+  allowPositionals: true,
+});
+const [folder, ...chosen] = positionals;
 const host = '127.0.0.1';
+const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-golden-'));
+const newFolder = () => fs.mkdtempSync(path.join(scratch, 'part-'));
 const at = (name) => path.join(folder, name);
 const save = (name, dump) => fs.writeFileSync(at(name), `${JSON.stringify(dump, null, 1)}\n`);
+const portOf = (server) => Number(ports[server] ?? assert.fail(`Give the server's port with --${server}.`));
 
 const fill = (backend) =>
   writeHistory(async (config, use) => {
@@ -26,36 +38,79 @@ const fill = (backend) =>
     await use(provider).finally(() => provider.close());
   });
 
-/** A savepoint, because the checkpoint of so many batches has hundreds of files. */
-async function makeLongRun() {
-  const checkpoint = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-golden-'));
-  writeNumbers(at('numbers'));
-  await assert.rejects(runOperators(at('numbers'), { checkpointLocation: checkpoint }, FAILED_BATCH));
-  await savepoint(checkpoint, at('operators'));
-  fs.rmSync(checkpoint, { recursive: true });
+async function checkpointAt(checkpointLocation, config) {
+  const input = newFolder();
+  writeInput(input, FILES_READ);
+  await runQuery(input, 1000, { checkpointLocation, partitions: 2, ...config });
+  return checkpointLocation;
 }
+
+/** Saves what `use` stores, and leaves the server empty for the next sample. */
+async function saveRedis(name, use) {
+  const port = portOf('redis');
+  const redis = new Redis(port, host);
+  try {
+    assert.equal(await redis.dbsize(), 0, 'Redis is not empty.');
+    await use({ providerClass: 'redis', redis: { host, port } });
+    save(name, await dumpRedis(redis));
+    await redis.flushdb();
+  } finally {
+    redis.disconnect();
+  }
+}
+
+async function saveAerospike(name, use) {
+  const [port, namespace, set] = [portOf('aerospike'), 'test', `golden-${crypto.randomUUID()}`];
+  const client = await Aerospike.connect({ hosts: `${host}:${port}` });
+  const records = {
+    dump: () => dumpAerospike(client, namespace, set),
+    load: (dump) => loadAerospike(client, namespace, set, dump),
+  };
+  try {
+    await use({ providerClass: 'aerospike', aerospike: { host, port, namespace, set } }, records);
+    save(name, await records.dump());
+  } finally {
+    client.close();
+  }
+}
+
+/** Each is named for a file or a folder that it makes, and gets that name. */
+const SAMPLES = {
+  stores: (name) => fill({ providerClass: 'memory', checkpointLocation: at(name) }),
+  checkpoint: (name) => checkpointAt(at(name)),
+  savepoint: (name) => savepoint(at('checkpoint'), at(name), { set: { minBatchesToRetain: 5 } }),
+  stateless: async (name) => savepoint(await checkpointAt(newFolder()), at(name), { excludeState: true }),
+  async bootstrapped(name) {
+    const input = path.join(newFolder(), 'counts.jsonl');
+    const rows = ['ann', 'bob', 'cyd', 'dee'].map((key, i) => ({ key, value: 10 * (i + 1), touchedAt: 500 }));
+    fs.writeFileSync(input, rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
+    await write(undefined, at(name), { input, partitions: 3 });
+  },
+  // A savepoint, because the checkpoint of so many batches has hundreds of files.
+  async operators(name) {
+    const checkpointLocation = newFolder();
+    writeNumbers(at('numbers'));
+    await assert.rejects(runOperators(at('numbers'), { checkpointLocation }, FAILED_BATCH));
+    await savepoint(checkpointLocation, at(name));
+  },
+  files: (name) => makeFiles(at('files-input'), at(name)),
+  timers: (name) => runTimers(at(name), 1, 1000),
+  'redis.json': (name) => saveRedis(name, fill),
+  'on-redis': (name) => saveRedis(`${name}.json`, (config) => checkpointAt(at(name), config)),
+  'aerospike.json': (name) => saveAerospike(name, fill),
+  'aerospike-compacted.json': (name) => saveAerospike(name, writeCompacted),
+  async kafka(name) {
+    const client = newKafkaJs([`${host}:${portOf('kafka')}`]);
+    save(`${name}.json`, await runWorkers(client, (group) => path.join(at(name), group)));
+  },
+};
 
 async function main() {
-  fs.mkdirSync(folder);
-  await fill({ providerClass: 'memory', checkpointLocation: at('stores') });
-
-  const input = fs.mkdtempSync(path.join(os.tmpdir(), 'statekeep-golden-'));
-  writeInput(input, FILES_READ);
-  await runQuery(input, 1000, { checkpointLocation: at('checkpoint'), partitions: 2 });
-  await savepoint(at('checkpoint'), at('savepoint'), { set: { minBatchesToRetain: 5 } });
-  fs.rmSync(input, { recursive: true });
-  await makeLongRun();
-  await makeFiles(at('files-input'), at('files'));
-  await runTimers(at('timers'), 1, 1000);
-
-  await fill({ providerClass: 'redis', redis: { host, port: redisPort } });
-  const redis = new Redis(Number(redisPort), host);
-  save('redis.json', await dumpRedis(redis).finally(() => redis.quit()));
-
-  const set = `golden-${process.pid}`;
-  await fill({ providerClass: 'aerospike', aerospike: { host, port: aerospikePort, namespace: 'test', set } });
-  const client = await Aerospike.connect({ hosts: `${host}:${aerospikePort}` });
-  save('aerospike.json', await dumpAerospike(client, 'test', set).finally(() => client.close()));
+  fs.mkdirSync(folder, { recursive: true });
+  for (const name of chosen.length > 0 ? chosen : Object.keys(SAMPLES)) {
+    assert(Object.hasOwn(SAMPLES, name), `The samples are ${Object.keys(SAMPLES).join(', ')}.`);
+    if (!fs.existsSync(at(name))) await SAMPLES[name](name);
+  }
 }
 
-void main();
+void main().finally(() => fs.rmSync(scratch, { recursive: true }));

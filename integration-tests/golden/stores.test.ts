@@ -1,17 +1,14 @@
-import { cpSync, readFileSync } from 'node:fs';
-import path from 'node:path';
 import { createProvider, orderedKeyCodec } from '@statekeep/core';
 import Aerospike from 'aerospike';
-import { Redis } from 'ioredis';
 import { FakeClient } from '../../packages/aerospike/test/fake/fake-client';
 import { all, newPath, withCode } from '../../packages/tools/test/rig';
 import { describeWithAerospike, startAerospike } from '../servers/aerospike';
-import { describeWithOwnRedis, startOwnRedis } from '../servers/redis';
-import { loadAerospike, loadRedis } from './dumps';
+import { describeWithOwnRedis } from '../servers/redis';
+import { COMPACTED, COMPACTING, HALF_COMPACTED } from './compacted';
+import { loadAerospike } from './dumps';
 import { CHANGED, CODECS, CODED, CODED_ENTRY, COMMITS, CONFIG, LAZY, PLAIN, STATE, UNTIMED } from './history';
+import { copyOf, dumpOf, useRedisDump } from './samples';
 
-const golden = (name) => path.join(__dirname, 'format-1', name);
-const dumpOf = (name) => JSON.parse(readFileSync(golden(name), 'utf8'));
 const inKeyOrder = (items) =>
   items.toSorted((a, b) => Buffer.compare(orderedKeyCodec.encode(a.key), orderedKeyCodec.encode(b.key)));
 
@@ -79,37 +76,48 @@ async function expectChanged(config) {
   expect(await entries(CHANGED)).toEqual([{ ...a, touchedAt: 70_000 }]);
 }
 
+async function expectCompacted(config) {
+  await using provider = await createProvider({ ...config, ...COMPACTING });
+  const stateOf = async (id, version?) => {
+    await using store = await provider.getReadStore(id, version);
+    const entries = await all(store.iterator());
+    expect((await store.metrics()).numKeys).toBe(entries.length);
+    expect([await store.get('gone'), await store.get('lost')]).toEqual([undefined, undefined]);
+    return Object.fromEntries(entries);
+  };
+  expect(await provider.listStores()).toEqual([COMPACTED, HALF_COMPACTED]);
+  for (const id of [COMPACTED, HALF_COMPACTED]) {
+    expect([await provider.versions(id), await provider.verify(id)]).toEqual([{ earliest: 5, latest: 6 }, []]);
+    expect(await stateOf(id, 5)).toEqual({ kept: 1, changed: 4 });
+    expect(await stateOf(id, 6)).toEqual({ kept: 1, changed: 5, again: 5 });
+
+    for (const key of ['kept', 'changed', 'again', 'recent'])
+      await provider.transact(id, async (store) => store.put(key, Number((await store.get(key)) ?? 0) + 10));
+    await provider.doMaintenance();
+    expect([await stateOf(id), await provider.verify(id)]).toEqual([
+      { kept: 11, changed: 15, again: 15, recent: 10 },
+      [],
+    ]);
+  }
+}
+
 async function expectRefused(config) {
   await using provider = await createProvider({ ...STATE, ...config });
   await expect(provider.getStore(PLAIN)).rejects.toEqual(withCode('UNSUPPORTED_FORMAT', 'Upgrade'));
 }
 
 test.each(['memory', 'rocksdb'])('stores of format 1 in files open whole on %s', async (providerClass) => {
-  const checkpointLocation = newPath();
-  cpSync(golden('stores'), checkpointLocation, { recursive: true });
+  const checkpointLocation = copyOf('stores');
   await expectWhole({ providerClass, checkpointLocation, 'rocksdb.localDir': newPath('local') });
 });
 
 describeWithOwnRedis('a dump of format 1 from Redis', () => {
-  let server;
-  let redis;
-  beforeAll(async () => {
-    server = await startOwnRedis();
-    redis = new Redis(server.node.port, server.node.host);
-  }, 120_000);
-  afterAll(async () => {
-    await redis?.quit();
-    await server?.stop();
-  });
-  beforeEach(async () => {
-    await redis.flushall();
-    await loadRedis(redis, dumpOf('redis.json'));
-  });
+  const server = useRedisDump('redis.json');
 
   test('opens whole', () => expectWhole(server.config));
 
   test('is refused once it says that it is newer', async () => {
-    for (const key of await redis.keys('*:head')) await redis.hset(key, 'format', 2);
+    for (const key of await server.redis.keys('*:head')) await server.redis.hset(key, 'format', 2);
     await expectRefused(server.config);
   });
 });
@@ -117,6 +125,9 @@ describeWithOwnRedis('a dump of format 1 from Redis', () => {
 function testAerospikeDump(withLoaded) {
   const dump = dumpOf('aerospike.json');
   test('opens whole', () => withLoaded(dump, expectWhole));
+
+  test('opens whole after a compaction and after half of one, and hides a deleted record that came back', () =>
+    withLoaded(dumpOf('aerospike-compacted.json'), expectCompacted));
 
   test('is refused once it says that it is newer', () =>
     withLoaded(
