@@ -47,7 +47,7 @@ async function runAndKill(config, seed, target, delayMs) {
     else setTimeout(() => child.kill('SIGKILL'), delayMs - 2);
   });
   const [, signal] = await once(child, 'close');
-  expect({ signal, stderr }).toEqual({ signal: 'SIGKILL', stderr: '' });
+  expect({ signal, stderr: withoutSnapshotWarning(stderr) }).toEqual({ signal: 'SIGKILL', stderr: '' });
   return run;
 }
 
@@ -64,4 +64,9 @@ async function checkStore(config, allowedCommits) {
   }
   expect(await provider.verify({})).toEqual([]);
   return commitId;
+}
+
+/** Only the writer is killed, so a Redis that would lose commits in a crash of its own will do. */
+function withoutSnapshotWarning(stderr) {
+  return stderr.replace(/^.*Redis has appendonly no.*\n.*--trace-warnings.*\n/, '');
 }

@@ -139,6 +139,9 @@ describeWithOwnRedis('connecting to Redis', () => {
       cwd: __dirname,
       timeout: 50_000,
     });
-    expect(output).toEqual({ stdout: 'fulfilled,rejected,rejected,rejected\n', stderr: '' });
+    expect(output).toEqual({
+      stdout: 'fulfilled,rejected,rejected,rejected\n',
+      stderr: expect.stringMatching(/^.*appendonly no.*\n.*trace-warnings.*\n$/),
+    });
   });
 });

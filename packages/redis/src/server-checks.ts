@@ -1,11 +1,14 @@
 import { StateStoreError } from '@statekeep/core';
+import { warn } from '@statekeep/core/internal';
 import type { Cluster, Redis } from 'ioredis';
 import type { Client, RedisSettings } from './settings';
 
 /** The first with script flags, on which a whole-or-nothing write to a full server depends. */
 const MIN_VERSION = 7;
 
-/** Refuses a server that is too old, is not the kind that the config says, or may throw state away. */
+let warnedOfSnapshots = false;
+
+/** Refuses a server that is too old, is not the kind that the config says, or may throw state away. It warns of one that a crash sets back. */
 export async function checkServers(client: Client, { allowEviction = false }: RedisSettings): Promise<void> {
   // A cluster client knows its nodes only once it has answered something.
   if (client.isCluster) await client.ping();
@@ -23,6 +26,12 @@ export async function checkServers(client: Client, { allowEviction = false }: Re
     if (policy.startsWith('allkeys-') && !allowEviction) {
       refuse(
         `Redis has maxmemory-policy ${policy}, which throws state away when memory is full. Set it to noeviction, or accept the risk with redis.allowEviction.`,
+      );
+    }
+    if (field('aof_enabled') === '0' && !warnedOfSnapshots) {
+      warnedOfSnapshots = true;
+      warn(
+        'Redis has appendonly no, so after a crash it is back at its last snapshot, or empty, and the commits since are lost. Set appendonly yes and appendfsync always.',
       );
     }
   }
