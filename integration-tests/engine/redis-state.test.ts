@@ -30,7 +30,7 @@ describeWithOwnRedis('a query whose state is on Redis', () => {
     const checkpointLocation = newFolder();
     await run(wordCounts(WORDS), { checkpointLocation, ...server.config });
     await expect(run(wordCounts(WORDS), { checkpointLocation })).rejects.toEqual(
-      withCode('INVALID_CONFIG', /not where this config says.*'redis'.*statekeep migrate --to/),
+      withCode('INVALID_CONFIG', /not where this config says.*'redis'.*statekeep migrate .* --to/),
     );
   });
 

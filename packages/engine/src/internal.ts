@@ -1,6 +1,8 @@
 // Not public. This is what Statekeep's own tools and runners are built on, and it may change in any release.
 
 // A checkpoint's log.
+export { readArchived } from './checkpoint/archive';
+export { recoveryAdvice } from './checkpoint/commands';
 export { copyStore } from './checkpoint/copy-store';
 export { writeCheckpoint } from './checkpoint/query-log';
 export { isCheckpoint, listBatches, readCheckpoint } from './checkpoint/read-log';
@@ -9,14 +11,14 @@ export type { BatchRecord, Checkpoint, OpenBatch, QueryRecord, RecordedConfig } 
 // Operators' stores, and the keys that belong in them.
 export { groupingKeyOf, STATE_STORE, storeLabel, storesOf, TIMER_STORE, type PlacedStore } from './plan/description';
 export type { OperatorDescription, StoreDescription } from './plan/description';
-export { fitOperators } from './plan/fit';
+export { fitOperators, type Remedies } from './plan/fit';
 export { checkSchema, observeSchema, schemaFits } from './plan/schema';
 export { partitionOf } from './runtime/partitioner';
 export { timerEntries } from './runtime/schedule';
 
 // How a query reads its options and finds its state.
 export { DEFAULT_PARTITIONS, mayBeDefault } from './query/adopt';
-export { openStateFiles } from './query/locate-state';
+export { heldBatches, openStateFiles } from './query/locate-state';
 export { ENGINE_KEYS, MAX_PARTITIONS } from './query/options';
 
 // Running a plan under another loop.

@@ -26,7 +26,8 @@ describe('a function or a sink that throws', () => {
     const config = { checkpointLocation: newFolder() };
     const failure = await run(rows, { ...config, sink }).catch((error) => error);
     expect(failure).toBeInstanceOf(QueryError);
-    expect(failure).toMatchObject({ message: `Batch 1 failed in ${where}: boom`, batchId: 1, key, cause: boom });
+    const message = expect.stringContaining(`Batch 1 failed in ${where}: boom.`);
+    expect(failure).toMatchObject({ message, batchId: 1, key, cause: boom });
     expect(Object.fromEntries(await storedState(config))).toEqual({ a: { n: 1 }, b: { n: 1 } });
 
     const { progress } = await run(wordCounts(WORDS), config);

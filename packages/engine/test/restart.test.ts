@@ -21,8 +21,8 @@ async function restart(before: Stream<unknown>, after: Stream<unknown>, options 
 }
 
 describe('a restart that does not fit the checkpoint is refused, naming the tool that mends it', () => {
-  const EXCLUDE = 'statekeep savepoint --exclude-state';
-  const MIGRATE = 'statekeep migrate --transform';
+  const EXCLUDE = 'statekeep savepoint .* --exclude-state';
+  const MIGRATE = 'statekeep migrate .* --transform';
 
   test.each([
     ['has the stateful operators', custom({}), custom({}).dropDuplicates(String), EXCLUDE],
@@ -37,14 +37,14 @@ describe('a restart that does not fit the checkpoint is refused, naming the tool
     ['its state schema', custom({}), custom({ schema: { total: 'string' } }), MIGRATE],
     ['its state schema', custom({ schema: { total: 'number' } }), custom({ schema: { sum: 'number' } }), MIGRATE],
     ['its codec', custom({}), custom({ codec: jsonCodec }), MIGRATE],
-    ["a 'queue' source", numbers([1]), stream((async function* () {})()), 'statekeep write'],
+    ["a 'queue' source", numbers([1]), stream((async function* () {})()), '--reset-source'],
   ])('%s (%#)', (what, before, after, tool) =>
     expect(restart(before, after)).rejects.toEqual(withCode('INVALID_CONFIG', new RegExp(`${what}.*${tool}`))),
   );
 
   test('another number of partitions', () =>
     expect(restart(custom({}), custom({}), { partitions: 7 })).rejects.toEqual(
-      withCode('INVALID_CONFIG', /has 2 partitions.*statekeep rescale --partitions 7/),
+      withCode('INVALID_CONFIG', /has 2 partitions.*statekeep rescale .* --partitions 7/),
     ));
 });
 

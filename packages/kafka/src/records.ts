@@ -47,7 +47,12 @@ export async function decodeAll(
       try {
         await onBadRecord(record, error, (letter) => void deadLetters.push(checkedRecord(letter)));
       } catch (cause) {
-        throw badRecord(record, 'made onBadRecord fail', cause, 'A restart begins before it.');
+        throw badRecord(
+          record,
+          'made onBadRecord fail',
+          cause,
+          'A restart begins before it, so mend onBadRecord first.',
+        );
       }
     }
   }

@@ -12,7 +12,7 @@ describe('a transform', () => {
       ['aa', 'b'],
       ['aa', 'b'],
     ]).aggregate({ n: count(), longest: max((word) => word.length) });
-    await expect(run(evolved, source)).rejects.toThrow('statekeep migrate --transform');
+    await expect(run(evolved, source)).rejects.toThrow(/statekeep migrate .* --transform/);
 
     const transform = async ({ key, value }: Row) => (key === 'b' ? undefined : { value: { ...value!, longest: 9 } });
     const { location } = await migrate(source, newPath(), { transform });

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { StateStoreError } from '@statekeep/core';
-import { hasCode, invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
-import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, removeEntry } from './log-files';
+import { invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
+import { ARCHIVE_FOLDER, archiveEntries, needsArchive } from './archive';
+import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, readUnlessDamaged, removeEntry } from './log-files';
 import { readLastEntry } from './read-log';
 import type { BatchRecord, Checkpoint, LogEntry, NumberedEntry, OpenBatch, QueryRecord } from './records';
 
@@ -53,6 +54,7 @@ export class QueryLog {
       // commit, whose writer also wrote the one before it, so no stalled owner has its place just before the gap.
       await removeInOrder(files, numbers.filter((number) => number > entry.after).slice(0, -1 - SPARE_ENTRIES));
       await files.removeUnfinished(LOG_FOLDER);
+      if (needsArchive(files, entry.query)) await files.removeUnfinished(ARCHIVE_FOLDER);
       return new QueryLog(files, entry);
     }
   }
@@ -82,18 +84,21 @@ export class QueryLog {
       numbers.filter((number) => number < this.last.first),
     );
 
+    let { first } = this;
     for (const number of numbers.filter((one) => one >= this.examined && one <= this.last.number)) {
       this.examined = number;
       const entry = await readUnlessDamaged(this.files, number);
       if (entry?.batch === undefined) continue;
       if (entry.batch.batchId > batchId) break;
-      if (entry.partialOffsets !== true) this.first = Math.max(this.first, entry.after + 1);
+      if (entry.partialOffsets !== true) first = Math.max(first, entry.after + 1);
     }
+    if (needsArchive(this.files, this.last.query)) await archiveEntries(this.files, this.first, first);
+    this.first = first;
   }
 }
 
 export function takenOver(files: CheckpointFiles): StateStoreError {
-  const message = `Another process has taken over the checkpoint ${files.locate('')}, so this query has stopped. Run one query on each checkpoint.`;
+  const message = `Another process has taken over the checkpoint ${files.locate('')}, so this query has stopped. Run one query on each checkpoint: let the other go on, or stop it and start this one again.`;
   return new StateStoreError('FENCED', message);
 }
 
@@ -122,14 +127,4 @@ async function removeInOrder(files: CheckpointFiles, numbers: readonly number[])
 
 async function isIntact(files: CheckpointFiles, { number, token }: NumberedEntry): Promise<boolean> {
   return (await readEntry(files, number))?.token === token;
-}
-
-/** Damage to an old entry must not stop the query, which only wants to delete it. */
-async function readUnlessDamaged(files: CheckpointFiles, number: number): Promise<NumberedEntry | undefined> {
-  try {
-    return await readEntry(files, number);
-  } catch (error) {
-    if (hasCode(error, 'CORRUPT')) return undefined;
-    throw error;
-  }
 }

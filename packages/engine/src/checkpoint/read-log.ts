@@ -1,6 +1,7 @@
 import { StateStoreError } from '@statekeep/core';
-import { hasCode, type CheckpointFiles } from '@statekeep/core/internal';
-import { damaged, listEntries, readEntry } from './log-files';
+import type { CheckpointFiles } from '@statekeep/core/internal';
+import { readArchived } from './archive';
+import { damaged, DamagedLog, listEntries, readEntry } from './log-files';
 import type { BatchRecord, Checkpoint, NumberedEntry } from './records';
 
 /** Whether the folder has an engine's log. It reads no file. */
@@ -43,7 +44,8 @@ export async function readCheckpoint(files: CheckpointFiles, batchId?: number): 
   const { entries, problems } = await readRetained(files);
   const [newest] = entries;
   if (newest === undefined && problems.length === 0) return undefined;
-  const entry = entries.find(({ batch }) => batch?.batchId === batchId);
+  const logged = entries.find(({ batch }) => batch?.batchId === batchId);
+  const entry = logged ?? (await readArchived(files, batchId));
   if (newest === undefined || entry === undefined) {
     const ids = batchIdsOf(entries);
     const kept = ids.length === 0 ? 'It has none' : `It has batches ${Math.min(...ids)} to ${Math.max(...ids)}`;
@@ -52,7 +54,7 @@ export async function readCheckpoint(files: CheckpointFiles, batchId?: number): 
   }
   // The operators are that batch's, but the state is wherever it is now.
   const { id, config } = newest.query;
-  return { query: { ...entry.query, id, config }, batch: await wholeBatchOf(files, entry) };
+  return { query: { ...entry.query, id, config }, batch: logged ? await wholeBatchOf(files, logged) : entry.batch };
 }
 
 /**
@@ -61,7 +63,7 @@ export async function readCheckpoint(files: CheckpointFiles, batchId?: number): 
  */
 export async function listBatches(files: CheckpointFiles): Promise<{ batchIds: number[]; problems: string[] }> {
   const { entries, problems } = await readRetained(files);
-  return { batchIds: batchIdsOf(entries), problems: problems.map(({ message }) => message) };
+  return { batchIds: batchIdsOf(entries), problems: problems.map(({ finding }) => finding) };
 }
 
 function batchIdsOf(entries: readonly NumberedEntry[]): number[] {
@@ -72,7 +74,7 @@ function batchIdsOf(entries: readonly NumberedEntry[]): number[] {
 async function readRetained(files: CheckpointFiles) {
   const numbers = await listEntries(files);
   const entries: NumberedEntry[] = [];
-  const problems: Error[] = [];
+  const problems: DamagedLog[] = [];
   const listed = new Set(numbers);
   for (let number = numbers.at(-1) ?? -1; number >= (entries[0]?.first ?? numbers[0] ?? 0); number--) {
     const superseded = number > (entries.at(-1)?.after ?? Infinity);
@@ -84,7 +86,7 @@ async function readRetained(files: CheckpointFiles) {
       else if (await wasPruned(files, number, entries[0])) break;
       else problems.push(damaged(files, number, 'is missing'));
     } catch (error) {
-      if (!hasCode(error, 'CORRUPT')) throw error;
+      if (!(error instanceof DamagedLog)) throw error;
       problems.push(error);
     }
   }

@@ -1,9 +1,23 @@
 import { invalidConfig, show } from '@statekeep/core/internal';
+import { startOnCopy } from '../checkpoint/commands';
 import type { OperatorDescription } from './description';
 import { schemaFits } from './schema';
 
-const START_OVER = 'or keep only its place in the source with `statekeep savepoint --exclude-state`.';
-const MIGRATE = 'Convert the state with `statekeep migrate --transform`.';
+/** What a refusal advises, apart from changing the query back. Each is a sentence. */
+export interface Remedies {
+  /** For operators that cannot use the state at all. */
+  readonly startOver: string;
+  /** For one whose values have another form. */
+  convert(operatorId: number): string;
+}
+
+export function toolRemedies(location: string): Remedies {
+  return {
+    startOver: `Or, to keep only its place in the source, ${startOnCopy('savepoint', location, 'stateless', '--exclude-state')}.`,
+    convert: (operatorId) =>
+      `Or write a module convert.mjs whose default export gives each entry its new form, ${startOnCopy('migrate', location, 'converted', '--operator', operatorId, '--transform', 'convert.mjs')}.`,
+  };
+}
 
 /**
  * Refuses a query's operators unless they can take the state of the recorded ones.
@@ -12,18 +26,20 @@ const MIGRATE = 'Convert the state with `statekeep migrate --transform`.';
 export function fitOperators(
   recorded: readonly OperatorDescription[],
   wanted: readonly OperatorDescription[],
+  remedies: Remedies,
 ): OperatorDescription[] {
   const open = recorded.length < wanted.length && recorded.every(({ kind }) => kind === 'unknown');
   if (recorded.length !== wanted.length && !open) {
     const names = (operators: readonly OperatorDescription[]) => show(operators.map(({ name }) => name));
     throw invalidConfig(
-      `The checkpoint has the stateful operators ${names(recorded)}, and the query has ${names(wanted)}. Change the query back, ${START_OVER}`,
+      `The checkpoint has the stateful operators ${names(recorded)}, and the query has ${names(wanted)}. Change the query back. ${remedies.startOver}`,
     );
   }
   return wanted.map((operator, i) => {
     const old = recorded[i];
     if (old === undefined) return operator;
-    const problem = identityMisfit(old, operator) ?? stateMisfit(old, operator);
+    const problem =
+      identityMisfit(old, operator, remedies.startOver) ?? stateMisfit(old, operator, remedies.convert(i));
     if (problem !== undefined)
       throw invalidConfig(`Operator ${i} (${show(operator.name)}) does not fit the checkpoint: ${problem}`);
     const kept = operator.schema.origin === 'observed' ? old.schema.value : undefined;
@@ -35,9 +51,9 @@ export function fitOperators(
   });
 }
 
-function identityMisfit(old: OperatorDescription, operator: OperatorDescription): string | undefined {
+function identityMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {
   const changed = (what: string, from: unknown, to: unknown) =>
-    `its ${what} was ${show(from)} and is now ${show(to)}. Change it back, ${START_OVER}`;
+    `its ${what} was ${show(from)} and is now ${show(to)}. Change it back. ${remedy}`;
   if (old.kind !== 'unknown') {
     if (old.kind !== operator.kind) return changed('kind', old.kind, operator.kind);
     if (old.name !== operator.name && old.name !== old.kind) return changed('name', old.name, operator.name);
@@ -48,11 +64,12 @@ function identityMisfit(old: OperatorDescription, operator: OperatorDescription)
   return parameter && changed(...parameter);
 }
 
-function stateMisfit(old: OperatorDescription, operator: OperatorDescription): string | undefined {
+function stateMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {
   const changed = (what: string, from: unknown, to: unknown) =>
-    `its ${what} was ${JSON.stringify(from)} and is now ${JSON.stringify(to)}. ${MIGRATE}`;
+    `its ${what} was ${JSON.stringify(from)} and is now ${JSON.stringify(to)}. Change it back. ${remedy}`;
   const [oldCodec = 'none', codec = 'none'] = [old.stores[0]?.valueCodec, operator.stores[0]?.valueCodec];
-  if (oldCodec !== codec) return changed('codec', oldCodec, codec);
+  if (oldCodec !== codec)
+    return `${changed('codec', oldCodec, codec)} The module exports the two codecs as sourceCodec and valueCodec, with null for none.`;
   const [stored, wanted] = [old.schema.value, operator.schema.value];
   if (stored !== undefined && wanted !== undefined && !schemaFits(stored, wanted))
     return changed('state schema', stored, wanted);

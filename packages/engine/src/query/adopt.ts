@@ -1,7 +1,8 @@
 import type { Config, StateStoreProvider } from '@statekeep/core';
 import { invalidConfig, show, type CheckpointFiles } from '@statekeep/core/internal';
+import { startOnCopy } from '../checkpoint/commands';
 import type { Checkpoint, QueryRecord, RecordedConfig } from '../checkpoint/records';
-import { fitOperators } from '../plan/fit';
+import { fitOperators, toolRemedies } from '../plan/fit';
 import { describePlan, type Plan } from '../plan/plan';
 
 export const DEFAULT_PARTITIONS = 4;
@@ -11,12 +12,14 @@ const MAY_BE_DEFAULTS =
 export interface Wanted {
   readonly plan: Plan;
   readonly id: string;
+  /** Of the checkpoint, for the commands that a refusal advises. */
+  readonly location: string;
   readonly config: RecordedConfig;
   readonly partitions: number | undefined;
 }
 
 /** The record of a query that goes on from `found`. It throws if the query does not fit what was committed there. */
-export function adopt(found: Checkpoint | undefined, { plan, id, config, partitions }: Wanted): QueryRecord {
+export function adopt(found: Checkpoint | undefined, { plan, id, location, config, partitions }: Wanted): QueryRecord {
   const source = plan.source?.name;
   const defaults = found?.query.defaults;
   const fresh = {
@@ -31,16 +34,16 @@ export function adopt(found: Checkpoint | undefined, { plan, id, config, partiti
   const { query, batch, open } = found;
   if ((batch ?? open) !== undefined && query.source !== undefined && query.source !== source) {
     throw invalidConfig(
-      `The checkpoint has the offsets of a ${show(query.source)} source, and the query reads a ${show(source)} one. Change it back, or carry the state over to a new checkpoint with \`statekeep read\` and \`statekeep write\`.`,
+      `The checkpoint has the offsets of a ${show(query.source)} source, and the query reads a ${show(source)} one. Change it back. Or, to keep the state and read the new source from its beginning, ${startOnCopy('savepoint', location, 'new-source', '--reset-source')}.`,
     );
   }
   if (batch === undefined || query.operators.length === 0) return fresh;
   if (fresh.partitions !== query.partitions) {
     throw invalidConfig(
-      `The checkpoint has ${query.partitions} partitions, and the query asks for ${fresh.partitions}. Leave partitions out, or change their number with \`statekeep rescale --partitions ${fresh.partitions}\`.`,
+      `The checkpoint has ${query.partitions} partitions, and the query asks for ${fresh.partitions}. Leave partitions out. Or, to change their number, ${startOnCopy('rescale', location, 'rescaled', '--partitions', fresh.partitions)}.`,
     );
   }
-  return { ...fresh, operators: fitOperators(query.operators, fresh.operators) };
+  return { ...fresh, operators: fitOperators(query.operators, fresh.operators, toolRemedies(location)) };
 }
 
 /** A checkpoint may be someone else's, so it has no say in what is loaded or where credentials go. */

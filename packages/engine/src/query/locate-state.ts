@@ -2,8 +2,10 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { createProvider, StateStoreError, type Config, type StateStoreProvider } from '@statekeep/core';
-import { hasCode, invalidConfig, show } from '@statekeep/core/internal';
+import { hasCode, invalidConfig, show, type CheckpointFiles } from '@statekeep/core/internal';
+import { recoveryAdvice, startOnCopy } from '../checkpoint/commands';
 import { copyStore } from '../checkpoint/copy-store';
+import { readCheckpoint } from '../checkpoint/read-log';
 import type { Checkpoint, RecordedConfig } from '../checkpoint/records';
 import { storesOf } from '../plan/description';
 import { settleAll } from '../settle';
@@ -31,23 +33,62 @@ export async function whyMissing(provider: StateStoreProvider, found: Checkpoint
   return reasons.find((reason) => reason !== undefined);
 }
 
-/** Tells state that the config does not lead to from state that its backend has lost. */
-export function stateNotFound(found: Checkpoint, config: RecordedConfig, reason: string): StateStoreError {
-  const recorded = found.query.config;
-  const placing = (key: string) =>
-    key === 'providerClass' || (key.includes('.') && !key.startsWith('stateExpirySecs.'));
-  const changed = Object.keys({ ...recorded, ...config }).filter(
-    (key) => placing(key) && String(recorded[key]) !== String(config[key]),
+/** The batches whose versions all of a checkpoint's stores have. There are none if `last` is below `first`. */
+export async function heldBatches(
+  provider: Pick<StateStoreProvider, 'versions'>,
+  found: Checkpoint,
+): Promise<{ first: number; last: number }> {
+  let [first, last] = [0, found.batch?.batchId ?? -1];
+  for (const { id, description } of committedStores(found)) {
+    const { earliest, latest } = await provider.versions(id);
+    // A derived store may have been made later than the others.
+    if (!description.derived) first = Math.max(first, earliest - 1);
+    last = Math.min(last, latest - 1);
+  }
+  return { first, last };
+}
+
+/** The last batch that the log and the provider both have. Unlike `verify`, it reads no entries. */
+async function lastHeldBatch(files: CheckpointFiles, provider: StateStoreProvider, found: Checkpoint) {
+  const { first, last } = await heldBatches(provider, found);
+  for (let batchId = last; batchId >= first; batchId--) {
+    const earlier = await readCheckpoint(files, batchId).catch((error: unknown) => {
+      if (hasCode(error, 'VERSION_NOT_FOUND', 'CORRUPT')) return undefined;
+      throw error;
+    });
+    if (earlier !== undefined && (await whyMissing(provider, earlier)) === undefined) return batchId;
+  }
+  return undefined;
+}
+
+/** Tells state that `config` does not lead to from state that its backend has lost, and says how to go on from either. */
+export async function stateNotFound(
+  files: CheckpointFiles,
+  provider: StateStoreProvider,
+  found: Checkpoint,
+  config: RecordedConfig,
+  reason: string,
+): Promise<StateStoreError> {
+  const [location, recorded] = [files.locate(''), found.query.config];
+  const placing = Object.keys({ ...recorded, ...config }).filter(
+    (key) => key === 'providerClass' || (key.includes('.') && !key.startsWith('stateExpirySecs.')),
   );
-  if (changed.length === 0) {
+  const changed = placing.filter((key) => String(recorded[key]) !== String(config[key]));
+  const pair = (key: string) => `${key}=${String(config[key] ?? '')}`;
+  // A server may have fallen back and moved at once, as when a backup is restored on another machine.
+  const held = changed.includes('providerClass') ? undefined : await lastHeldBatch(files, provider, found);
+  if (changed.length === 0 || held !== undefined) {
+    const flags = changed.flatMap((key) => ['--conf', pair(key)]);
+    const left = held === undefined ? ', and no logged batch is left in all the stores' : '';
     return new StateStoreError(
       'VERSION_NOT_FOUND',
-      `The backend has lost state that the checkpoint logged as committed: ${reason}. Go on from a savepoint; \`statekeep verify\` names the last batch that is whole.`,
+      `The backend has lost state that the checkpoint logged as committed: ${reason}${left}. ${recoveryAdvice(location, held, flags)}`,
     );
   }
   const was = show(Object.fromEntries(changed.map((key) => [key, recorded[key]])));
+  const move = startOnCopy('migrate', location, 'moved', '--to', ...placing.filter((key) => key in config).map(pair));
   return invalidConfig(
-    `The checkpoint's state is not where this config says: ${reason}. It was written with ${was}. Use those settings, or move the state with \`statekeep migrate --to\`.`,
+    `The checkpoint's state is not where this config says: ${reason}. It was written with ${was}. Use those settings. Or, to move the state, ${move}.`,
   );
 }
 

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { invalidArgument, messageOf, show, showOnly, warn } from '@statekeep/core/internal';
+import { explainFailure } from './advice';
 import type { MicroBatches } from './micro-batches';
 import type { EngineOptions } from './options';
 import type { Progress } from './progress';
@@ -40,7 +41,7 @@ export class RunningQuery implements Query {
       .finally(() => stopping.abort())
       .then(
         () => resources.close(),
-        (error: unknown) => resources.abandon(error),
+        async (error: unknown) => resources.abandon(await explainFailure(error, owned)),
       )
       .finally(() => (this.isActive = false));
     this.ended.catch((error: unknown) => {

@@ -12,6 +12,7 @@ import { partitionOf } from '../runtime/partitioner';
 import { FIRST_POSITION, PlanRunner, type Position } from '../runtime/plan-runner';
 import { settleAll } from '../settle';
 import { adopt, defaultsOf, whyOccupied, type Wanted } from './adopt';
+import { withAdvice } from './advice';
 import { importState, stateNotFound, whyMissing, withStateFiles } from './locate-state';
 import type { EngineOptions } from './options';
 import { Resources } from './resources';
@@ -49,7 +50,7 @@ export async function takeOver(plan: Plan, options: EngineOptions, resources: Re
       if (!durable) resources.add(() => dropState(owned));
       return owned;
     } catch (error) {
-      if (!(error instanceof Overtaken)) throw error;
+      if (!(error instanceof Overtaken)) throw withAdvice(error, files);
       if (attempts === MAX_ATTEMPTS) throw error.refusal;
       await attempt.close();
     }
@@ -117,7 +118,8 @@ class Attempt {
     // A batch that commits its state and then fails needs the version before.
     const config = readCoreSettings(given).minBatchesToRetain === 1 ? { ...given, minBatchesToRetain: 2 } : given;
     const recorded = await recordableConfig({ ...config, stateId: undefined });
-    const wanted: Wanted = { plan: this.plan, id, config: recorded, partitions: this.options.partitions };
+    const location = this.files.locate('');
+    const wanted: Wanted = { plan: this.plan, id, location, config: recorded, partitions: this.options.partitions };
     adopt(seen, wanted);
     const provider = await createProvider(config);
     this.resources.add(() => provider.close());
@@ -141,7 +143,7 @@ class Attempt {
       const hasFiles = (await files.list('state')).length > 0;
       const inFiles = hasFiles && (await withStateFiles(config, (from) => whyMissing(from, seen))) === undefined;
       if (inFiles) return true;
-      refusal = stateNotFound(seen, wanted.config, reason);
+      refusal = await stateNotFound(files, provider, seen, wanted.config, reason);
     }
     throw (await readLastEntry(files))?.token === seen?.token ? refusal : new Overtaken(refusal);
   }

@@ -1,5 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import { invalidConfig, messageOf, show } from '@statekeep/core/internal';
+import { invalidConfig, show } from '@statekeep/core/internal';
 import {
   describePlan,
   FIRST_POSITION,
@@ -12,6 +12,10 @@ import type { Committed, Extent } from '../topic';
 import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
 import { placeOf, type Context } from './context';
 
+const START_OVER =
+  'On Kafka the tools only read state, so a changed query needs a new group and new state: give it another kafka.groupId, and another checkpointLocation or stateId.';
+const REMEDIES = { startOver: START_OVER, convert: () => START_OVER };
+
 export interface StartingPoint {
   readonly record: CommitRecord;
   readonly operators: readonly OperatorDescription[];
@@ -21,18 +25,12 @@ export interface StartingPoint {
 export async function findStartingPoint(context: Context, committed: Committed): Promise<StartingPoint> {
   const extent = await context.topic.extent(context.partition);
   const record = committed.record ?? (await withoutRecord(context, committed.offset, extent));
-  const operators = fit(await recordedOperators(context, record), describePlan(context.options.plan));
+  const operators = fitOperators(
+    await recordedOperators(context, record),
+    describePlan(context.options.plan),
+    REMEDIES,
+  );
   return { record: withinExtent(context, record, extent), operators };
-}
-
-function fit(recorded: readonly OperatorDescription[], wanted: readonly OperatorDescription[]): OperatorDescription[] {
-  try {
-    return fitOperators(recorded, wanted);
-  } catch (error) {
-    throw invalidConfig(
-      `${messageOf(error)} On Kafka the tools only read state, so a changed query needs a new group and new state.`,
-    );
-  }
 }
 
 async function withoutRecord(context: Context, offset: number | undefined, extent: Extent): Promise<CommitRecord> {

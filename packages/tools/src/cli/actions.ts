@@ -62,8 +62,10 @@ export async function verify(terminal: Terminal, [checkpoint]: Places, flags: Fl
   if (ok) return printed;
   // A closed pipe must not hide the verdict.
   await printed.catch(() => undefined);
-  const remedy =
-    last === null ? '' : ` If the query cannot go on, start it from a savepoint made with --batch ${last}.`;
+  const { recoveryAdvice } = await import('@statekeep/engine/internal');
+  // They may hold secrets, so they are not repeated.
+  const settings = (flags.conf ?? flags.propertiesFile) === undefined ? '' : ' Give that command these settings too.';
+  const remedy = ` ${recoveryAdvice(checkpoint, last ?? undefined)}${settings}`;
   throw new Error(`Found ${problems.length} ${problems.length === 1 ? 'problem' : 'problems'}.${remedy}`);
 }
 

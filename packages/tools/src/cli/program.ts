@@ -63,6 +63,7 @@ export function buildProgram(terminal: Terminal): Command {
 
   copier('savepoint', 'Make a self-contained copy of one batch')
     .option('--exclude-state', "keep only the query's place in its source")
+    .option('--reset-source', 'forget the place in the source, to read another from its beginning; the state stays')
     .option('--reset-watermark [time]', 'set the watermark to this time, or forget it; the state stays', time)
     .option('--reset-time [time]', 'take batch time, expiry and timeouts back to this time (default: now)', time)
     .option(

@@ -20,6 +20,8 @@ export interface Source {
   readonly operatorName: string | undefined;
   /** Set by `verify` and `savepoint --batch`, which must get as far into a damaged checkpoint as they can. */
   readonly salvage: boolean;
+  /** Set by `savepoint --exclude-state`, which must work when the state is lost, damaged or out of reach. */
+  readonly logOnly: boolean;
   /** For what the user should know although the tool succeeds. */
   readonly warn: (message: string) => void;
 }
@@ -160,6 +162,8 @@ export interface Edits {
   readonly settings?: Config | undefined;
   /** `savepoint --exclude-state`. */
   readonly excludeState?: boolean | undefined;
+  /** `savepoint --reset-source`. */
+  readonly resetSource?: boolean | undefined;
   /** `savepoint --reset-watermark`: the new one, or `null` for none. */
   readonly watermark?: number | null | undefined;
   /** `savepoint --reset-time`: no batch, touch or setting of a timeout is to lie after it. */

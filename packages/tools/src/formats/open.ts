@@ -26,7 +26,7 @@ const FORMATS: readonly { names?: readonly string[]; open: Format }[] = [
 export async function openCheckpoint(
   location: string,
   options: ToolOptions & StoreOptions,
-  { salvage = false } = {},
+  { salvage = false, logOnly = false } = {},
 ): Promise<Checkpoint> {
   if (typeof location !== 'string' || location === '')
     throw invalidArgument(`A checkpoint is named by its folder or URL, not by ${show(location)}.`);
@@ -37,7 +37,7 @@ export async function openCheckpoint(
     const { keySchema, valueSchema, operator: operatorId, operatorName } = options;
     const warn = warnerOf(options);
     const hints = { keySchema, valueSchema, operatorId, operatorName };
-    const checkpoint = await recognize({ files, config, ...hints, salvage, warn });
+    const checkpoint = await recognize({ files, config, ...hints, salvage, logOnly, warn });
     if (checkpoint.format !== 'spark' && (keySchema ?? valueSchema ?? operatorName) !== undefined)
       warn("A schema or an operator's name is for Spark's checkpoints. This one is Statekeep's, so it is not used.");
     return closingAlso(checkpoint, files);

@@ -10,6 +10,8 @@ import { checkOptions, warnerOf, type BatchOptions } from './options';
 export interface SavepointOptions extends BatchOptions {
   /** Keeps only the query's place in its source. */
   excludeState?: boolean | undefined;
+  /** Forgets the place in the source, so that a query reads any source from its beginning. The state stays. */
+  resetSource?: boolean | undefined;
   /** Sets the watermark to a time or, with `true`, forgets it. The state stays. */
   resetWatermark?: boolean | Time | undefined;
   /** Takes the batch time, touch times and processing-time timeouts back to a time or, with `true`, to the present. */
@@ -20,18 +22,19 @@ export interface SavepointOptions extends BatchOptions {
 
 /** Makes a self-contained copy of one batch, with its state in files. */
 export async function savepoint(location: string, target: string, options: SavepointOptions = {}): Promise<Copy> {
-  checkOptions('savepoint', options, ['batch', 'excludeState', 'resetWatermark', 'resetTime', 'set']);
-  const { excludeState = false } = options;
+  checkOptions('savepoint', options, ['batch', 'excludeState', 'resetSource', 'resetWatermark', 'resetTime', 'set']);
+  const { excludeState = false, resetSource } = options;
   const now = readCoreSettings({ clock: options.config?.['clock'] }).clock();
   const watermark = timeOf('resetWatermark', options.resetWatermark, null);
   const latestTime = timeOf('resetTime', options.resetTime, now);
 
   // Damage after a named batch does not matter. With none named, it must not silently make an older batch the last.
-  await using checkpoint = await openCheckpoint(location, options, { salvage: options.batch !== undefined });
+  const salvage = options.batch !== undefined;
+  await using checkpoint = await openCheckpoint(location, options, { salvage, logOnly: excludeState });
   let notes: string[] = [];
   const copy = await copyCheckpoint({ checkpoint, location }, target, options, (layout): Edits => {
     notes = [...watermarkNotes(layout, watermark, excludeState), ...timeNotes(layout, latestTime, excludeState)];
-    const edits = { excludeState, settings: options.set, watermark, latestTime };
+    const edits = { excludeState, resetSource, settings: options.set, watermark, latestTime };
     if (!excludeState) return edits;
     const present = layout.latestTime === undefined ? undefined : now;
     return { ...edits, watermark: watermark ?? null, latestTime: latestTime ?? present };

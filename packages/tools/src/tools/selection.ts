@@ -16,11 +16,18 @@ export function chooseBatch({ batches }: Checkpoint, wanted: number | undefined)
       'The checkpoint has no committed batch yet. Let its query run first.',
     );
   if (wanted === undefined || batches.includes(wanted)) return wanted ?? last;
-  const retained = first === last ? `only batch ${last}` : `batches ${first} to ${last}`;
+  const retained = first === last ? `only batch ${last}` : `batches ${rangesOf(batches)}`;
   throw new StateStoreError(
     'VERSION_NOT_FOUND',
     `There is no batch ${show(wanted)}. The checkpoint retains ${retained}.`,
   );
+}
+
+/** Damage, or a server that has fallen back, leaves gaps. */
+function rangesOf(ids: readonly number[]): string {
+  const starts = ids.filter((id, i) => ids[i - 1] !== id - 1);
+  const ends = ids.filter((id, i) => ids[i + 1] !== id + 1);
+  return starts.map((start, i) => (start === ends[i] ? start : `${start} to ${ends[i] as number}`)).join(', ');
 }
 
 export function chooseStore({ operators }: Layout, options: StoreOptions & ToolOptions): ChosenStore {

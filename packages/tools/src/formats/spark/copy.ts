@@ -27,6 +27,11 @@ export async function copySpark(
   const { partitions, excludeState, stateFormat } = edits;
   if (stateFormat !== undefined && stateFormat !== 2)
     throw invalidArgument(`Spark state can be converted to format 2, not to ${show(stateFormat)}.`);
+  if (edits.resetSource === true) {
+    throw invalidArgument(
+      "--reset-source is for Statekeep's checkpoints. Let the new Spark query commit a batch, and put the state in its checkpoint with statekeep read and statekeep write.",
+    );
+  }
   if (edits.latestTime !== undefined) {
     throw invalidArgument(
       `--reset-time is for Statekeep's checkpoints. Spark's batch time follows its clock, and its timeouts are the field ${TIMEOUT} of its rows: change those with statekeep migrate --transform.`,

@@ -42,6 +42,11 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
   if (typeof edits.watermark === 'number' && batch.record.watermarks.length === 0)
     throw invalidArgument('The checkpoint records no withWatermark, so it has no watermark to set.');
   const { record, open } = resetLog({ record: batch.record, open: given.open }, edits);
+  if (given.open !== undefined && open === undefined) {
+    given.warn(
+      `Batch ${given.open.batchId} began and did not commit. Its rows are not in the state, and a sink that already has it may skip the new source's first batch. To be safe, let the query finish it first.`,
+    );
+  }
   const [sample] = kept.length === 0 ? [] : batch.stores;
   await using destination = await Destination.open(
     { query: batch.query, record },
@@ -66,7 +71,7 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
   const { source } = batch.query;
   const query = {
     ...destination.placement,
-    ...(source !== undefined && { source }),
+    ...(source !== undefined && edits.resetSource !== true && { source }),
     partitions: copying.partitions,
     operators,
   };

@@ -1,8 +1,11 @@
 import { readCoreSettings, StateStoreError, type Key } from '@statekeep/core';
+import { hasCode, type CheckpointFiles } from '@statekeep/core/internal';
 import {
+  heldBatches,
   isCheckpoint,
   listBatches,
   partitionOf,
+  readArchived,
   readCheckpoint,
   type Checkpoint as LogRecord,
 } from '@statekeep/engine/internal';
@@ -11,7 +14,7 @@ import { openQueryState } from './backends';
 import { CommittedBatch } from './committed-batch';
 import { bootstrapQuery, copyQuery } from './copy';
 import { layoutOf } from './layout';
-import type { StateReader } from './state-reader';
+import { StateReader } from './state-reader';
 import { verifyQuery } from './verify';
 
 /** The checkpoint of an engine's query: a log in its files, and state in any backend. */
@@ -20,27 +23,59 @@ export const openQuery: Format = async (source) => {
   if (!(await isCheckpoint(files))) return undefined;
   const { batchIds, problems } = await listBatches(files);
   const salvage = source.salvage || readCoreSettings(source.config).salvage;
-  const newest = await readCheckpoint(files, salvage && problems.length > 0 ? batchIds.at(-1) : undefined);
+  const newest = await (salvage && problems.length > 0
+    ? lastReadable(files, batchIds, problems)
+    : readCheckpoint(files));
   if (newest === undefined) return undefined;
-  const state = await openQueryState(newest.query, { ...source, salvage });
+  const state = await (source.logOnly ? StateReader.empty() : openQueryState(newest.query, { ...source, salvage }));
   try {
-    const batches = await retainedBatches(batchIds, newest, state);
-    return new QueryCheckpoint(source, state, newest, batches, problems);
+    const held = source.logOnly
+      ? { first: 0, last: Infinity }
+      : await heldBatches(state.provider, newest).catch((error: unknown) => {
+          if (salvage && hasCode(error, 'CORRUPT')) return { first: 0, last: -1 };
+          throw error;
+        });
+    return new QueryCheckpoint(source, state, newest, await retainedBatches(files, batchIds, newest, held), problems);
   } catch (error) {
     await state[Symbol.asyncDispose]();
     throw error;
   }
 };
 
-/** The log may go back further than the state does, and a running query may have added to it since it was listed. */
-async function retainedBatches(listed: readonly number[], { query, batch }: LogRecord, state: StateReader) {
+/** A batch's offsets may add to those of earlier entries, so damage can cost the batches after it too. */
+async function lastReadable(files: CheckpointFiles, batchIds: readonly number[], problems: readonly string[]) {
+  for (const batchId of batchIds.toReversed()) {
+    try {
+      return await readCheckpoint(files, batchId);
+    } catch (error) {
+      if (!hasCode(error, 'CORRUPT')) throw error;
+    }
+  }
+  throw new StateStoreError(
+    'CORRUPT',
+    `${problems[0] as string} No batch in the log is whole. Start the query on an earlier savepoint, or on a new checkpointLocation to count everything again.`,
+  );
+}
+
+/**
+ * The batches that both the log and the stores have, and in any case the newest. The log may go back further than the
+ * state, or less far if a server has fallen back, and a running query may have added to it since it was listed.
+ */
+async function retainedBatches(
+  files: CheckpointFiles,
+  listed: readonly number[],
+  { batch }: LogRecord,
+  { first, last }: { first: number; last: number },
+): Promise<number[]> {
   if (batch === undefined) return [];
-  let earliest = 0;
-  for (const { id, description } of new CommittedBatch(query, batch).stores)
-    if (!description.derived) earliest = Math.max(earliest, (await state.provider.versions(id)).earliest - 1);
-  const ids = listed.filter((id) => id >= earliest && id < batch.batchId);
-  for (let id = Math.max((listed.at(-1) ?? batch.batchId) + 1, earliest); id < batch.batchId; id++) ids.push(id);
-  return [...ids, batch.batchId];
+  const archived: number[] = [];
+  if (last < batch.batchId) {
+    for (let id = first; id <= last && id < (listed[0] ?? 0); id++)
+      if ((await readArchived(files, id)) !== undefined) archived.push(id);
+  }
+  const ids = [...archived, ...listed];
+  for (let id = (listed.at(-1) ?? batch.batchId) + 1; id < batch.batchId; id++) ids.push(id);
+  return [...ids.filter((id) => id >= first && id <= last && id < batch.batchId), batch.batchId];
 }
 
 class QueryCheckpoint implements Checkpoint {

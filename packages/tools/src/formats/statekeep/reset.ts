@@ -1,14 +1,15 @@
 import { TIMER_STORE, type BatchRecord, type OpenBatch, type OperatorDescription } from '@statekeep/engine/internal';
 import type { Edits, StateRow } from '../format';
 
-/** The times that a log records, as opposed to those in the stores. */
-export interface LoggedTimes {
+/** Where a log says that its query stands. */
+export interface Standing {
   readonly record: BatchRecord;
   readonly open: OpenBatch | undefined;
 }
 
-/** The records of a copy whose watermark or time is reset. Time only ever goes back. */
-export function resetLog({ record, open }: LoggedTimes, { watermark, latestTime = Infinity }: Edits): LoggedTimes {
+/** The records of a copy whose source, watermark or time is reset. Time only ever goes back. */
+export function resetLog({ record, open }: Standing, edits: Edits): Standing {
+  const { resetSource = false, watermark, latestTime = Infinity } = edits;
   const watermarks = record.watermarks.map((old) => {
     if (watermark === undefined) return old;
     // Rows are late by `previous`. Raising it would make late the very rows that the new watermark has windows emit.
@@ -16,8 +17,13 @@ export function resetLog({ record, open }: LoggedTimes, { watermark, latestTime 
     return { current: watermark, previous };
   });
   return {
-    record: { ...record, watermarks, time: Math.min(record.time, latestTime) },
-    open: open && { ...open, time: Math.min(open.time, latestTime) },
+    record: {
+      ...record,
+      offsets: resetSource ? [] : record.offsets,
+      watermarks,
+      time: Math.min(record.time, latestTime),
+    },
+    open: resetSource ? undefined : open && { ...open, time: Math.min(open.time, latestTime) },
   };
 }
 

@@ -1,0 +1,32 @@
+// The commands that errors advise. They are whole, so that they can be pasted into a shell.
+
+const PLAIN_WORD = /^[\w@%+=:,./-]+$/;
+
+export function toolCommand(tool: string, location: string, ...rest: readonly (string | number)[]): string {
+  const words = ['statekeep', tool, withoutSlash(location), ...rest.map(String)];
+  return `\`${words.map((word) => (PLAIN_WORD.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(' ')}\``;
+}
+
+/** How to go on from a tool's copy of the checkpoint, which is put beside it with `suffix` after its name. */
+export function startOnCopy(tool: string, location: string, suffix: string, ...flags: (string | number)[]): string {
+  const target = `${withoutSlash(location)}-${suffix}`;
+  return `run ${toolCommand(tool, location, target, ...flags)}, and start the query on that new checkpoint`;
+}
+
+/** The way on for a query that has lost state or part of its log. `flags` are what the tool needs to find the state. */
+export function recoveryAdvice(location: string, lastWholeBatchId: number | undefined, flags: string[] = []): string {
+  if (lastWholeBatchId === undefined) {
+    const stateless = startOnCopy('savepoint', location, 'stateless', '--exclude-state');
+    return `To count everything again, start the query on an earlier savepoint or on a new checkpointLocation. To go on with no state instead, ${stateless}.`;
+  }
+  const copy = startOnCopy('savepoint', location, `batch-${lastWholeBatchId}`, '--batch', lastWholeBatchId, ...flags);
+  return `To go on from batch ${lastWholeBatchId}, ${copy}. The later batches then run again, and the sink sees their ids again.`;
+}
+
+export function verifyAdvice(location: string): string {
+  return `Run ${toolCommand('verify', location)}, which finds the last whole batch and says how to go on from it.`;
+}
+
+function withoutSlash(location: string): string {
+  return location.replace(/(?<=.)\/+$/, '');
+}
