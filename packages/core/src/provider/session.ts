@@ -82,7 +82,8 @@ export class Session implements WriteHost {
         await this.tenure.prepareSweeps(base, policy);
         this.checkLive();
         const cache = base.version === this.tenure.latest.version ? this.tenure.cache : undefined;
-        return new WriteStore(this, { view: this.tenure.view(base), encoding, policy, clock }, cache);
+        const opening = { view: this.tenure.view(base), encoding, policy, clock };
+        return new WriteStore(this, opening, cache, this.tenure.gapsIn(base, policy));
       });
     } catch (error) {
       this.writer = undefined;

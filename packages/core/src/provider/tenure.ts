@@ -12,6 +12,7 @@ import type { Policy } from '../expiry/policy';
 import { nextSweepAt } from '../expiry/sweep';
 import { ignore } from '../mutex';
 import type { Draft } from '../store/draft';
+import { Gaps } from '../store/gaps';
 import { ABSENT, RecordCache } from '../store/record-cache';
 import { planVersion, type Transaction } from '../store/transaction';
 import { EMPTY_VERSION, startOver, type Head, type VersionRecord } from '../versions/head';
@@ -26,6 +27,8 @@ export class Tenure {
   readonly cache: RecordCache | undefined;
   private readonly owner: Owner;
   private heapIndex: HeapIndex | undefined;
+  /** A backend such as RocksDB steps over each deleted key until it compacts, so a queue's reads must start past them. */
+  private gaps: { readonly commitId: string; readonly known: Gaps } | undefined;
 
   constructor(
     private readonly channel: Channel,
@@ -40,7 +43,7 @@ export class Tenure {
   }
 
   get memoryUsedBytes(): number {
-    return (this.cache?.bytes ?? 0) + (this.heapIndex?.bytes ?? 0);
+    return (this.cache?.bytes ?? 0) + (this.heapIndex?.bytes ?? 0) + (this.gaps?.known.bytes ?? 0);
   }
 
   /** Takes the store over, unless `check` throws, and undoes what an earlier attempt left. */
@@ -52,6 +55,12 @@ export class Tenure {
 
   view(record: VersionRecord): VersionView {
     return new VersionView(this.channel, this.context.chunks, this.owner.head, record);
+  }
+
+  /** Another policy may bring expired rows back, so it starts with none. */
+  gapsIn(base: VersionRecord, policy: Policy): Gaps {
+    const { gaps } = this;
+    return gaps?.commitId === base.commitId && policy.record === base.policy ? gaps.known.clone() : new Gaps();
   }
 
   /** Where the index is in the heap, a store builds it when it opens, so that no commit pays for the scan. */
@@ -79,6 +88,7 @@ export class Tenure {
       this.heapIndex?.update(rewind?.values() ?? []);
       this.heapIndex?.update(plan.steps);
       this.remember(draft, plan.steps);
+      this.gaps = { commitId: record.commitId, known: transaction.gaps.after(draft.refreshedInPlace(), plan.steps) };
       if (record.version % RECLAIM_EVERY_VERSIONS === 0 && this.owner.owns) reclaim(this.owner, true).catch(ignore);
       return record;
     });
@@ -141,6 +151,7 @@ export class Tenure {
   forget(): void {
     this.cache?.clear();
     this.heapIndex = undefined;
+    this.gaps = undefined;
   }
 
   /** Runs a commit or a restore. Tidying up afterwards may fail, because the next opening does it again. */

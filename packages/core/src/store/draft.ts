@@ -1,5 +1,4 @@
-import BTree from 'sorted-btree';
-import { compareBytes, type Bytes } from '../encoding/bytes';
+import type { Bytes } from '../encoding/bytes';
 import { Cause, type Step } from '../versions/history';
 
 /** What a transaction knows about one key. */
@@ -23,26 +22,26 @@ export interface Writes {
   readonly records: readonly (Bytes | undefined)[];
 }
 
-/** The changed keys in order, each with its record or `undefined` for a removal. */
-export type Overlay = BTree<Bytes, Bytes | undefined>;
-
 /** Reads are remembered, which spares the commit from reading again, up to this many bytes. */
 const MAX_READ_BYTES = 64 * 1024 * 1024;
 const SLOT_OVERHEAD = 128;
 
 /** A transaction's pending writes and refreshes, and the records that they replace. */
 export class Draft {
-  readonly slots = new Map<Bytes, Slot>();
+  /** V8 lets a `Map` hold no more. */
+  static readonly maxKeys: number = 2 ** 24;
+
+  slots = new Map<Bytes, Slot>();
   /** The size of the pending puts and removals. */
   writtenBytes = 0;
   /** How many puts, removals and refreshes there have been. */
   writes = 0;
   private readBytes = 0;
+  private trimmedSize = 0;
   private newest: Slot | undefined;
   private recalled: Slot | undefined;
-  /** Kept only from the first iteration on. `unsorted` has changed since it was last brought up to date. */
-  private sorted: Overlay | undefined;
-  private readonly unsorted = new Set<Slot>();
+  /** Since `takeChanged` was last called. Absent until its first call. */
+  private changed: Set<Slot> | undefined;
 
   /** Keys are mostly written in the order in which they were read, so this often spares encoding and hashing one again. */
   recall(text: string): Slot | undefined {
@@ -51,10 +50,12 @@ export class Draft {
     return spells(recalled?.next, text) ? (this.recalled = recalled?.next) : undefined;
   }
 
-  slot(key: Bytes, verbatim: boolean): Slot {
+  /** Returns nothing if the key is new and the draft is full. */
+  slot(key: Bytes, verbatim: boolean): Slot | undefined {
     const next = this.recalled?.next;
     const found = next?.key === key ? next : this.slots.get(key);
     if (found !== undefined) return (this.recalled = found);
+    if (this.slots.size >= Draft.maxKeys) return undefined;
     const slot = {
       key,
       verbatim,
@@ -64,7 +65,12 @@ export class Draft {
       after: undefined,
       cause: undefined,
     };
-    this.slots.set(key, slot);
+    try {
+      this.slots.set(key, slot);
+    } catch {
+      // Deleted keys count towards a `Map`'s limit, and a copy has none.
+      this.slots = new Map(this.slots).set(key, slot);
+    }
     if (this.newest !== undefined) this.newest.next = slot;
     return (this.newest = slot);
   }
@@ -102,24 +108,24 @@ export class Draft {
     this.change(slot, after, slot.cause ?? Cause.Refresh);
   }
 
-  /** Forgets keys that were only read, if they have grown large. Nobody may be holding a slot. */
+  /** Forgets keys that were only read, if they have grown large or fill the draft. Nobody may be holding a slot. */
   trim(): void {
-    if (this.readBytes < MAX_READ_BYTES) return;
+    const { size } = this.slots;
+    if (this.readBytes < MAX_READ_BYTES && (size < Draft.maxKeys || size === this.trimmedSize)) return;
     for (const slot of this.slots.values()) {
       slot.next = undefined;
       if (slot.cause === undefined) this.slots.delete(slot.key);
     }
     this.newest = this.recalled = undefined;
     this.readBytes = 0;
+    this.trimmedSize = this.slots.size;
   }
 
-  /** The changes as they are now. The copy is lazy, so it costs only what has changed since the last one. */
-  overlay(): Overlay {
-    const changed = this.sorted === undefined ? this.slots.values() : this.unsorted;
-    this.sorted ??= new BTree(undefined, compareBytes);
-    for (const { key, after, cause } of changed) if (cause !== undefined) this.sorted.set(key, after);
-    this.unsorted.clear();
-    return this.sorted.clone();
+  /** The slots that have changed since the last call. The first call gives all slots, changed or not. */
+  takeChanged(all: boolean): Iterable<Slot> {
+    const slots = all || this.changed === undefined ? this.slots.values() : this.changed;
+    this.changed = new Set();
+    return slots;
   }
 
   /** The net changes, once all their slots are loaded. */
@@ -133,11 +139,16 @@ export class Draft {
     return steps;
   }
 
+  /** The refreshes that changed nothing, and so are not among the steps. */
+  *refreshedInPlace(): Generator<Slot> {
+    for (const slot of this.slots.values()) if (slot.cause === Cause.Refresh && slot.before === slot.after) yield slot;
+  }
+
   private change(slot: Slot, after: Bytes | undefined, cause: Cause): void {
     slot.after = after;
     slot.cause = cause;
     this.writes++;
-    if (this.sorted !== undefined) this.unsorted.add(slot);
+    this.changed?.add(slot);
   }
 }
 

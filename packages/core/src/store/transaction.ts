@@ -8,12 +8,15 @@ import type { VersionRecord } from '../versions/head';
 import { Cause } from '../versions/history';
 import type { VersionView } from '../versions/view';
 import type { Draft } from './draft';
+import type { Gaps } from './gaps';
 
 /** A writable store's work, ready to commit. */
 export interface Transaction {
   readonly base: VersionView;
   /** Every changed slot is loaded. */
   readonly draft: Draft;
+  /** Where the base has no live row that the draft leaves alone. */
+  readonly gaps: Gaps;
   readonly policy: Policy;
   readonly now: number;
   readonly labels: Pick<VersionRecord, 'commitId' | 'metadata' | 'keyCodec' | 'valueCodec'>;

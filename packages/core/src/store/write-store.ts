@@ -11,7 +11,8 @@ import type { KeyRange } from '../versions/view';
 import { checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
 import { Draft, sizeOfAll, type Slot, type Writes } from './draft';
-import { mergeOverlay } from './merge-overlay';
+import type { Gaps } from './gaps';
+import { Overlay } from './overlay';
 import { ReadStore, type Host, type Opening } from './read-store';
 import { ABSENT, type RecordCache } from './record-cache';
 import type { Transaction } from './transaction';
@@ -34,6 +35,8 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   readonly nextCommitId = randomUUID();
   hasCommitted = false;
   private draft = new Draft();
+  /** Made by the first range read. */
+  private overlay: Overlay | undefined;
   private readonly loads = new Coalescer((slots: readonly Slot[]) => this.load(slots));
   /** The calls that hold slots, mostly reads that wait for the backend. Those may still refresh, so a commit waits for them. */
   private waiting = 0;
@@ -45,6 +48,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     opening: Opening<K, V>,
     /** Absent unless the store is at the latest version. */
     private readonly cache: RecordCache | undefined,
+    private readonly gaps: Gaps,
   ) {
     super(host, opening);
   }
@@ -128,7 +132,9 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
         this.hasCommitted = true;
         return record.version;
       });
-    this.ending = committing.catch(ignore).then(() => (this.draft = new Draft()));
+    this.ending = committing.catch(ignore).then(() => {
+      this.forget();
+    });
     return committing;
   }
 
@@ -136,15 +142,20 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     if (!this.closed) {
       this.closed = true;
       this.host.abandon(this.cache && this.draft);
-      this.draft = new Draft();
+      this.forget();
     }
     await this.ending;
   }
 
   protected override pages(range: KeyRange, wanted: number): AsyncIterable<Iterable<Row>> {
-    const overlay = this.draft.overlay();
-    const pages = this.view.scan(range, wanted);
-    return overlay.size === 0 ? pages : mergeOverlay(pages, overlay, range, this.host.channel.backend.traits.ordered);
+    const { ordered } = this.host.channel.backend.traits;
+    this.overlay ??= new Overlay(this.view, this.draft, this.policy, ordered, this.gaps);
+    return this.overlay.pages(range, wanted, this.clock());
+  }
+
+  private forget(): void {
+    this.draft = new Draft();
+    this.overlay = undefined;
   }
 
   private async prepare(options: {
@@ -167,6 +178,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     return {
       base: this.view,
       draft,
+      gaps: this.overlay?.gaps ?? this.gaps,
       policy: this.policy,
       now,
       labels: { commitId: this.nextCommitId, ...encoding.names, ...metadata },
@@ -178,7 +190,15 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const recalled = typeof key === 'string' ? this.draft.recall(key) : undefined;
     if (recalled !== undefined) return recalled;
     const bytes = this.encoding.key(key);
-    return this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes));
+    return this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes)) ?? this.slotAtLimit(key, bytes);
+  }
+
+  private slotAtLimit(key: K, bytes: Bytes): Slot {
+    if (this.waiting === 0) this.draft.trim();
+    const slot = this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes));
+    if (slot !== undefined) return slot;
+    const message = `One transaction can hold no more than ${Draft.maxKeys} keys. Commit more often, or load them with restore.`;
+    throw this.host.channel.error('LIMIT_EXCEEDED', message);
   }
 
   private slotsOf(keys: Iterable<K>): Slot[] {
@@ -278,6 +298,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   /** Writes all or nothing. `collect` goes through the user's iterable, which may itself use the store. */
   private writeAll(collect: () => Writes): void {
     let writes: Writes;
+    if (this.waiting === 0) this.draft.trim();
     this.waiting++;
     try {
       writes = collect();
