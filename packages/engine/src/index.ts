@@ -1,6 +1,13 @@
 // Building and running a query.
 export { describeState, stream } from './stream';
-export type { KeyedStream, MapWithStateStream, StateDescription, Stream, WindowedStream } from './stream';
+export type {
+  KeyedStream,
+  MapWithStateStream,
+  StateDescription,
+  Stream,
+  WatermarkOptions,
+  WindowedStream,
+} from './stream';
 export { QueryError } from './errors';
 export type { StartOptions } from './query/options';
 export type { Durations, Progress } from './query/progress';

@@ -1,5 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
 import { checkFunction, settled } from './arguments';
 import { Aggregate, type Aggregated, type AggregateOptions, type Aggregators } from './operators/aggregate';
 import type { OperatorOptions } from './operators/custom-state';
@@ -31,6 +31,14 @@ export function stream<T>(source: Source<T> | AsyncIterable<T>): Stream<T> {
       `stream needs a source, such as queueSource(batches), or an async iterable, not ${show(source)}.`,
     );
   return new Stream(PlanBuilder.from(source as Source<T>));
+}
+
+export interface WatermarkOptions {
+  /**
+   * A time that is further ahead of the clock than this does not move the watermark. By default that is a week, unless
+   * the whole stream lies in the future. `Infinity` believes every time.
+   */
+  maxAhead?: Duration;
 }
 
 export interface StateDescription {
@@ -89,9 +97,14 @@ export class Stream<T> {
   }
 
   /** Gives each row an event time, which follows it through `map`, `filter` and `flatMap`. Rows may be up to `delay` out of order. */
-  withWatermark(eventTime: (row: T) => Time, delay: Duration): Stream<T> {
+  withWatermark(eventTime: (row: T) => Time, delay: Duration, options: WatermarkOptions = {}): Stream<T> {
+    checkOptionNames('withWatermark', options, ['maxAhead']);
+    const { maxAhead } = options;
+    const maxAheadMs = maxAhead === undefined || maxAhead === Infinity ? maxAhead : millisOf('maxAhead', maxAhead, 0);
     const delayMs = millisOf("A watermark's delay", delay, 0);
-    return new Stream(this[BUILDER].addRowStep({ type: 'withWatermark', apply: eventTime as never, delayMs }));
+    return new Stream(
+      this[BUILDER].addRowStep({ type: 'withWatermark', apply: eventTime as never, delayMs, maxAheadMs }),
+    );
   }
 
   groupByKey<K extends Key>(keyOf: (row: T) => K): KeyedStream<K, T> {

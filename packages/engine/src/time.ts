@@ -30,14 +30,19 @@ const UNITS: readonly (readonly [RegExp, number])[] = [
 export function millisOf(what: string, duration: unknown, least: number): number {
   const millis = typeof duration === 'string' ? parse(duration) : duration;
   if (typeof millis === 'number' && Number.isInteger(millis) && millis >= least && millis <= MAX_TIME) return millis;
+  const range = least > -MAX_TIME ? ` from ${least} up` : '';
   throw invalidArgument(
-    `${what} must be whole milliseconds from ${least} up, or a text such as '10 minutes', not ${show(duration)}.`,
+    `${what} must be whole milliseconds${range}, or a text such as '10 minutes', not ${show(duration)}.`,
   );
 }
 
 function parse(text: string): number {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/.exec(text.trim().toLowerCase()) ?? [];
+  const [, amount, unit = ''] = /^(-?\d+(?:\.\d+)?)\s*([a-z]+)$/.exec(text.trim().toLowerCase()) ?? [];
   return Math.round(Number(amount) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN));
+}
+
+export function showTime(millis: number): string {
+  return Math.abs(millis) <= MAX_TIME ? new Date(millis).toISOString() : String(millis);
 }
 
 export function epochMillisOf(time: unknown): number {

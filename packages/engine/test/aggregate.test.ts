@@ -1,6 +1,6 @@
 import { count, max, mean, min, queueSource, stdev, stream, sum } from '@statekeep/engine';
 import { interceptingProvider } from './intercepting-provider';
-import { newFolder, run, storedState, withCode } from './rig';
+import { captureWarnings, newFolder, run, storedState, withCode } from './rig';
 
 const all = <T>(...batches: T[][]) => stream(queueSource(batches)).groupByKey(() => null);
 const self = <T>(row: T) => row;
@@ -117,5 +117,44 @@ describe('what a batch costs', () => {
     expect(scanned).toBeLessThan(10);
     expect(calls.get + calls.put).toBe(0);
     expect(Math.max(calls.getMany, calls.putMany)).toBeLessThanOrEqual(output.length * stores);
+  });
+});
+
+describe('arithmetic that is not exact', () => {
+  const totalOf = async (batches, of = sum, config = {}) => {
+    const totals = stream(queueSource(batches))
+      .groupByKey(() => 1)
+      .aggregate({ total: of((value) => value) });
+    return (await run(totals, config)).output.flat().at(-1).total;
+  };
+  const ones = (one) => Array(1000).fill(one);
+
+  test('a sum that is rounded past 2^53 is warned of once, and an exact one never', async () => {
+    const warnings = captureWarnings();
+    expect(await totalOf([[2 ** 60, 2 ** 60, 0], [0.1 - 0.1]])).toBe(2 ** 61);
+    expect(await totalOf([[0.1, 0.2, Number.MAX_SAFE_INTEGER - 1]])).toBe(Number.MAX_SAFE_INTEGER - 1);
+    expect(warnings).toEqual([]);
+    await totalOf([[Number.MAX_SAFE_INTEGER], ones(1)]);
+    expect(warnings).toEqual([expect.stringMatching(/9007199254740992 \+ 1 gave 9007199254740992.*bigint/)]);
+  });
+
+  test('bigints are summed exactly, also on top of a stored number', async () => {
+    const config = { checkpointLocation: newFolder() };
+    const batches = [[Number.MAX_SAFE_INTEGER]];
+    await totalOf(batches, sum, config);
+    expect(await totalOf([...batches, ones(1n), [1]], sum, config)).toBe(2n ** 53n + 1000n);
+    await expect(totalOf([[1n, 0.5]])).rejects.toEqual(withCode('FUNCTION_FAILED', 'cannot add 0.5 and a bigint'));
+  });
+
+  test.each([
+    ['sum', sum, [1e308, 1e308]],
+    ['sum', sum, [Infinity, -Infinity]],
+    ['mean', mean, [1e308, 1e308]],
+    ['stdev', stdev, [1e200, -1e200]],
+    ['stdev', stdev, [1, Infinity]],
+  ])('a %s that can never be finite again is warned of', async (name, of, values) => {
+    const warnings = captureWarnings();
+    await totalOf([values, values], of);
+    expect(warnings).toEqual([expect.stringContaining(`A ${name} became`)]);
   });
 });

@@ -74,6 +74,13 @@ export async function storedState(config: Config, storeName = 'default') {
   return new Map((await storedEntries(config, storeName)).map(({ key, value }) => [key, value]));
 }
 
+/** Collects the warnings of the rest of the test. */
+export function captureWarnings(): string[] {
+  const warnings: string[] = [];
+  jest.spyOn(process, 'emitWarning').mockImplementation((text) => void warnings.push(String(text)));
+  return warnings;
+}
+
 export function withCode(code: string, message: string | RegExp = '') {
   const text = typeof message === 'string' ? expect.stringContaining(message) : expect.stringMatching(message);
   return expect.objectContaining({ code, message: text });

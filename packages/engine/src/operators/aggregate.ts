@@ -1,16 +1,17 @@
 import type { Key } from '@statekeep/core';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
-import { checkChoice, checkFunction } from '../arguments';
+import { checkChoice, checkFunction, settled } from '../arguments';
 import { STATE_STORE } from '../plan/description';
 import { checkSchema } from '../plan/schema';
+import { copyRow } from '../runtime/copies';
 import { inKeyOrder } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
 import type { Rows } from '../runtime/row-steps';
 import type { ScheduledKey } from '../runtime/schedule';
-import { Cell } from '../runtime/shard';
+import type { Cell } from '../runtime/shard';
 import { eventTimeOf } from '../time';
-import type { Aggregator } from './aggregators';
+import { isBuiltIn, type Aggregator } from './aggregators';
 import { nameOf, type OperatorOptions } from './custom-state';
 import type { Windows } from './windows';
 
@@ -29,6 +30,9 @@ export interface AggregateOptions extends OperatorOptions {
 
 type Buffers = Record<string, unknown>;
 
+/** A key's buffers, in one window if there are any. */
+type Group = Pick<Cell, 'key' | 'windowStart' | 'value'>;
+
 const RESERVED = ['key', 'window', '__proto__'];
 /** As in Spark, a closed window's row has the event time of the window's last microsecond. */
 const MICROSECOND = 0.001;
@@ -37,6 +41,8 @@ export class Aggregate implements Operator {
   readonly description: Operator['description'];
   readonly keepsEventTime: boolean;
   readonly schedule: Operator['schedule'];
+  readonly outlivesExpiry: boolean;
+  readonly keepsStateMs: number | undefined;
   private readonly outputs: readonly (readonly [string, Aggregator<unknown>])[];
   private readonly mode: NonNullable<AggregateOptions['outputMode']>;
 
@@ -47,13 +53,15 @@ export class Aggregate implements Operator {
     options: AggregateOptions,
   ) {
     checkOptionNames('aggregate', options, ['name', 'outputMode']);
-    this.outputs = checkedOutputs(aggregators);
+    this.outputs = checkedOutputs(aggregators).map(([output, one]) => [output, isBuiltIn(one) ? one : isolated(one)]);
     this.mode = options.outputMode ?? 'update';
     checkChoice('outputMode', this.mode, ['update', 'append', 'complete']);
     const closes = windows !== undefined && windows.eventTime === undefined && this.mode !== 'complete';
     if (this.mode === 'append' && !closes)
       throw invalidArgument('Append mode emits a window when it closes, so it needs withWatermark and window.');
     this.keepsEventTime = this.mode === 'append';
+    this.outlivesExpiry = this.mode === 'append';
+    this.keepsStateMs = closes && !this.outlivesExpiry ? windows.sizeMs : undefined;
     this.schedule = closes ? windows.schedule : undefined;
     this.description = {
       name: nameOf('aggregate', options),
@@ -84,13 +92,15 @@ export class Aggregate implements Operator {
 
     if (this.mode === 'complete') {
       await batch.save();
-      return { rows: this.results(await this.allCells(batch), batch) };
+      return { rows: this.results(await this.allGroups(batch), batch) };
     }
     const closed = await this.closed(updated, batch);
     const emitted = this.mode === 'append' ? inKeyOrder(closed, (cell) => cell.storeKey) : updated;
-    const results = this.results(emitted, batch);
+    const groups = emitted.map(({ key, windowStart, value }) => ({ key, windowStart, value }));
     for (const cell of closed) cell.set(undefined);
+    // First, because a result may change its buffer.
     await batch.save();
+    const results = this.results(groups, batch);
     if (!this.keepsEventTime) return { rows: results };
     const { sizeMs } = this.windows as Windows;
     return { rows: results, times: emitted.map((cell) => (cell.windowStart as number) + sizeMs - MICROSECOND) };
@@ -107,7 +117,7 @@ export class Aggregate implements Operator {
       const key = this.keyOf(row);
       const endsAfter = Math.max(time, closedUpTo);
       let start = windows.lastStart(time);
-      if (start + sizeMs <= endsAfter) batch.counts.lateRows++;
+      if (start + sizeMs <= endsAfter) batch.dropLate(time, start + sizeMs);
       for (; start + sizeMs > endsAfter; start -= slideMs) {
         cells.push(batch.cell(key, start));
         rows.push(row);
@@ -123,12 +133,10 @@ export class Aggregate implements Operator {
     return [...stored, ...updated.filter((cell) => !cell.stored && (cell.windowStart as number) < bound)];
   }
 
-  private async allCells(batch: OperatorBatch): Promise<Cell[]> {
+  private async allGroups(batch: OperatorBatch): Promise<Group[]> {
     return (await batch.snapshot()).map(({ key, value }) => {
       const [start, groupingKey] = this.windows ? (key as ScheduledKey) : [undefined, key];
-      const cell = new Cell(groupingKey, start === undefined ? undefined : Number(start));
-      cell.fill(value);
-      return cell;
+      return { key: groupingKey, windowStart: start === undefined ? undefined : Number(start), value };
     });
   }
 
@@ -146,15 +154,26 @@ export class Aggregate implements Operator {
     }
   }
 
-  private results(cells: readonly Cell[], batch: OperatorBatch): unknown[] {
+  private results(groups: readonly Group[], batch: OperatorBatch): unknown[] {
     const results: unknown[] = [];
-    batch.eachCell(cells, ({ key, windowStart, value }) => {
+    batch.eachCell(groups, ({ key, windowStart, value }) => {
       const result: Buffers = this.windows ? { key, window: this.windows.at(windowStart as number) } : { key };
       for (const [output, aggregator] of this.outputs) result[output] = aggregator.result((value as Buffers)[output]);
       results.push(result);
     });
     return results;
   }
+}
+
+/** A user's aggregator may keep its row, which other outputs and windows get too, and may start all keys from one object. */
+function isolated(aggregator: Aggregator<unknown>): Aggregator<unknown> {
+  return {
+    name: aggregator.name,
+    ...(aggregator.schema !== undefined && { schema: aggregator.schema }),
+    initial: () => copyRow(settled(aggregator.initial())),
+    add: (buffer, row) => settled(aggregator.add(buffer, copyRow(row))),
+    result: (buffer) => settled(aggregator.result(buffer)),
+  };
 }
 
 function checkedOutputs(aggregators: Aggregators<unknown>): [string, Aggregator<unknown>][] {

@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
-import { checkFunction } from '../arguments';
+import { checkFunction, settled } from '../arguments';
 import type { Schema } from '../plan/schema';
+import { Warnings } from '../warnings';
 
 /** Folds rows of type `T` into a buffer `B`, which is the stored state and must be plain data, and reports an `R`. */
 export interface Aggregator<T, B = unknown, R = unknown> {
@@ -17,7 +18,20 @@ export interface Aggregator<T, B = unknown, R = unknown> {
 
 /** As in SQL, the built-in aggregators skip null and undefined, and all but `count` give null if there was nothing else. */
 type Field<T, V> = (row: T) => V | null | undefined;
+type Numeric = number | bigint;
 type Comparable = number | bigint | string | Date;
+
+/** The `add` functions that keep no part of a row. */
+const builtIn = new WeakSet<object>();
+
+export function isBuiltIn(aggregator: Aggregator<unknown>): boolean {
+  return builtIn.has(Reflect.get(aggregator, 'add'));
+}
+
+function countRow(n: number): number {
+  return n + 1;
+}
+builtIn.add(countRow);
 
 /** Defines a custom aggregator. It only helps TypeScript to infer the types. */
 export function aggregator<T, B, R>(definition: Aggregator<T, B, R>): Aggregator<T, B, R> {
@@ -27,16 +41,32 @@ export function aggregator<T, B, R>(definition: Aggregator<T, B, R>): Aggregator
 /** Counts rows, or those in which `field` has a value. */
 export function count<T>(field?: Field<T, unknown>): Aggregator<T, number, number> {
   const base = { name: 'count', schema: 'number', initial: () => 0, result: (n: number) => n } as const;
-  if (field === undefined) return { ...base, add: (n) => n + 1 };
-  return { ...base, add: skippingNulls('count', field, (n: number) => n + 1) };
+  return { ...base, add: field === undefined ? countRow : skippingNulls('count', field, countRow) };
 }
 
-export function sum<T>(field: Field<T, number>): Aggregator<T, number | null, number | null> {
+/** Numbers add up as JavaScript's do, with a warning once that is no longer exact to the unit. Bigints are always exact. */
+export function sum<T>(field: Field<T, number>): Aggregator<T, number | null, number | null>;
+export function sum<T>(field: Field<T, bigint>): Aggregator<T, bigint | null, bigint | null>;
+export function sum<T>(field: Field<T, Numeric>): Aggregator<T, Numeric | null, Numeric | null> {
+  const warnings = new Warnings();
   return {
     name: 'sum',
     schema: 'number',
     initial: () => null,
-    add: skippingNulls('sum', field, (total: number | null, value) => (total ?? 0) + numeric('sum', value)),
+    add: skippingNulls('sum', field, (buffer: Numeric | null, value) => {
+      const total = buffer ?? 0;
+      if (typeof value === 'bigint' || typeof total === 'bigint') return whole(total) + whole(value);
+      const next = total + numeric('sum', value);
+      if (Math.abs(next) <= Number.MAX_SAFE_INTEGER || !staysFinite('sum', next, value, warnings)) return next;
+      if (next - total !== value || next - value !== total) {
+        warnings.once(
+          'inexact',
+          () =>
+            `A sum has passed 2^53, where numbers are rounded: ${total} + ${value} gave ${next}. To keep it exact from here on, have its function return a bigint.`,
+        );
+      }
+      return next;
+    }),
     result: (total) => total,
   };
 }
@@ -50,6 +80,7 @@ export function max<T, V extends Comparable>(field: Field<T, V>): Aggregator<T, 
 }
 
 export function mean<T>(field: Field<T, number>): Aggregator<T, { count: number; sum: number }, number | null> {
+  const warnings = new Warnings();
   return {
     name: 'mean',
     schema: { count: 'number', sum: 'number' },
@@ -57,6 +88,7 @@ export function mean<T>(field: Field<T, number>): Aggregator<T, { count: number;
     add: skippingNulls('mean', field, (buffer: { count: number; sum: number }, value) => {
       buffer.sum += numeric('mean', value);
       buffer.count++;
+      staysFinite('mean', buffer.sum, value, warnings);
       return buffer;
     }),
     result: (buffer) => (buffer.count === 0 ? null : buffer.sum / buffer.count),
@@ -76,6 +108,7 @@ export function stdev<T>(
   options: { sample?: boolean } = {},
 ): Aggregator<T, Moments, number | null> {
   checkOptionNames('stdev', options, ['sample']);
+  const warnings = new Warnings();
   const lostDegrees = options.sample === true ? 1 : 0;
   return {
     name: 'stdev',
@@ -86,6 +119,7 @@ export function stdev<T>(
       const step = delta / ++moments.count;
       moments.mean += step;
       moments.m2 += delta * (delta - step);
+      staysFinite('stdev', moments.m2, value, warnings);
       return moments;
     }),
     result: (moments) => (moments.count > lostDegrees ? Math.sqrt(moments.m2 / (moments.count - lostDegrees)) : null),
@@ -105,7 +139,8 @@ function extreme<T, V extends Comparable>(
         throw invalidArgument(`${name} takes numbers, bigints, strings or dates, not ${show(value)}.`);
       if (best !== null && typeof best !== typeof value)
         throw invalidArgument(`${name} cannot compare ${show(value)} with ${show(best)}. Convert them to one type.`);
-      return best === null || beats(value, best) ? value : best;
+      if (best !== null && !beats(value, best)) return best;
+      return typeof value === 'object' ? (new Date(value) as V) : value;
     }),
     result: (best) => best,
   };
@@ -113,16 +148,34 @@ function extreme<T, V extends Comparable>(
 
 function skippingNulls<T, V, B>(name: string, field: Field<T, V>, add: (buffer: B, value: V) => B) {
   checkFunction(name, field);
-  return (buffer: B, row: T): B => {
-    const value = field(row);
+  const addRow = (buffer: B, row: T): B => {
+    const value = settled(field(row));
     return value === null || value === undefined ? buffer : add(buffer, value);
   };
+  builtIn.add(addRow);
+  return addRow;
 }
 
 /** One NaN, or one string, would spoil the state for good. */
 function numeric(name: string, value: unknown): number {
   if (typeof value === 'number' && !Number.isNaN(value)) return value;
   throw invalidArgument(`${name} takes numbers, not ${show(value)}. Convert the value, or return null to skip it.`);
+}
+
+/** No later row can bring a buffer back from an infinity. */
+function staysFinite(name: string, buffer: number, value: number, warnings: Warnings): boolean {
+  if (Number.isFinite(buffer)) return true;
+  warnings.once(
+    'infinite',
+    () =>
+      `A ${name} became ${buffer} when it took ${value}, and its key's result will never be finite again. Return null to skip such values.`,
+  );
+  return false;
+}
+
+function whole(value: unknown): bigint {
+  if (typeof value === 'bigint' || Number.isInteger(value)) return BigInt(value as Numeric);
+  throw invalidArgument(`sum cannot add ${show(value)} and a bigint. Convert the values to one type.`);
 }
 
 function isComparable(value: unknown): boolean {

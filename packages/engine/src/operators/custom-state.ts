@@ -4,6 +4,7 @@ import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../plan/desc
 import { checkSchema, type Schema } from '../plan/schema';
 import { bytesOfKey, KeyMap } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
+import type { OperatorBatch } from '../runtime/operator-batch';
 import { timerSchedule, type Clock } from '../runtime/schedule';
 import type { Cell } from '../runtime/shard';
 
@@ -27,44 +28,66 @@ export interface State<S> {
   /** Throws if there is no state. */
   get(): S;
   getOption(): S | undefined;
-  /** Call it after changing what `get` returned, too. The value is encoded when the batch ends. */
+  /** Call it after changing what `get` returned, too. The value is captured when the function returns. */
   update(value: S): void;
   remove(): void;
 }
 
+const UNREAD = Symbol('unread');
+
+/** What a call does to its state counts only if it calls `update` or `remove`, and only when it has returned. */
 export class StateHandle implements State<unknown> {
   private open = true;
+  private value: unknown = UNREAD;
+  private updated = false;
 
-  constructor(private readonly target: Cell) {}
+  constructor(
+    private readonly target: Cell,
+    protected readonly batch: OperatorBatch,
+  ) {}
 
   exists(): boolean {
-    return this.cell.value !== undefined;
+    const { cell } = this;
+    return (this.value === UNREAD ? cell.value : this.value) !== undefined;
   }
 
   get(): unknown {
     if (!this.exists()) throw invalidArgument('The key has no state. Check exists() first, or use getOption().');
-    return this.cell.value;
+    return this.getOption();
   }
 
   getOption(): unknown {
-    return this.cell.value;
+    const { cell } = this;
+    if (this.value === UNREAD) this.value = this.batch.lend(cell);
+    return this.value;
   }
 
   update(value: unknown): void {
     if (value === undefined) throw invalidArgument('undefined cannot be a state. Call remove() instead.');
-    this.cell.set(value);
+    this.set(value);
   }
 
   remove(): void {
-    this.cell.set(undefined);
+    this.set(undefined);
   }
 
   close(): void {
     this.open = false;
+    if (this.updated) this.batch.keep(this.target, this.value);
+  }
+
+  private set(value: unknown): void {
+    this.checkOpen();
+    this.value = value;
+    this.updated = true;
+  }
+
+  private checkOpen(): void {
+    if (!this.open) throw invalidArgument('A state was used after its call had returned. Use it synchronously.');
   }
 
   protected get cell(): Cell {
-    if (!this.open) throw invalidArgument('A state was used after its call had returned. Use it synchronously.');
+    this.checkOpen();
     return this.target;
   }
 }

@@ -20,6 +20,7 @@ export function dropDuplicates(
     description: { ...keyed.description, schema: { origin: 'derived', value: 'number' } },
     keepsEventTime: true,
     timeoutFor,
+    keepsStateMs: delayMs,
     async run(all, batch) {
       const input = batch.withoutLateRows(all);
       const cells = batch.cellsOf(input.rows, keyOf);

@@ -1,6 +1,7 @@
 import type { Key } from '@statekeep/core';
 import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
 import { checkChoice, settled } from '../arguments';
+import { copyKey, copyRow } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
 import { rowsIn } from '../runtime/row-steps';
@@ -32,10 +33,10 @@ class GroupStateHandle extends StateHandle implements GroupState<unknown> {
   constructor(
     cell: Cell,
     readonly hasTimedOut: boolean,
-    private readonly batch: OperatorBatch,
+    batch: OperatorBatch,
     private readonly clock: Clock | undefined,
   ) {
-    super(cell);
+    super(cell, batch);
   }
 
   setTimeoutDuration(duration: Duration): void {
@@ -83,8 +84,9 @@ export function groupsWithState(
       const rows: unknown[] = [];
       const visit = (cell: Cell, group: unknown[] | undefined): void => {
         const state = new GroupStateHandle(cell, group === undefined, batch, clock);
-        // A generator uses the state while it is read.
-        for (const row of rowsIn(settled(call(cell.key, group ?? [], state)) ?? [])) rows.push(row);
+        const result = rowsIn(settled(call(copyKey(cell.key), group ?? [], state)) ?? []);
+        // A generator goes on to change the state that it has just yielded.
+        for (const row of result) rows.push(Array.isArray(result) ? settled(row) : copyRow(settled(row)));
         state.close();
       };
 

@@ -1,7 +1,9 @@
 import type { Key } from '@statekeep/core';
 import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
 import { checkFunction, settled } from '../arguments';
+import { copyKey } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
+import type { OperatorBatch } from '../runtime/operator-batch';
 import type { Cell } from '../runtime/shard';
 import { millisOf, type Duration } from '../time';
 import {
@@ -28,9 +30,10 @@ export interface MapState<S> extends State<S> {
 class MapStateHandle extends StateHandle implements MapState<unknown> {
   constructor(
     cell: Cell,
+    batch: OperatorBatch,
     private readonly timingOut: boolean,
   ) {
-    super(cell);
+    super(cell, batch);
   }
 
   isTimingOut(): boolean {
@@ -60,20 +63,23 @@ export function mapWithState(
     keepsEventTime: idleMs === undefined,
     initialState: initialStateOf(options.initialState),
     timeoutFor,
+    keepsStateMs: idleMs,
     async run(input, batch) {
       const rows: unknown[] = [];
       const times: number[] = [];
       const emits = (cell: Cell, row: unknown, timingOut: boolean): boolean => {
-        const state = new MapStateHandle(cell, timingOut);
-        const result = settled(call(cell.key, row, state));
+        const state = new MapStateHandle(cell, batch, timingOut);
+        const result = settled(call(copyKey(cell.key), row, state));
         state.close();
         if (result !== undefined) rows.push(result);
         return result !== undefined;
       };
 
       const cells = batch.cellsOf(input.rows, keyOf);
+      for (const cell of cells) cell.laterCalls++;
       await batch.load();
       batch.eachCell(cells, (cell, i) => {
+        cell.laterCalls--;
         if (emits(cell, input.rows[i], false) && input.times !== undefined) times.push(input.times[i] as number);
         cell.timeout = timeoutFor(cell.value, batch.time);
       });

@@ -1,6 +1,7 @@
 import { msgpackCodec, type Key } from '@statekeep/core';
 import { checkOptionNames } from '@statekeep/core/internal';
-import { checkFunction } from '../arguments';
+import { checkFunction, settled } from '../arguments';
+import { copyKey } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
 import { initialStateOf, keyedOperator, STATE_OPTIONS, type StateOptions } from './custom-state';
 
@@ -27,16 +28,12 @@ export function updateStateByKey(
       const rows: unknown[] = [];
       batch.eachCell(await batch.loadAll(), (cell) => {
         const group = groups.get(cell);
-        if (group !== undefined) {
-          cell.set(update(group, cell.value, cell.key));
-          cell.touchedAt = undefined;
-        } else {
-          // Most idle keys do not change and need no write. Only their bytes tell, as the function may change a state in place.
-          const before = Buffer.from(codec.encode(cell.value));
-          const next = update([], cell.value, cell.key);
-          cell.value = next;
-          cell.changed = next === undefined || !before.equals(codec.encode(next));
-        }
+        // Most idle keys do not change and need no write. Only their bytes tell, as the function may change a state in place.
+        const before = group === undefined ? Buffer.from(codec.encode(cell.value)) : undefined;
+        const next = settled(update(group ?? [], cell.value, copyKey(cell.key)));
+        if (group !== undefined) cell.touchedAt = undefined;
+        if (next !== undefined && before?.equals(codec.encode(next)) === true) cell.value = next;
+        else batch.keep(cell, next);
         if (cell.value !== undefined) rows.push([cell.key, cell.value]);
       });
       await batch.save();

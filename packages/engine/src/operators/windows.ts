@@ -8,7 +8,7 @@ export interface WindowOptions<T> {
   size: Duration;
   /** The step from one window to the next. By default it is `size`, which makes tumbling windows. */
   slide?: Duration;
-  /** Windows start at multiples of `slide` from the epoch, plus this. */
+  /** Windows start at multiples of `slide` from the epoch, plus this. It may be negative: -8 hours gives days in UTC+8. */
   offset?: Duration;
   /** For a stream with no watermark, whose windows never close. */
   eventTime?: (row: T) => Time;
@@ -31,7 +31,7 @@ export class Windows {
     const { size, slide = size, offset = 0, eventTime } = options;
     this.sizeMs = millisOf("A window's size", size, 1);
     this.slideMs = millisOf("A window's slide", slide, 1);
-    this.offsetMs = millisOf("A window's offset", offset, 0) % this.slideMs;
+    this.offsetMs = ((millisOf("A window's offset", offset, -MAX_TIME) % this.slideMs) + this.slideMs) % this.slideMs;
     this.eventTime = eventTime;
     if (this.slideMs > this.sizeMs)
       throw invalidArgument("A window's slide cannot be longer than its size: some rows would be in no window.");

@@ -2,6 +2,7 @@ import { hasCode } from '@statekeep/core/internal';
 import { wholeBatchOf } from '../checkpoint/read-log';
 import type { OpenBatch } from '../checkpoint/records';
 import { QueryError } from '../errors';
+import { BatchClock } from '../runtime/batch-clock';
 import type { SinkWriter } from '../sink';
 import type { Source } from '../source';
 import { Input } from './input';
@@ -18,6 +19,7 @@ const DEFAULT_RETENTION = 100;
 /** Runs batches one at a time: logs the offset, runs the plan, commits the state, feeds the sink, logs the commit. */
 export class MicroBatches {
   private readonly telemetry = new Telemetry();
+  private readonly clock: BatchClock;
   private input: Input | undefined;
   private sink: SinkWriter<unknown> | undefined;
 
@@ -26,7 +28,9 @@ export class MicroBatches {
     private readonly owned: Owned,
     private readonly options: EngineOptions,
     private readonly signal: AbortSignal,
-  ) {}
+  ) {
+    this.clock = new BatchClock(owned.settings.clock);
+  }
 
   async open(): Promise<void> {
     const { log, runner, config } = this.owned;
@@ -35,11 +39,12 @@ export class MicroBatches {
     this.sink = await this.options.sink.open({ batchId: runner.position.version, replayed, config });
   }
 
-  /** Runs the batch that was left open, or else one with new input, if there is any. */
+  /** Runs the batch that was left open, or one for a backlog, or else one with new input, if there is any. */
   async runInput(): Promise<Progress | undefined> {
     const watch = new Stopwatch();
     const { open } = this.owned.log.entry;
     if (open !== undefined) return this.runWithRetries(open, undefined, watch);
+    if (this.owned.runner.hasBacklog) return this.runNew([], undefined, watch);
     const batch = await watch.time('read', () => this.opened.input.next());
     return batch && this.runNew(batch.rows, batch.offset, watch);
   }
@@ -54,9 +59,9 @@ export class MicroBatches {
     return due ? this.runNew([], undefined, new Stopwatch()) : undefined;
   }
 
-  /** Time never runs backwards from batch to batch, whatever the clock does. */
   now(): number {
-    return Math.max(this.owned.settings.clock(), this.owned.log.entry.batch?.time ?? -Infinity);
+    const last = this.owned.log.entry.batch?.time;
+    return this.owned.runner.hasBacklog && last !== undefined ? last : this.clock.after(last);
   }
 
   async close(): Promise<void> {

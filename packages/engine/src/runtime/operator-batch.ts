@@ -1,19 +1,24 @@
 import type { Entry, Key } from '@statekeep/core';
-import { invalidArgument, show, warn } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/internal';
 import { QueryError } from '../errors';
-import type { OperatorDescription, StateSchema } from '../plan/description';
-import { classOf, observeSchema } from '../plan/schema';
+import { groupingKeyOf, type OperatorDescription, type StateSchema } from '../plan/description';
 import { settleAll } from '../settle';
+import { showTime } from '../time';
+import type { Warnings } from '../warnings';
+import { copyKey, copyState } from './copies';
+import { DUE_BYTES, DueEntries, ENTRY_BYTES, sizeOf, type DueEntry } from './due-entries';
 import { inKeyOrder, KeyMap } from './key-map';
 import type { Rows } from './row-steps';
-import { dueBound, type ScheduledKey } from './schedule';
+import { dueBound } from './schedule';
 import { Cell, type Shard } from './shard';
 import type { StateRules } from './state-rules';
+import { StateWatch } from './state-watch';
 import type { Watermark } from './watermark';
 
-/** How many of a batch's states go into an observed schema. */
-const SAMPLES = 4;
-const warnedOfClass = new WeakSet<StateRules>();
+/** A state's size is not known until it is read, so those that have timed out are read this many at a time. */
+const TIMEOUTS_PER_READ = 64;
+/** How many of a store's keys, from each end, the keys after a restart are compared with. */
+const KEY_SAMPLES = 8;
 
 export interface OperatorBatchSetup {
   readonly operator: StateRules;
@@ -26,6 +31,11 @@ export interface OperatorBatchSetup {
   readonly partitionOf: (key: Key, initial: boolean) => number;
   readonly ordered: boolean;
   readonly expirySecs: number;
+  readonly warnings: Warnings;
+  /** An earlier operator has left a backlog. Its rows are still to come, so nothing is due here yet. */
+  readonly waits: boolean;
+  /** No key has come since the query started. */
+  readonly restarted: boolean;
 }
 
 /** What an operator works with in one batch: its keys' cells, over all the partitions that the batch covers. */
@@ -33,7 +43,10 @@ export class OperatorBatch {
   readonly counts = { updatedKeys: 0, removedKeys: 0, timedOutKeys: 0, lateRows: 0 };
   readonly time: number;
   readonly watermark: Watermark;
-  schema: StateSchema;
+  /** More was due than the batch took on. */
+  hasBacklog = false;
+  hasKeys = false;
+  private readonly watch: StateWatch;
   private readonly keys = this.newCells(undefined);
   private readonly windows = new Map<number, KeyMap<Cell>>();
   /** Set while cells are made for keys that were found in a shard, which need no routing. */
@@ -41,7 +54,16 @@ export class OperatorBatch {
 
   constructor(private readonly setup: OperatorBatchSetup) {
     ({ time: this.time, watermark: this.watermark } = setup);
-    this.schema = setup.description.schema;
+    this.watch = new StateWatch(
+      setup.description.schema,
+      this.step,
+      setup.operator.codec !== undefined,
+      setup.warnings,
+    );
+  }
+
+  get schema(): StateSchema {
+    return this.watch.schema;
   }
 
   /** It goes through the stores, so that the user's objects are copied and a replay starts from the same state. */
@@ -49,10 +71,12 @@ export class OperatorBatch {
     const { operator, shards, partitionOf, batchId } = this.setup;
     if (batchId !== 0 || operator.initialState === undefined) return;
     for (const [key, value] of operator.initialState) {
-      const cell = new Cell(key, undefined);
+      const shard = shards.get(partitionOf(key, true));
+      if (shard === undefined) continue;
+      const cell = new Cell(key, undefined, shard);
       cell.set(value);
       cell.timeout = operator.timeoutFor?.(value, this.time);
-      shards.get(partitionOf(key, true))?.cells.push(cell);
+      shard.cells.push(cell);
     }
     await this.save();
     for (const shard of shards.values()) shard.cells.length = 0;
@@ -64,6 +88,18 @@ export class OperatorBatch {
     let cells = this.windows.get(windowStart);
     if (cells === undefined) this.windows.set(windowStart, (cells = this.newCells(windowStart)));
     return cells.obtain(key);
+  }
+
+  /** A key's state for one call, which may change it freely. It is a copy unless nothing else will need it. */
+  lend(cell: Cell): unknown {
+    return cell.laterCalls > 0 || cell.changed ? copyState(cell.value, this.setup.operator.codec) : cell.value;
+  }
+
+  /** Makes `state`, as it is now, the key's state. After a key's last call the store's own encoding is the copy. */
+  keep(cell: Cell, state: unknown): void {
+    if (state !== undefined && this.watch.wantsMore) this.watch.see(cell.key, state);
+    cell.set(cell.laterCalls > 0 ? copyState(state, this.setup.operator.codec) : state);
+    if (cell.laterCalls === 0 && typeof state === 'object') cell.shard.write(cell);
   }
 
   /** Calls the user's code on rows that have no key yet, so that a failure names the batch and the row. */
@@ -78,12 +114,12 @@ export class OperatorBatch {
   }
 
   /** Calls the user's code on cells, so that a failure names the batch and the key. */
-  eachCell(cells: readonly Cell[], visit: (cell: Cell, i: number) => void): void {
+  eachCell<C extends Pick<Cell, 'key'>>(cells: readonly C[], visit: (cell: C, i: number) => void): void {
     let i = 0;
     try {
-      for (; i < cells.length; i++) visit(cells[i] as Cell, i);
+      for (; i < cells.length; i++) visit(cells[i] as C, i);
     } catch (error) {
-      throw this.blame(cells[i] as Cell, error);
+      throw this.blame((cells[i] as C).key, error);
     }
   }
 
@@ -110,30 +146,60 @@ export class OperatorBatch {
     const { previous } = this.watermark;
     const { rows, times } = input;
     if (previous === null || times === undefined) return input;
-    const onTime = rows.filter((_, i) => (times[i] as number) > previous);
-    this.counts.lateRows += rows.length - onTime.length;
-    return { rows: onTime, times: times.filter((time) => time > previous) };
+    for (const time of times) if (time <= previous) this.dropLate(time, time);
+    return {
+      rows: rows.filter((_, i) => (times[i] as number) > previous),
+      times: times.filter((time) => time > previous),
+    };
   }
 
+  /** Counts a late row. `deadline` is the time that the watermark has reached: the row's own, or its window's end. */
+  dropLate(time: number, deadline: number): void {
+    if (this.counts.lateRows++ > 0) return;
+    this.setup.warnings.once(`late rows in ${this.step}`, () => {
+      const watermark = this.watermark.previous as number;
+      const window = deadline === time ? '' : `, its window ended at ${showTime(deadline)}`;
+      return `In batch ${this.setup.batchId}, ${this.step} dropped a late row: its event time is ${showTime(time)}${window}, and newer rows had moved the watermark to ${showTime(watermark)}. If rows come this far out of order, give withWatermark a longer delay. If the watermark is wrong, go on from \`statekeep savepoint <checkpoint> <target> --reset-watermark\`. Further late rows are only counted, in the progress's lateRows.`;
+    });
+  }
+
+  /** Loads the cells of the batch's rows. */
   async load(): Promise<void> {
-    await settleAll(this.setup.shards.values(), (shard) => shard.load());
+    await this.loadCells();
+    const cells = [...this.setup.shards.values()].map((shard) => shard.cells);
+    this.hasKeys = cells.some((some) => some.length > 0);
+    if (this.setup.restarted && this.hasKeys && !cells.some((some) => some.some((cell) => cell.stored)))
+      await this.compareKeys(cells.flat().map((cell) => cell.key));
   }
 
   /** The loaded cells of the keys whose timeout has passed and that `load` has not already fetched, earliest first. */
   async timedOut(): Promise<Cell[]> {
-    const due = await this.takeDue(([, key], hadState) => ({ cell: this.cell(key), hadState }));
-    const idle = due.filter(({ cell }) => !cell.loaded);
-    await this.load();
-    // A timeout goes with the state that it was set on, which may have expired or been dropped by a tool.
-    const cells = idle.filter(({ cell, hadState }) => cell.stored || hadState === false).map(({ cell }) => cell);
+    let room = this.dueBudget();
+    const due = await this.takeDue();
+    const cells: Cell[] = [];
+    let from = 0;
+    for (; from < due.length && room > 0; from += TIMEOUTS_PER_READ) {
+      const idle = due
+        .slice(from, from + TIMEOUTS_PER_READ)
+        .map(({ place, key, value }) => ({ cell: this.found(place, key[1]), hadState: value }))
+        .filter(({ cell }) => !cell.loaded);
+      await this.loadCells();
+      for (const { cell, hadState } of idle) {
+        room -= sizeOf(cell.value);
+        // A timeout goes with the state that it was set on, which may have expired or been dropped by a tool.
+        if (cell.stored || hadState === false) cells.push(cell);
+        else this.warnOfLostTimeout(cell);
+      }
+    }
+    if (from < due.length) this.leaveBacklog(Number(due[from]?.key[0]));
     this.counts.timedOutKeys += cells.length;
-    return inKeyOrder(cells, (cell) => [cell.storedTimeout ?? null, cell.key]);
+    return cells;
   }
 
   /** The loaded cells of the stored windows that the watermark has passed. */
-  closedWindows(): Promise<Cell[]> {
-    return this.takeDue(([start, key], value) => {
-      const cell = this.cell(key, Number(start));
+  async closedWindows(): Promise<Cell[]> {
+    return (await this.takeDue()).map(({ place, key: [start, key], value }) => {
+      const cell = this.found(place, key, Number(start));
       if (!cell.loaded) cell.fill(value);
       return cell;
     });
@@ -141,14 +207,18 @@ export class OperatorBatch {
 
   /** Loads every stored key without refreshing it, and returns all the cells in key order. */
   async loadAll(): Promise<Cell[]> {
+    const fresh = [...this.setup.shards.values()].flatMap((shard) => shard.cells);
     const found = await this.scan();
     for (const [shard, entries] of found) {
-      this.adopt(shard, entries, ({ key, value, touchedAt }) => {
-        const cell = this.cell(key);
+      for (const { key, value, touchedAt } of entries) {
+        const cell = this.found(shard, key);
         cell.fill(value);
         cell.touchedAt = touchedAt;
-      });
+      }
     }
+    this.hasKeys = fresh.length > 0;
+    if (this.setup.restarted && this.hasKeys && !fresh.some((cell) => cell.stored))
+      await this.compareKeys(fresh.map((cell) => cell.key));
     return inKeyOrder(
       found.flatMap(([shard]) => shard.cells),
       (cell) => cell.key,
@@ -163,33 +233,23 @@ export class OperatorBatch {
 
   async save(): Promise<void> {
     const saved = await settleAll(this.setup.shards.values(), (shard) =>
-      shard.save((cell, error) => this.blame(cell, error)),
+      shard.save((cell, error) => this.blame(cell.key, error)),
     );
     for (const { updated, removed } of saved) {
       this.counts.updatedKeys += updated.length;
       this.counts.removedKeys += removed;
+      for (const { key, value } of updated) {
+        if (!this.watch.wantsMore) break;
+        this.watch.see(key, value);
+      }
     }
-    for (const { key, value } of saved.flatMap(({ updated }) => updated.slice(0, SAMPLES)).slice(0, SAMPLES)) {
-      const observed = this.schema.origin === 'observed' && { value: observeSchema(value, this.schema.value) };
-      this.schema = { ...this.schema, key: observeSchema(key, this.schema.key), ...observed };
-      this.warnOfClass(value);
-    }
-  }
-
-  /** Its methods work until the batch ends, so the mistake would show only later, as a TypeError. */
-  private warnOfClass(state: unknown): void {
-    const { operator } = this.setup;
-    const name = operator.codec === undefined && !warnedOfClass.has(operator) ? classOf(state) : undefined;
-    if (name === undefined) return;
-    warnedOfClass.add(operator);
-    warn(`The state of ${this.step} is a ${name}, and will come back without its methods. Give the operator a codec.`);
   }
 
   private get step(): string {
     return `operator ${this.setup.description.id} (${this.setup.description.name})`;
   }
 
-  private blame({ key }: Cell, error: unknown): QueryError {
+  private blame(key: Key, error: unknown): QueryError {
     return new QueryError('FUNCTION_FAILED', { batchId: this.setup.batchId, step: this.step, key }, error);
   }
 
@@ -197,28 +257,70 @@ export class OperatorBatch {
     return new KeyMap((key) => {
       const shard = this.foundIn ?? this.setup.shards.get(this.setup.partitionOf(key, false));
       if (shard === undefined) throw invalidArgument(`The key ${show(key)} belongs in another partition than its row.`);
-      const cell = new Cell(key, windowStart);
+      const cell = new Cell(copyKey(key), windowStart, shard);
       shard.cells.push(cell);
       return cell;
     });
   }
 
-  private adopt<T, R>(shard: Shard, found: readonly T[], toCell: (item: T) => R): R[] {
-    this.foundIn = shard;
-    const results = found.map(toCell);
-    this.foundIn = undefined;
-    return results;
+  private async loadCells(): Promise<void> {
+    await settleAll(this.setup.shards.values(), (shard) => shard.load());
   }
 
-  private async takeDue<R>(toCell: (key: ScheduledKey, value: unknown) => R): Promise<R[]> {
-    const { operator, shards, ordered } = this.setup;
+  /** The cell of a key that a shard has, and that so needs no routing. */
+  private found(shard: Shard, key: Key, windowStart?: number): Cell {
+    this.foundIn = shard;
+    const cell = this.cell(key, windowStart);
+    this.foundIn = undefined;
+    return cell;
+  }
+
+  private dueBudget(): number {
+    let cells = 0;
+    for (const shard of this.setup.shards.values()) cells += shard.cells.length;
+    return DUE_BYTES + 4 * ENTRY_BYTES * cells;
+  }
+
+  /** The earliest of the scheduled entries that are due, in key order. */
+  private async takeDue(): Promise<DueEntry<Shard>[]> {
+    const { operator, shards, ordered, waits } = this.setup;
     const { schedule } = operator;
-    if (schedule === undefined) return [];
+    if (schedule === undefined || waits) return [];
     const bound = dueBound(schedule, this.time, this.watermark);
-    const due = await settleAll(shards.values(), async (shard) =>
-      this.adopt(shard, await shard.takeDue(schedule, bound, ordered), (entry) => toCell(...entry)),
+    const due = new DueEntries<Shard>(this.dueBudget());
+    await settleAll(shards.values(), (shard) => shard.offerDue(due, schedule, bound, ordered));
+    const { entries, leftFrom } = due.finish();
+    if (leftFrom !== undefined) this.leaveBacklog(leftFrom);
+    return entries;
+  }
+
+  private leaveBacklog(from: number): void {
+    this.hasBacklog = true;
+    for (const shard of this.setup.shards.values()) shard.earliest = Math.min(shard.earliest, from);
+  }
+
+  private warnOfLostTimeout({ key }: Cell): void {
+    if (this.setup.expirySecs < 0 || this.setup.description.kind === 'dropDuplicates') return;
+    this.setup.warnings.once(
+      `lost timeouts in ${this.step}`,
+      () =>
+        `The timeout of the key ${show(key)} in ${this.step} did not fire, because its state had expired. Make stateExpirySecs longer than the timeouts.`,
     );
-    return due.flat();
+  }
+
+  private async compareKeys(fresh: readonly Key[]): Promise<void> {
+    const { shards, ordered, description, batchId } = this.setup;
+    if (batchId === 0) return;
+    const stored: Key[] = [];
+    // Keys sort by their type first, so a store with several types shows that at its ends.
+    const ranges = ordered ? [false, true].map((reverse) => ({ reverse, limit: KEY_SAMPLES })) : [{}];
+    for (const { state } of shards.values()) {
+      if (stored.length >= 2 * KEY_SAMPLES) break;
+      for (const range of ranges)
+        for await (const [key] of state.iterator(range))
+          if (stored.push(groupingKeyOf(description.stores[0] ?? {}, key)) % KEY_SAMPLES === 0) break;
+    }
+    this.watch.compareKeys(fresh, stored);
   }
 
   /** Leaves out what lazy expiry has not swept yet: no later batch might come to show that it has gone. */

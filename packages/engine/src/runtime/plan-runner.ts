@@ -9,12 +9,14 @@ import {
 } from '../plan/description';
 import { describePlan, operatorStepsOf, type OperatorStep, type Plan } from '../plan/plan';
 import { settleAll } from '../settle';
+import { showTime } from '../time';
+import { Warnings } from '../warnings';
 import { OperatorBatch } from './operator-batch';
-import { runRowStep, type Rows } from './row-steps';
+import { runRowStep, type Rows, type WatermarkStep } from './row-steps';
 import { dueBound, firstScheduled } from './schedule';
 import { Shard } from './shard';
 import { abortAll, StoreSet, type StateVersion } from './store-set';
-import { advance, NO_WATERMARK, type Watermark } from './watermark';
+import { advance, holdStill, NO_WATERMARK, type Advance, type Watermark } from './watermark';
 
 /** All that a runner needs in order to go on from between two batches. It is JSON, for the caller to keep. */
 export interface Position extends StateVersion {
@@ -69,6 +71,11 @@ export class PlanRunner {
   position = FIRST_POSITION;
   /** With the schemas that have been observed so far. */
   operators: readonly OperatorDescription[];
+  /** The last batch left work that was due. Until it is done, run batches with no rows and that batch's time. */
+  hasBacklog = false;
+  private readonly warnings = new Warnings();
+  /** The operators that have had a key since this runner was made. */
+  private readonly active = new Set<number>();
   private readonly steps: readonly OperatorStep[];
   private readonly stores: StoreSet;
   private nextSweepAt = Infinity;
@@ -99,17 +106,19 @@ export class PlanRunner {
     this.nextSweepAt = firstSweep(await settleAll(opened.values(), (store) => store.metrics()));
     await abortAll(opened);
     this.position = completed;
+    this.hasBacklog = position.watermarks.some(({ next }) => next !== undefined);
+    this.warnOfShortExpiry();
     this.earliest.clear();
   }
 
   /** Whether a batch with no rows would fire a timeout, close a window or sweep expired state. It seldom has to read. */
   async isDue(now: number): Promise<boolean> {
-    if (this.nextSweepAt <= now) return true;
+    if (this.hasBacklog || this.nextSweepAt <= now) return true;
     const due = await settleAll(this.stores.stores, async (placed) => {
       const step = this.steps[placed.id.operatorId] as OperatorStep;
       const { schedule } = step.operator;
       if (schedule?.storeName !== placed.id.storeName) return false;
-      const bound = dueBound(schedule, now, this.watermarkOf(step));
+      const bound = dueBound(schedule, now, watermarkOf(step, this.position.watermarks));
       const from = this.earliest.get(placed.label) ?? -Infinity;
       if (from >= bound) return false;
       await using store = await this.stores.read(placed, this.position, now);
@@ -124,21 +133,25 @@ export class PlanRunner {
   async run(rows: readonly unknown[], time: number): Promise<PendingBatch> {
     const opened = await this.stores.open(this.position, time);
     try {
-      const operators = this.steps.map((step, id) => this.begin(step, id, opened, time));
-      const watermarks: Watermark[] = [];
+      const operators: Begun[] = [];
+      const advances: Advance[] = [];
+      let hasBacklog = false;
       let data: Rows = { rows };
-      let id = 0;
       for (const step of this.options.plan.steps) {
         if (step.type === 'operator') {
-          const { batch } = operators[id++] as Begun;
-          await batch.storeInitialState();
-          data = await step.operator.run(data, batch);
+          const watermark = watermarkOf(
+            step,
+            advances.map(({ during }) => during),
+          );
+          const begun = this.begin(step, operators.length, opened, { time, watermark, waits: hasBacklog });
+          operators.push(begun);
+          await begun.batch.storeInitialState();
+          data = await step.operator.run(data, begun.batch);
+          hasBacklog ||= begun.batch.hasBacklog;
         } else data = runRowStep(step, data, this.position.version);
-        if (step.type === 'withWatermark') {
-          const before = this.position.watermarks[watermarks.length] ?? NO_WATERMARK;
-          watermarks.push(advance(before, data.times ?? [], step.delayMs));
-        }
+        if (step.type === 'withWatermark') advances.push(this.advance(step, advances.length, data, time));
       }
+      const watermarks = advances.map((one) => (hasBacklog ? holdStill(one) : one.after));
       const labels = this.stores.stores.map(({ label }) => label);
       const commitIds = Object.fromEntries(labels.map((label) => [label, storeIn(opened, label).nextCommitId]));
       const position = { version: this.position.version + 1, commitIds, watermarks };
@@ -154,19 +167,44 @@ export class PlanRunner {
     }
   }
 
-  private watermarkOf({ watermark }: OperatorStep): Watermark {
-    return (watermark === undefined ? undefined : this.position.watermarks[watermark]) ?? NO_WATERMARK;
+  private advance(step: WatermarkStep, index: number, { times = [] }: Rows, now: number): Advance {
+    return advance(this.position.watermarks[index] ?? NO_WATERMARK, times, step, now, (stray) =>
+      this.warnings.once(
+        `strays in ${index}`,
+        () =>
+          `The event time ${showTime(stray)} is too far ahead to be believed, so it does not move the watermark. Its row still counts. This was in batch ${this.position.version}, at ${showTime(now)}. If such times are right, raise withWatermark's maxAhead. If not, filter those rows out, since their windows stay open.`,
+      ),
+    );
   }
 
-  private begin(step: OperatorStep, operatorId: number, opened: Opened, time: number): Begun {
+  private warnOfShortExpiry(): void {
+    const { stateExpirySecs } = this.options.settings;
+    for (const { id, name } of this.operators) {
+      const { keepsStateMs = 0 } = (this.steps[id] as OperatorStep).operator;
+      if (stateExpirySecs < 0 || stateExpirySecs * 1000 >= keepsStateMs) continue;
+      this.warnings.once(
+        `expiry of ${id}`,
+        () =>
+          `stateExpirySecs is ${stateExpirySecs}, but operator ${id} (${name}) needs a quiet key's state for ${keepsStateMs / 1000} seconds, and frees it by itself then. State that expires sooner is lost to its results. Raise stateExpirySecs, or leave it out.`,
+      );
+    }
+  }
+
+  private begin(step: OperatorStep, operatorId: number, opened: Opened, { time, watermark, waits }: Moment): Begun {
     const { provider, settings, partitions, partitionOf } = this.options;
     const shards = new Map<number, Shard>();
     const scheduled = new Map<string, Shard>();
+    const expirySecs = step.operator.outlivesExpiry === true && settings.stateExpirySecs >= 0 ? -1 : undefined;
     for (const partitionId of partitionIdsOf(partitions)) {
       const label = (storeName: string) => storeLabel({ operatorId, partitionId, storeName });
       const scheduledIn = label(step.operator.schedule?.storeName ?? STATE_STORE);
       const earliest = this.earliest.get(scheduledIn) ?? -Infinity;
-      const shard = new Shard(storeIn(opened, label(STATE_STORE)), opened.get(label(TIMER_STORE.name)), earliest);
+      const shard = new Shard(
+        storeIn(opened, label(STATE_STORE)),
+        opened.get(label(TIMER_STORE.name)),
+        earliest,
+        expirySecs,
+      );
       shards.set(partitionId, shard);
       scheduled.set(scheduledIn, shard);
     }
@@ -175,7 +213,10 @@ export class PlanRunner {
       description: this.operators[operatorId] as OperatorDescription,
       batchId: this.position.version,
       time,
-      watermark: this.watermarkOf(step),
+      watermark: waits ? { ...watermark, current: watermark.previous } : watermark,
+      waits,
+      restarted: !this.active.has(operatorId),
+      warnings: this.warnings,
       shards,
       partitionOf: (key, initial) => partitionOf(key, { operatorId, initial }),
       ordered: provider.capabilities.ordered,
@@ -197,6 +238,8 @@ export class PlanRunner {
     }));
     this.position = position;
     this.nextSweepAt = firstSweep(results);
+    this.hasBacklog = operators.some(({ batch }) => batch.hasBacklog);
+    for (const [id, { batch }] of operators.entries()) if (batch.hasKeys) this.active.add(id);
     for (const { scheduled } of operators)
       for (const [label, shard] of scheduled) this.earliest.set(label, shard.earliest);
     this.operators = this.operators.map((old) => ({ ...old, schema: (operators[old.id] as Begun).batch.schema }));
@@ -218,10 +261,20 @@ export class PlanRunner {
 
 type Opened = ReadonlyMap<string, StateStore>;
 
+interface Moment {
+  readonly time: number;
+  readonly watermark: Watermark;
+  readonly waits: boolean;
+}
+
 interface Begun {
   readonly batch: OperatorBatch;
   /** Its shards, by the label of their scheduled store. */
   readonly scheduled: ReadonlyMap<string, Shard>;
+}
+
+function watermarkOf({ watermark }: OperatorStep, watermarks: readonly Watermark[]): Watermark {
+  return (watermark === undefined ? undefined : watermarks[watermark]) ?? NO_WATERMARK;
 }
 
 function storeIn(opened: Opened, label: string): StateStore {

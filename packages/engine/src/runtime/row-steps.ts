@@ -2,6 +2,7 @@ import { invalidArgument, show } from '@statekeep/core/internal';
 import { settled } from '../arguments';
 import { QueryError } from '../errors';
 import { eventTimeOf } from '../time';
+import type { WatermarkRule } from './watermark';
 
 /** A batch's rows at some step. Once they have event times, each row's is at its index in `times`. */
 export interface Rows {
@@ -11,8 +12,12 @@ export interface Rows {
 
 /** A step that keeps no keyed state. */
 export type RowStep =
-  | { readonly type: 'map' | 'filter' | 'flatMap'; readonly apply: (row: unknown) => unknown }
-  | { readonly type: 'withWatermark'; readonly apply: (row: unknown) => unknown; readonly delayMs: number };
+  { readonly type: 'map' | 'filter' | 'flatMap'; readonly apply: (row: unknown) => unknown } | WatermarkStep;
+
+export interface WatermarkStep extends WatermarkRule {
+  readonly type: 'withWatermark';
+  readonly apply: (row: unknown) => unknown;
+}
 
 export function runRowStep({ type, apply }: RowStep, input: Rows, batchId: number): Rows {
   const rows: unknown[] = [];
@@ -27,7 +32,7 @@ export function runRowStep({ type, apply }: RowStep, input: Rows, batchId: numbe
       const result = settled(apply(input.rows[i]));
       if (type === 'map') emit(result);
       else if (type === 'withWatermark') times.push(eventTimeOf(result));
-      else if (type === 'flatMap') for (const row of rowsIn(result)) emit(row);
+      else if (type === 'flatMap') for (const row of rowsIn(result)) emit(settled(row));
       else if (result) emit(input.rows[i]);
     }
   } catch (error) {

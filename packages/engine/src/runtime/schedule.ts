@@ -32,18 +32,6 @@ export function timerEntries(key: Key, time: number, hasState: boolean): [Key, u
   ];
 }
 
-export async function scheduledBetween(
-  store: ReadStateStore,
-  schedule: Schedule,
-  from: number,
-  below: number,
-): Promise<[ScheduledKey, unknown][]> {
-  const found: [Key, unknown][] = [];
-  for await (const entry of store.iterator({ gte: [schedule.toKey(from)], lt: [schedule.toKey(below)] }))
-    found.push(entry);
-  return found as [ScheduledKey, unknown][];
-}
-
 /** The first scheduled time from `from` on, or Infinity. It takes one look-up where keys are ordered. */
 export async function firstScheduled(
   store: ReadStateStore,

@@ -1,7 +1,7 @@
 import type { Key, StateStore } from '@statekeep/core';
 import { hasCode } from '@statekeep/core/internal';
-import { settleAll } from '../settle';
-import { firstScheduled, scheduledBetween, timerEntries, type Schedule, type ScheduledKey } from './schedule';
+import type { DueEntries } from './due-entries';
+import { firstScheduled, timerEntries, type Schedule, type ScheduledKey } from './schedule';
 
 /** One entry's state during a batch. Operators change cells, and a shard writes them all at once. */
 export class Cell {
@@ -12,15 +12,20 @@ export class Cell {
   /** If set, a write leaves the entry's expiry counting from this time. */
   touchedAt: number | undefined = undefined;
   changed = false;
+  /** The store has taken `value` already, which may have changed since. */
+  written = false;
+  /** How many more calls for this key follow the present one in this batch. */
+  laterCalls = 0;
   /** What the stores held. */
   loaded = false;
   stored = false;
   storedTimeout: number | undefined = undefined;
 
   constructor(
-    /** The grouping key. */
+    /** The grouping key. No function is handed this very object. */
     readonly key: Key,
     readonly windowStart: number | undefined,
+    readonly shard: Shard,
   ) {}
 
   get storeKey(): Key {
@@ -42,16 +47,23 @@ export class Cell {
 /** One operator's stores in one partition, during one batch. */
 export class Shard {
   readonly cells: Cell[] = [];
+  /** The cells before this index are loaded. */
+  private loadedUpTo = 0;
+  private readonly writes: Promise<void>[] = [];
+  private failure: { cell: Cell; error: unknown } | undefined;
 
   constructor(
     readonly state: StateStore,
     private readonly timers: StateStore | undefined,
     /** Nothing is scheduled before this time, so most batches need not look. */
     public earliest: number,
+    /** Replaces `stateExpirySecs`. */
+    private readonly expirySecs: number | undefined,
   ) {}
 
   async load(): Promise<void> {
-    const cells = this.cells.filter((cell) => !cell.loaded);
+    const cells = this.cells.slice(this.loadedUpTo).filter((cell) => !cell.loaded);
+    this.loadedUpTo = this.cells.length;
     if (cells.length === 0) return;
     const [values, timeouts] = await Promise.all([
       this.state.getMany(cells.map((cell) => cell.storeKey)),
@@ -63,13 +75,27 @@ export class Shard {
     });
   }
 
-  /** The scheduled entries below `bound`. The caller must remove them all. */
-  async takeDue(schedule: Schedule, bound: number, ordered: boolean): Promise<[ScheduledKey, unknown][]> {
-    if (this.earliest >= bound) return [];
+  /** Offers the scheduled entries below `bound`. The caller must remove them all, or else lower `earliest` again. */
+  async offerDue(due: DueEntries<Shard>, schedule: Schedule, bound: number, ordered: boolean): Promise<void> {
+    if (this.earliest >= bound) return;
     const store = this.timers ?? this.state;
-    const due = await scheduledBetween(store, schedule, this.earliest, bound);
+    const range = { gte: [schedule.toKey(this.earliest)], lt: [schedule.toKey(bound)] };
+    for await (const [key, value] of store.iterator(range))
+      if (!due.offer(this, key as ScheduledKey, value) && ordered) break;
     this.earliest = await firstScheduled(store, schedule, bound, ordered);
-    return due;
+  }
+
+  /** Has the store capture the cell's value as it is now. A failure waits for `save`. */
+  write(cell: Cell): void {
+    const { expirySecs } = this;
+    const { touchedAt } = cell;
+    const options = touchedAt === undefined && expirySecs === undefined ? undefined : { touchedAt, expirySecs };
+    cell.written = true;
+    this.writes.push(
+      this.state.put(cell.storeKey, cell.value, options).catch((error: unknown) => {
+        this.failure ??= { cell, error };
+      }),
+    );
   }
 
   /** Writes the cells. If the store refuses a state, it throws what `blame` makes of that. */
@@ -77,28 +103,29 @@ export class Shard {
     const updated = this.cells.filter((cell) => cell.changed && cell.value !== undefined);
     const removed = this.cells.filter((cell) => cell.stored && cell.value === undefined);
     for (const { windowStart = Infinity } of updated) if (windowStart < this.earliest) this.earliest = windowStart;
-    await this.put(updated, blame);
+    for (const cell of updated) if (!cell.written && cell.touchedAt !== undefined) this.write(cell);
+    await this.finishWrites(blame);
+
+    const others = updated.filter((cell) => !cell.written);
+    try {
+      const entries = others.map((cell) => [cell.storeKey, cell.value] as const);
+      await this.state.putMany(entries, { expirySecs: this.expirySecs });
+    } catch (error) {
+      // Only single puts tell which key it was.
+      if (isRefusal(error)) for (const cell of others) this.write(cell);
+      await this.finishWrites(blame);
+      throw error;
+    }
     await this.state.removeMany(removed.map((cell) => cell.storeKey));
     if (this.timers !== undefined) await this.saveTimeouts(this.timers);
     return { updated, removed: removed.length };
   }
 
-  private async put(cells: readonly Cell[], blame: (cell: Cell, error: unknown) => Error): Promise<void> {
-    const putEach = (some: readonly Cell[]) =>
-      settleAll(some, (cell) =>
-        this.state
-          .put(cell.storeKey, cell.value, { touchedAt: cell.touchedAt })
-          .catch((error: unknown) => Promise.reject(isRefusal(error) ? blame(cell, error) : (error as Error))),
-      );
-    const refreshed = cells.filter((cell) => cell.touchedAt === undefined);
-    try {
-      await this.state.putMany(refreshed.map((cell) => [cell.storeKey, cell.value] as const));
-    } catch (error) {
-      // Only single puts tell which key it was.
-      if (isRefusal(error)) await putEach(refreshed);
-      throw error;
-    }
-    await putEach(cells.filter((cell) => cell.touchedAt !== undefined));
+  private async finishWrites(blame: (cell: Cell, error: unknown) => Error): Promise<void> {
+    await Promise.all(this.writes.splice(0));
+    if (this.failure === undefined) return;
+    const { cell, error } = this.failure;
+    throw isRefusal(error) ? blame(cell, error) : error;
   }
 
   private async saveTimeouts(timers: StateStore): Promise<void> {

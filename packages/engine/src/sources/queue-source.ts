@@ -1,4 +1,5 @@
 import { invalidArgument, show } from '@statekeep/core/internal';
+import { copyRow } from '../runtime/copies';
 import type { Source } from '../source';
 
 /**
@@ -11,7 +12,8 @@ export function queueSource<T>(batches: readonly (readonly T[])[]): Source<T, nu
 
   const batchAt = (index: number): readonly T[] => {
     const batch: unknown = batches[index];
-    if (Array.isArray(batch)) return batch as T[];
+    // Functions may change their rows, and a replay needs them as they were.
+    if (Array.isArray(batch)) return Array.from(batch, (row) => copyRow(row) as T);
     throw invalidArgument(`Batch ${index} of the queue must be an array of rows, not ${show(batch)}.`);
   };
   return {
