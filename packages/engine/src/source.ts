@@ -6,6 +6,9 @@ export interface Source<T, O = unknown> {
   /** The kind of source, such as `'files'`. A checkpoint refuses another kind, whose offsets would mean something else. */
   readonly name: string;
 
+  /** What it reads, such as a folder, without secrets. A restart with another origin gets a warning. */
+  readonly origin?: string;
+
   /** Called at each start of a query, and again when a running query has to replay a batch. */
   open(start: SourceStart<O>): Promise<SourceReader<T, O>>;
 

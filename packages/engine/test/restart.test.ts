@@ -5,7 +5,7 @@ import { openCheckpointFiles } from '@statekeep/core/internal';
 import { count, max, queueSource, stream, sum, type Stream } from '@statekeep/engine';
 import { storeLabel, writeCheckpoint, type QueryRecord } from '@statekeep/engine/internal';
 import { interceptingProvider } from './intercepting-provider';
-import { checkpointOf, newFolder, run, storedEntries, withCode, wordCounts } from './rig';
+import { captureWarnings, checkpointOf, newFolder, run, storedEntries, withCode, wordCounts } from './rig';
 
 const numbers = (...batches: number[][]) => stream(queueSource(batches)).withWatermark(Number, 100);
 const keyed = numbers([1]).groupByKey(Number);
@@ -175,5 +175,46 @@ describe('a folder that is not a whole checkpoint is refused', () => {
     mkdirSync(`${checkpointLocation}/offsets`);
     writeFileSync(`${checkpointLocation}/offsets/0`, 'v1');
     await expect(run(wordCounts([]), { checkpointLocation })).rejects.toEqual(withCode('INVALID_CONFIG', 'Spark'));
+  });
+});
+
+describe('a restart that looks like another query', () => {
+  const counts = (batches, keyOf = (row) => row, origin?) =>
+    stream({ ...queueSource(batches), origin })
+      .groupByKey(keyOf)
+      .aggregate({ n: count() });
+
+  test('by its name or what it reads gets a warning, once', async () => {
+    const warnings = captureWarnings();
+    const checkpointLocation = newFolder();
+    for (const [queryName, origin] of [
+      ['orders', 'in'],
+      ['orders', 'in'],
+      ['refunds', 'out'],
+      ['refunds', 'out'],
+      ['refunds', 'in'],
+    ])
+      await run(counts([['a']], undefined, origin), { checkpointLocation, queryName });
+    expect(warnings).toEqual([
+      expect.stringMatching(/was called 'orders', not 'refunds', and read 'in', not 'out'.*--batch 0/),
+      expect.stringMatching(/its query read 'out', not 'in'/),
+    ]);
+  });
+
+  test.each([
+    ['numbers for strings', String, Number, true],
+    ['dates for numbers', Number, (n) => new Date(n), true],
+    ['an array for a string', String, (n) => [String(n)], true],
+    ['a longer array', (n) => ['a', n], (n) => ['a', n, 'b'], true],
+    ['another type in an array', (n) => ['a', n], (n) => ['a', String(n)], true],
+    ['new keys of the same kind', (n) => ['a', n], (n) => ['b', n], false],
+    ['a missing field', (n) => ['a', n], () => ['a', null], false],
+    ['null', String, () => null, false],
+  ])('with %s as keys', async (_, before, after, warned) => {
+    const warnings = captureWarnings();
+    const config = { checkpointLocation: newFolder() };
+    await run(counts([[1, 2, 3]], before), config);
+    await run(counts([[1, 2, 3], [], [1, 2], [4]], after), config);
+    expect(warnings).toEqual(warned ? [expect.stringMatching(/keys of operator 0.*stored keys look like/)] : []);
   });
 });

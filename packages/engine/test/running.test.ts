@@ -4,6 +4,7 @@ import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '
 import { createProvider, readCoreSettings } from '@statekeep/core';
 import { count, foreachBatchSink, queueSource, stream } from '@statekeep/engine';
 import { FIRST_POSITION, planOf, PlanRunner, unboundStream } from '@statekeep/engine/internal';
+import { interceptingProvider } from './intercepting-provider';
 import { checkpointOf, gate, newFolder, run, start, withCode, wordCounts } from './rig';
 
 const deduplicated = stream(queueSource([[10, 10, 20], [21], [5, 22]]))
@@ -116,4 +117,28 @@ test('a plan runs over one partition with no source and no log, and can go back'
   await runner.resume(position, 0);
   expect((await batch('a')).rows).toEqual([{ key: 'a', n: 2 }]);
   expect(await provider.describe({ partitionId: 5 })).toMatchObject({ version: 2, metadata: { offset: 1 } });
+});
+
+test('a query with no checkpoint keeps two versions, unless it is told otherwise', async () => {
+  async function versionsKept(config) {
+    let provider;
+    const providerClass = interceptingProvider({}, {});
+    const { create } = providerClass;
+    providerClass.create = async (given) => (provider = await create(given));
+    const { query } = await start(wordCounts(Array(30).fill(['a'])), { providerClass, partitions: 1, ...config });
+    await query.processAllAvailable();
+    await provider.doMaintenance();
+    const { earliest, latest } = await provider.versions({});
+    return latest - earliest + 1;
+  }
+  expect([await versionsKept({}), await versionsKept({ minBatchesToRetain: 5 })]).toEqual([2, 5]);
+});
+
+test('processAllAvailable answers its callers when the query stops or fails, and afterwards', async () => {
+  const stopped = (await start(wordCounts([]))).query;
+  await Promise.all([stopped.processAllAvailable(), stopped.stop()]);
+  await stopped.processAllAvailable();
+
+  const failed = (await start(stream(queueSource([[null]])).map((row) => row.field))).query;
+  for (let i = 0; i < 2; i++) await expect(failed.processAllAvailable()).rejects.toEqual(withCode('FUNCTION_FAILED'));
 });

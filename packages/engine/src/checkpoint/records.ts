@@ -13,6 +13,8 @@ export interface QueryRecord {
   readonly defaults?: RecordedConfig;
   /** The kind of source. If absent, any will do. */
   readonly source?: string;
+  /** What that source read, if it says. */
+  readonly origin?: string;
   readonly partitions: number;
   /** If there are none, any operators and any number of partitions fit, and start with no state. */
   readonly operators: readonly OperatorDescription[];

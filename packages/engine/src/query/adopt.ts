@@ -1,5 +1,5 @@
 import type { Config, StateStoreProvider } from '@statekeep/core';
-import { invalidConfig, show, type CheckpointFiles } from '@statekeep/core/internal';
+import { invalidConfig, show, warn, type CheckpointFiles } from '@statekeep/core/internal';
 import { startOnCopy } from '../checkpoint/commands';
 import type { Checkpoint, QueryRecord, RecordedConfig } from '../checkpoint/records';
 import { fitOperators, toolRemedies } from '../plan/fit';
@@ -27,6 +27,7 @@ export function adopt(found: Checkpoint | undefined, { plan, id, location, confi
     config,
     ...(defaults && { defaults }),
     ...(source !== undefined && { source }),
+    ...(plan.source?.origin !== undefined && { origin: plan.source.origin }),
     partitions: partitions ?? found?.query.partitions ?? DEFAULT_PARTITIONS,
     operators: describePlan(plan),
   };
@@ -44,6 +45,21 @@ export function adopt(found: Checkpoint | undefined, { plan, id, location, confi
     );
   }
   return { ...fresh, operators: fitOperators(query.operators, fresh.operators, toolRemedies(location)) };
+}
+
+/** It is no refusal, since queries are renamed and their folders moved. */
+export function warnOfAnotherQuery({ query, batch }: Checkpoint, { plan, config, location }: Wanted): void {
+  if (batch === undefined) return;
+  const differences = [
+    ['was called', query.config.queryName, config.queryName ?? 'UNNAMED'],
+    ['read', query.origin, plan.source?.origin],
+  ].flatMap(([what, old, now]) =>
+    old === undefined || now === undefined || old === now ? [] : `${String(what)} ${show(old)}, not ${show(now)}`,
+  );
+  if (differences.length === 0) return;
+  warn(
+    `The checkpoint ${location} looks like another query's: its query ${differences.join(', and ')}. This one goes on from that state, after batch ${batch.batchId}. If it is another query, give it its own checkpointLocation. To get the first one's state back, ${startOnCopy('savepoint', location, 'restored', '--batch', batch.batchId)}.`,
+  );
 }
 
 /** A checkpoint may be someone else's, so it has no say in what is loaded or where credentials go. */

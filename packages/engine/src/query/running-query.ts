@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { invalidArgument, messageOf, show, showOnly, warn } from '@statekeep/core/internal';
+import { invalidArgument, show, showOnly } from '@statekeep/core/internal';
 import { explainFailure } from './advice';
 import type { MicroBatches } from './micro-batches';
 import type { EngineOptions } from './options';
@@ -7,6 +7,7 @@ import type { Progress } from './progress';
 import type { Query } from './query';
 import type { Resources } from './resources';
 import type { Owned } from './take-over';
+import { reportUnheard } from './unheard-failures';
 
 /** How often a query with no interval looks for input while there is none. */
 const POLL_MS = 100;
@@ -21,10 +22,11 @@ export class RunningQuery implements Query {
   lastProgress: Progress | undefined;
   private readonly listeners = new Set<(progress: Progress) => void>();
   private readonly ended: Promise<void>;
-  /** How many callers would hear of a failure. */
-  private observers = 0;
-  /** The calls of `processAllAvailable` that the loop has not seen yet. */
-  private waiting: (() => void)[] = [];
+  /** Whether `awaitTermination` has been called, so that a failure is heard of. */
+  private awaited = false;
+  private onHeard: (() => void) | undefined;
+  /** The calls of `processAllAvailable` that have not returned. */
+  private readonly waiting = new Set<(outcome?: Promise<void>) => void>();
   private wake: (() => void) | undefined;
 
   constructor(
@@ -44,9 +46,11 @@ export class RunningQuery implements Query {
         async (error: unknown) => resources.abandon(await explainFailure(error, owned)),
       )
       .finally(() => (this.isActive = false));
-    this.ended.catch((error: unknown) => {
-      if (this.observers === 0) warn(`The query ${show(this.name)} failed: ${messageOf(error)}`);
-    });
+    void this.ended
+      .catch((error: unknown) => {
+        if (!this.awaited && this.waiting.size === 0) this.onHeard = reportUnheard(this.name, error);
+      })
+      .finally(() => this.answer([...this.waiting], this.ended));
   }
 
   on(event: string, listener: (progress: Progress) => void): this {
@@ -64,15 +68,15 @@ export class RunningQuery implements Query {
   }
 
   awaitTermination(): Promise<void> {
-    this.observers++;
+    this.awaited = true;
+    this.onHeard?.();
     return this.ended;
   }
 
-  async processAllAvailable(): Promise<void> {
-    const drained = new Promise<void>((resolve) => this.waiting.push(resolve));
+  processAllAvailable(): Promise<void> {
+    if (!this.isActive) return this.awaitTermination();
     this.wake?.();
-    await Promise.race([drained, this.awaitTermination()]);
-    this.observers--;
+    return new Promise((resolve) => this.waiting.add(resolve));
   }
 
   async stop(): Promise<void> {
@@ -89,14 +93,14 @@ export class RunningQuery implements Query {
     let confirmedAt = performance.now();
     while (await this.goesOn()) {
       const started = performance.now();
-      const callers = this.waiting.splice(0);
+      const callers = [...this.waiting];
       if (availableNow || callers.length > 0) {
         await this.drain();
         if (availableNow || this.stopped()) return;
-        for (const resolve of callers) resolve();
+        this.answer(callers);
         await this.sleep(intervalMs || POLL_MS);
       } else if ((await this.report(this.batches.runInput())) || (await this.runDue(this.batches.now()))) {
-        await this.sleep(started + intervalMs - performance.now());
+        if (!this.owned.runner.hasBacklog) await this.sleep(started + intervalMs - performance.now());
       } else {
         if (started - confirmedAt > CONFIRM_MS) {
           await this.owned.log.confirm();
@@ -104,6 +108,13 @@ export class RunningQuery implements Query {
         }
         await this.sleep(intervalMs || POLL_MS);
       }
+    }
+  }
+
+  private answer(callers: readonly ((outcome?: Promise<void>) => void)[], outcome?: Promise<void>): void {
+    for (const resolve of callers) {
+      this.waiting.delete(resolve);
+      resolve(outcome);
     }
   }
 
@@ -138,7 +149,7 @@ export class RunningQuery implements Query {
   }
 
   private async sleep(millis: number): Promise<void> {
-    if (millis <= 0 || this.stopped() || this.waiting.length > 0) return;
+    if (millis <= 0 || this.stopped() || this.waiting.size > 0) return;
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => (timer = setTimeout((this.wake = resolve), millis)));
     clearTimeout(timer);

@@ -11,7 +11,7 @@ import type { Plan } from '../plan/plan';
 import { partitionOf } from '../runtime/partitioner';
 import { FIRST_POSITION, PlanRunner, type Position } from '../runtime/plan-runner';
 import { settleAll } from '../settle';
-import { adopt, defaultsOf, whyOccupied, type Wanted } from './adopt';
+import { adopt, defaultsOf, warnOfAnotherQuery, whyOccupied, type Wanted } from './adopt';
 import { withAdvice } from './advice';
 import { importState, stateNotFound, whyMissing, withStateFiles } from './locate-state';
 import type { EngineOptions } from './options';
@@ -96,6 +96,7 @@ class Attempt {
       return importing ? { ...last.query, id: wanted.id, importing } : last.query;
     });
     const { batch } = log.entry;
+    warnOfAnotherQuery(log.entry, wanted);
     const query = adopt(log.entry, wanted);
     const settings = readCoreSettings(config);
     const { operators, partitions } = query;
@@ -115,8 +116,10 @@ class Attempt {
 
   private async openBackend(seen: NumberedEntry | undefined, id: string) {
     const given = { ...defaultsOf(seen), ...this.options.config, stateId: id };
-    // A batch that commits its state and then fails needs the version before.
-    const config = readCoreSettings(given).minBatchesToRetain === 1 ? { ...given, minBatchesToRetain: 2 } : given;
+    const { minBatchesToRetain, checkpointLocation } = readCoreSettings(given);
+    // A batch that commits its state and then fails needs the version before. With no checkpoint, no tool can read more.
+    const keepsLeast = minBatchesToRetain === 1 || (minBatchesToRetain ?? checkpointLocation) === undefined;
+    const config = keepsLeast ? { ...given, minBatchesToRetain: 2 } : given;
     const recorded = await recordableConfig({ ...config, stateId: undefined });
     const location = this.files.locate('');
     const wanted: Wanted = { plan: this.plan, id, location, config: recorded, partitions: this.options.partitions };
