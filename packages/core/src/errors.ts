@@ -76,6 +76,13 @@ export function hasCode<C extends ErrorCode | `E${string}`>(
   return typeof error === 'object' && error !== null && 'code' in error && codes.some((code) => code === error.code);
 }
 
+/** What to do if the process or the system is out of file descriptors. RocksDB says so only in its message. */
+export function openFilesRemedy(error: unknown): string | undefined {
+  return hasCode(error, 'EMFILE', 'ENFILE') || /too many open files/i.test(messageOf(error))
+    ? 'Too many files are open: raise the limit (ulimit -n), or close some, and try again.'
+    : undefined;
+}
+
 /** Avoids `instanceof`, which fails for Node's own errors inside a test runner's sandbox. */
 export function messageOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);

@@ -6,7 +6,7 @@ export { builtInBackend } from './config/provider-class';
 export { writeBytes } from './encoding/bytes';
 export { keyOrder } from './encoding/key-order';
 export { encodeKey } from './encoding/keys';
-export { hasCode, invalidArgument, invalidConfig, messageOf, show, warn } from './errors';
+export { hasCode, invalidArgument, invalidConfig, messageOf, openFilesRemedy, show, warn } from './errors';
 export { checkOptionNames } from './option-names';
 export { showOnly } from './show-only';
 export { MAX_TIMER_MS, withTimeout } from './timeout';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { promises as fs } from 'node:fs';
+import { promises as fs, readFileSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { StateStoreError } from '@statekeep/core';
-import { localFolderOf } from '@statekeep/core/internal';
+import { localFolderOf, openFilesRemedy } from '@statekeep/core/internal';
 import RocksDB from 'rocksdb-native';
 
 const OPTIONS = {
@@ -14,8 +14,9 @@ const OPTIONS = {
   blockCache: false,
   tableCacheIndexAndFilterBlocks: false,
   maxBackgroundJobs: 2,
-  maxOpenFiles: 512,
 };
+
+const MAX_OPEN_FILES = 512;
 
 /** More processes than this on one checkpoint and one machine means that something else is wrong. */
 const MAX_SLOTS = 256;
@@ -51,11 +52,8 @@ export async function openFreeSlot(root: string): Promise<OpenDatabase> {
     throw new Error(`all ${MAX_SLOTS} slots are locked`);
   } catch (cause) {
     const reason = (cause as Error).message;
-    throw new StateStoreError(
-      'UNAVAILABLE',
-      `Cannot open RocksDB in ${root} (${reason}). Set rocksdb.localDir to a local folder with free space.`,
-      { cause },
-    );
+    const remedy = openFilesRemedy(cause) ?? 'Set rocksdb.localDir to a local folder with free space.';
+    throw new StateStoreError('UNAVAILABLE', `Cannot open RocksDB in ${root} (${reason}). ${remedy}`, { cause });
   }
 }
 
@@ -70,7 +68,8 @@ async function checkOwnership(localDir: string): Promise<void> {
 async function openOrReplace(folder: string): Promise<OpenDatabase | undefined> {
   try {
     return await openUnlessLocked(folder);
-  } catch {
+  } catch (error) {
+    if (openFilesRemedy(error) !== undefined) throw error;
     await deleteDatabase(folder);
     return openUnlessLocked(folder);
   }
@@ -81,7 +80,7 @@ async function openUnlessLocked(folder: string): Promise<OpenDatabase | undefine
     () => false,
     () => true,
   );
-  const db = new RocksDB(folder, OPTIONS);
+  const db = new RocksDB(folder, { ...OPTIONS, maxOpenFiles: maxOpenFiles() });
   try {
     await db.ready();
     return { db, folder, isNew };
@@ -89,6 +88,16 @@ async function openUnlessLocked(folder: string): Promise<OpenDatabase | undefine
     if (/lock hold by current process|while lock file|failed to create lock file/i.test((error as Error).message))
       return undefined;
     throw error;
+  }
+}
+
+/** A quarter of what the process may open, where the system tells that. */
+function maxOpenFiles(): number {
+  try {
+    const limit = /^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'utf8'))?.[1];
+    return Math.min(MAX_OPEN_FILES, Math.floor(Number(limit ?? Infinity) / 4));
+  } catch {
+    return MAX_OPEN_FILES;
   }
 }
 

@@ -2,15 +2,20 @@ import { randomUUID } from 'node:crypto';
 import { promises as fs } from 'node:fs';
 import path from 'node:path';
 import { types } from 'node:util';
-import { hasCode, messageOf, NotWrittenError, StateStoreError } from '../errors';
+import { hasCode, messageOf, NotWrittenError, openFilesRemedy, StateStoreError } from '../errors';
 import { ignore } from '../mutex';
+import { Semaphore } from '../semaphore';
 import { withTimeout } from '../timeout';
 import type { CheckpointFiles } from './files';
 
 const UNFINISHED = /^\..+\.[0-9a-f-]{36}\.tmp$/;
+/** Enough to keep Node's threads busy, however many stores commit at once. */
+const MAX_OPEN_FILES = 32;
 
 /** A local folder. A file is written and synced under a temporary name, then linked: unlike a rename, a link never replaces. */
 export class LocalFiles implements CheckpointFiles {
+  private readonly handles = new Semaphore(MAX_OPEN_FILES);
+
   constructor(
     private readonly root: string,
     private readonly timeoutMs: number,
@@ -45,7 +50,25 @@ export class LocalFiles implements CheckpointFiles {
     return (await this.names(folder)).filter((name) => !UNFINISHED.test(name));
   }
 
-  async create(relative: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean> {
+  create(relative: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean> {
+    const publish = () => this.publish(relative, content);
+    // A stream may read other files while it is written, so it must not hold a place that they wait for.
+    return types.isUint8Array(content) ? this.handles.run(publish) : publish();
+  }
+
+  async remove(relative: string): Promise<void> {
+    await this.ifPresent('delete', relative, (file) => fs.unlink(file));
+  }
+
+  async removeUnfinished(folder: string): Promise<void> {
+    for (const name of await this.names(folder)) if (UNFINISHED.test(name)) await this.remove(`${folder}/${name}`);
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  private async publish(relative: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean> {
     const file = this.locate(relative);
     const temporary = path.join(path.dirname(file), `.${path.basename(file)}.${randomUUID()}.tmp`);
     try {
@@ -62,24 +85,12 @@ export class LocalFiles implements CheckpointFiles {
       if (linking && hasCode(cause, 'EEXIST')) return false;
       // Someone's removeUnfinished took the temporary file.
       if (linking && hasCode(cause, 'ENOENT') && types.isUint8Array(content))
-        return await this.create(relative, content);
+        return await this.publish(relative, content);
       if (linking && !hasCode(cause, 'EIO')) throw new NotWrittenError(describe('link', file, cause), { cause });
       throw new StateStoreError('UNAVAILABLE', describe('write', file, cause), { cause });
     } finally {
       await this.timed(fs.unlink(temporary)).catch(ignore);
     }
-  }
-
-  async remove(relative: string): Promise<void> {
-    await this.ifPresent('delete', relative, (file) => fs.unlink(file));
-  }
-
-  async removeUnfinished(folder: string): Promise<void> {
-    for (const name of await this.names(folder)) if (UNFINISHED.test(name)) await this.remove(`${folder}/${name}`);
-  }
-
-  close(): Promise<void> {
-    return Promise.resolve();
   }
 
   private async names(folder: string): Promise<string[]> {
@@ -110,7 +121,7 @@ export class LocalFiles implements CheckpointFiles {
   ): Promise<T | undefined> {
     const file = this.locate(relative);
     try {
-      return await this.timed(request(file));
+      return await this.handles.run(() => this.timed(request(file)));
     } catch (cause) {
       if (hasCode(cause, 'ENOENT')) return undefined;
       throw new StateStoreError('UNAVAILABLE', describe(verb, file, cause), { cause });
@@ -146,7 +157,7 @@ export async function syncFolder(folder: string): Promise<void> {
 }
 
 function describe(verb: string, file: string, cause: unknown): string {
-  let remedy = 'Check that checkpointLocation is a folder that this process may write to.';
+  let remedy = openFilesRemedy(cause) ?? 'Check that checkpointLocation is a folder that this process may write to.';
   if (hasCode(cause, 'ENOSPC', 'EDQUOT')) remedy = 'The disk is full: free some space and try again.';
   else if (verb === 'link' && hasCode(cause, 'EPERM', 'ENOTSUP', 'ENOSYS'))
     remedy = 'A checkpoint needs a file system with hard links.';
