@@ -16,35 +16,36 @@ import type {
 } from '../contract';
 import { compareBytes } from '../encoding/bytes';
 import { invalidArgument, show, StateStoreError } from '../errors';
-import { ignore, Mutex } from '../mutex';
+import { ignore } from '../mutex';
 import { showOnly } from '../show-only';
 import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
 import { metadataOf } from '../store/encoding';
 import { CacheRing } from '../store/cache-ring';
 import { lostWrites } from '../versions/checksum';
-import { EMPTY_VERSION } from '../versions/head';
+import { EMPTY_VERSION, type Head } from '../versions/head';
 import { newChunkCache } from '../versions/history';
 import { findVersion } from '../versions/lineage';
 import { VersionView } from '../versions/view';
+import { waitUnlessDeadlocked } from './callback';
 import { changesOf } from './changes';
 import type { Context } from './context';
+import { Lane } from './lane';
 import { Session } from './session';
 
 const HEADS_AT_ONCE = 16;
 
-/** What outlives a `release`: a commit in flight and queued transactions keep their order. */
-interface Lane {
-  readonly channel: Channel;
-  readonly lock: Mutex;
-  readonly transactions: Mutex;
+/** A store that has a session, or calls under way. */
+interface StoreInUse {
+  readonly lane: Lane;
   session: Session | undefined;
+  calls: number;
 }
 
 /** The whole contract, over a `Backend`. A provider class extends it and adds its three static members. */
 export abstract class BackendProvider implements StateStoreProvider {
   readonly capabilities: Capabilities;
   readonly #context: Context;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #stores = new Map<string, StoreInUse>();
   #closing: Promise<void> | undefined;
 
   protected constructor(
@@ -85,21 +86,23 @@ export abstract class BackendProvider implements StateStoreProvider {
     });
   }
 
-  async transact<K = Key, V = unknown, T = unknown>(
+  transact<K = Key, V = unknown, T = unknown>(
     id: StoreId,
     work: (store: StateStore<K, V>) => T | Promise<T>,
     options: Options<K, V> = {},
   ): Promise<T> {
-    return this.#lane(id).transactions.run(async () => {
-      await using store = await this.#use(id, (session) => {
-        if (typeof work !== 'function') throw invalidArgument(`transact needs a function, not ${show(work)}.`);
-        checkOptions(options);
-        return session.openWriter(undefined, options);
-      });
-      const result = await work(store);
-      if (store.isOpen) await store.commit();
-      return result;
-    });
+    return this.#hold(id, ({ lane }) =>
+      lane.transact(async () => {
+        await using store = await this.#use(id, (session) => {
+          if (typeof work !== 'function') throw invalidArgument(`transact needs a function, not ${show(work)}.`);
+          checkOptions(options);
+          return session.openWriter(undefined, options);
+        });
+        const result = await lane.work.run(() => work(store));
+        if (store.isOpen) await store.commit();
+        return result;
+      }),
+    );
   }
 
   versions(id: StoreId): Promise<{ earliest: number; latest: number }> {
@@ -174,7 +177,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     const found: Required<StoreId>[] = [];
     for (let from = 0; from < ids.length; from += HEADS_AT_ONCE) {
       const some = ids.slice(from, from + HEADS_AT_ONCE);
-      const heads = await Promise.all(some.map((id) => this.#lane(id).channel.head()));
+      const heads = await Promise.all(some.map((id) => this.#peek(id)));
       found.push(...some.filter((_, i) => heads[i]?.latest.version !== 0));
     }
     return found.sort(
@@ -183,14 +186,15 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   async release(id: StoreId): Promise<void> {
-    if (this.#closing !== undefined) return this.#closing.catch(ignore);
-    const lane = this.#lane(id);
-    const ending = lane.session?.end();
-    lane.session = undefined;
-    await Promise.all([
-      ending,
-      lane.lock.run(() => lane.channel.call(() => this.backend.release?.(lane.channel.store))),
-    ]);
+    if (this.#closing !== undefined) return this.#afterCommits(this.#closing.catch(ignore));
+    const { lane } = this.#inUse(id);
+    await lane.afterCommit(
+      this.#hold(id, (store) => {
+        const ending = store.session?.end();
+        store.session = undefined;
+        return Promise.all([ending, this.#free(lane)]);
+      }),
+    );
   }
 
   drop(id: StoreId): Promise<void> {
@@ -200,19 +204,20 @@ export abstract class BackendProvider implements StateStoreProvider {
   async doMaintenance(): Promise<void> {
     this.#checkOpen();
     const failures: unknown[] = [];
-    for (const { session } of [...this.#lanes.values()])
+    for (const { session } of [...this.#stores.values()])
       await session?.maintain().catch((error: unknown) => failures.push(error));
     if (failures.length > 0) throw failures[0];
   }
 
   close(): Promise<void> {
     this.#closing ??= Promise.all(
-      [...this.#lanes.values()].map(({ session, lock }) => session?.end() ?? lock.idle()),
+      [...this.#stores.values()].map(({ session, lane }) => session?.end() ?? lane.lock.idle()),
     ).then(() => {
+      this.#stores.clear();
       this.#context.chunks.clear();
       return callBackend(this.backend, this.#context.settings.timeoutMs, () => this.backend.close());
     });
-    return this.#closing;
+    return this.#afterCommits(this.#closing);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -220,29 +225,59 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   /** Starts `work` at once, so that calls take effect in the order in which they were made. */
-  async #use<T>(id: StoreId, work: (session: Session) => T | Promise<T>): Promise<T> {
-    const lane = this.#lane(id);
+  #use<T>(id: StoreId, work: (session: Session) => T | Promise<T>): Promise<T> {
+    return this.#hold(id, async (store) => {
+      try {
+        return await work((store.session ??= new Session(store.lane, this.#context)));
+      } catch (error) {
+        throw store.lane.channel.named(error);
+      }
+    });
+  }
+
+  /** The last call to leave a store that has no session takes it out of memory. */
+  async #hold<T>(id: StoreId, work: (store: StoreInUse) => Promise<T>): Promise<T> {
+    const store = this.#inUse(id);
+    store.calls++;
     try {
-      return await work((lane.session ??= new Session(lane.channel, this.#context, lane.lock)));
-    } catch (error) {
-      throw lane.channel.named(error);
+      return await work(store);
+    } finally {
+      if (--store.calls === 0 && store.session === undefined) this.#stores.delete(store.lane.channel.store);
     }
   }
 
-  #lane(id: StoreId): Lane {
+  /** Reads a head, and keeps nothing of a store that is not otherwise in use. */
+  #peek(id: StoreId): Promise<Head> {
+    return this.#hold(id, async (store) => {
+      try {
+        return await store.lane.channel.head();
+      } finally {
+        if (store.calls === 1 && store.session === undefined) await this.#free(store.lane).catch(ignore);
+      }
+    });
+  }
+
+  #free({ lock, channel }: Lane): Promise<void> {
+    return lock.run(() => channel.call(() => this.backend.release?.(channel.store)));
+  }
+
+  #afterCommits(done: Promise<void>): Promise<void> {
+    return waitUnlessDeadlocked(
+      done,
+      [...this.#stores.values()].map(({ lane }) => lane.onExpire),
+    );
+  }
+
+  #inUse(id: StoreId): StoreInUse {
     this.#checkOpen();
     const name = storeNameOf(id);
-    let lane = this.#lanes.get(name);
-    if (lane === undefined) {
-      const channel = new Channel(
-        this.backend,
-        name,
-        storeIdOf(name) as Required<StoreId>,
-        this.#context.settings.timeoutMs,
-      );
-      this.#lanes.set(name, (lane = { channel, lock: new Mutex(), transactions: new Mutex(), session: undefined }));
+    let store = this.#stores.get(name);
+    if (store === undefined) {
+      const { timeoutMs } = this.#context.settings;
+      const lane = new Lane(new Channel(this.backend, name, storeIdOf(name) as Required<StoreId>, timeoutMs));
+      this.#stores.set(name, (store = { lane, session: undefined, calls: 0 }));
     }
-    return lane;
+    return store;
   }
 
   #checkOpen(): void {

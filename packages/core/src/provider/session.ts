@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Channel } from '../backend/channel';
 import type { Entry, Options } from '../contract';
-import { show } from '../errors';
+import { hasCode, show } from '../errors';
 import { configuredPolicy, nextPolicy, Policy } from '../expiry/policy';
-import { ignore, type Mutex } from '../mutex';
+import { ignore } from '../mutex';
 import type { Draft } from '../store/draft';
 import { Encoding } from '../store/encoding';
 import { ReadStore } from '../store/read-store';
@@ -14,22 +14,23 @@ import { EMPTY_VERSION, type Head, type VersionRecord } from '../versions/head';
 import { checkCommitId, findVersion } from '../versions/lineage';
 import { VersionView } from '../versions/view';
 import { clockOf, type Context } from './context';
+import type { Lane } from './lane';
 import { Tenure } from './tenure';
 
 /** One provider's use of one store, from the first call to `release` or `close`. It lets in one writer at a time. */
 export class Session implements WriteHost {
+  readonly channel: Channel;
   ended = false;
   private writer: 'store' | 'restore' | 'drop' | undefined;
   private readonly tenure: Tenure;
   private interrupt: (() => void) | undefined;
 
   constructor(
-    readonly channel: Channel,
+    readonly lane: Lane,
     private readonly context: Context,
-    /** Orders the writes to the store, across this provider's sessions on it. */
-    private readonly lock: Mutex,
   ) {
-    this.tenure = new Tenure(channel, context);
+    this.channel = lane.channel;
+    this.tenure = new Tenure(lane.channel, context);
   }
 
   get maxUncommittedBytes(): number {
@@ -61,7 +62,7 @@ export class Session implements WriteHost {
   ): Promise<WriteStore<K, V>> {
     this.admit('store');
     try {
-      return await this.lock.run(async () => {
+      return await this.lane.write(async () => {
         const encoding = new Encoding(this.channel, options);
         const clock = clockOf(this.context, options.now);
         const now = clock();
@@ -145,7 +146,13 @@ export class Session implements WriteHost {
   async maintain(): Promise<void> {
     // A restore holds the lock for as long as its user's stream lasts.
     if (this.writer === 'restore') return;
-    const owns = await this.lock.run(() => !this.ended && this.tenure.maintain(this.writer === 'store'));
+    const owns = await this.lane
+      .write(() => !this.ended && this.tenure.maintain(this.writer === 'store'))
+      .catch((error: unknown) => {
+        // The call comes from this store's `onExpire`, and that commit prunes by itself.
+        if (hasCode(error, 'STORE_BUSY')) return false;
+        throw error;
+      });
     if (owns && !this.ended) await this.channel.call(() => this.channel.backend.maintain?.(this.channel.store));
   }
 
@@ -153,7 +160,7 @@ export class Session implements WriteHost {
   async end(): Promise<void> {
     this.ended = true;
     this.interrupt?.();
-    await this.lock.run(() => {
+    await this.lane.lock.run(() => {
       this.tenure.forget();
     });
   }
@@ -176,7 +183,7 @@ export class Session implements WriteHost {
   }
 
   private finishWriting<T>(work: () => Promise<T>): Promise<T> {
-    return this.lock.run(work).finally(() => (this.writer = undefined));
+    return this.lane.write(work).finally(() => (this.writer = undefined));
   }
 
   private async load(version: number | undefined): Promise<void> {

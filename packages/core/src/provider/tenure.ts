@@ -16,7 +16,7 @@ import { Gaps } from '../store/gaps';
 import { ABSENT, RecordCache } from '../store/record-cache';
 import { planVersion, type Transaction } from '../store/transaction';
 import { EMPTY_VERSION, startOver, type Head, type VersionRecord } from '../versions/head';
-import type { Step } from '../versions/history';
+import { Cause, type Step } from '../versions/history';
 import { VersionView, type LiveRow } from '../versions/view';
 import type { Context } from './context';
 
@@ -88,7 +88,8 @@ export class Tenure {
       this.heapIndex?.update(rewind?.values() ?? []);
       this.heapIndex?.update(plan.steps);
       this.remember(draft, plan.steps);
-      this.gaps = { commitId: record.commitId, known: transaction.gaps.after(draft.refreshedInPlace(), plan.steps) };
+      const known = transaction.gaps.after(draft.slots.values(), refreshesIn(plan.steps));
+      this.gaps = { commitId: record.commitId, known };
       if (record.version % RECLAIM_EVERY_VERSIONS === 0 && this.owner.owns) reclaim(this.owner, true).catch(ignore);
       return record;
     });
@@ -181,4 +182,9 @@ export class Tenure {
       throw await this.owner.explain(error);
     }
   }
+}
+
+/** A sweep may refresh entries that the draft does not have. */
+function* refreshesIn(steps: readonly Step[]): Generator<Step> {
+  for (const step of steps) if (step.cause === Cause.Refresh) yield step;
 }

@@ -139,11 +139,6 @@ export class Draft {
     return steps;
   }
 
-  /** The refreshes that changed nothing, and so are not among the steps. */
-  *refreshedInPlace(): Generator<Slot> {
-    for (const slot of this.slots.values()) if (slot.cause === Cause.Refresh && slot.before === slot.after) yield slot;
-  }
-
   private change(slot: Slot, after: Bytes | undefined, cause: Cause): void {
     slot.after = after;
     slot.cause = cause;

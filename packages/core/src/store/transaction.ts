@@ -1,11 +1,10 @@
 import { tally } from '../commit/tally';
 import type { NewVersion } from '../commit/write-version';
-import type { Bytes } from '../encoding/bytes';
 import { rewoundIndex, type ExpiryIndex } from '../expiry/expiry-index';
 import type { Policy } from '../expiry/policy';
 import { sweep } from '../expiry/sweep';
 import type { VersionRecord } from '../versions/head';
-import { Cause } from '../versions/history';
+import type { Step } from '../versions/history';
 import type { VersionView } from '../versions/view';
 import type { Draft } from './draft';
 import type { Gaps } from './gaps';
@@ -20,7 +19,7 @@ export interface Transaction {
   readonly policy: Policy;
   readonly now: number;
   readonly labels: Pick<VersionRecord, 'commitId' | 'metadata' | 'keyCodec' | 'valueCodec'>;
-  readonly onExpire: ((key: Bytes, record: Bytes) => unknown) | undefined;
+  readonly onExpire: ((swept: readonly Step[]) => Promise<void>) | undefined;
 }
 
 /** Sweeps, and works out the version that the transaction makes. It writes nothing. */
@@ -37,9 +36,7 @@ export async function planVersion(
     writes: draft.writes,
     touched: (key) => draft.slots.get(key)?.cause !== undefined,
   });
-  if (onExpire !== undefined) {
-    for (const { key, before, cause } of swept.steps) if (cause === Cause.Expiry) await onExpire(key, before as Bytes);
-  }
+  if (swept.steps.length > 0) await onExpire?.(swept.steps);
 
   const steps = draft.steps().concat(swept.steps);
   const { record } = base;

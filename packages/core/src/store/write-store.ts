@@ -5,8 +5,9 @@ import type { Bytes } from '../encoding/bytes';
 import { invalidArgument, show } from '../errors';
 import { ignore } from '../mutex';
 import { checkOptionNames } from '../option-names';
+import type { Lane } from '../provider/lane';
 import type { VersionRecord } from '../versions/head';
-import { Cause, keyOfStep } from '../versions/history';
+import { Cause, keyOfStep, type Step } from '../versions/history';
 import type { KeyRange } from '../versions/view';
 import { checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
@@ -20,6 +21,7 @@ import type { Transaction } from './transaction';
 /** What a writable store needs of its provider. It calls `commit` or `abandon`, once. */
 export interface WriteHost extends Host {
   readonly maxUncommittedBytes: number;
+  readonly lane: Pick<Lane, 'onExpire' | 'afterCommit'>;
   commit(prepare: () => Promise<Transaction>): Promise<VersionRecord>;
   abandon(draft: Draft | undefined): void;
 }
@@ -41,7 +43,8 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   /** The calls that hold slots, mostly reads that wait for the backend. Those may still refresh, so a commit waits for them. */
   private waiting = 0;
   private onQuiet: (() => void) | undefined;
-  private ending: Promise<unknown> | undefined;
+  /** Set while a commit is in flight. */
+  private ending: Promise<void> | undefined;
 
   constructor(
     protected override readonly host: WriteHost,
@@ -125,17 +128,18 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     // Started at once, so that the time and the metadata are those of the call.
     const transaction = this.prepare(options);
     transaction.catch(ignore);
-    const committing = this.host
-      .commit(() => transaction)
-      .then((record) => {
-        this.measured = record;
-        this.hasCommitted = true;
-        return record.version;
-      });
-    this.ending = committing.catch(ignore).then(() => {
+    // The commit's own promise has one subscriber, so that a deadlock through it can be traced.
+    let end!: () => void;
+    this.ending = new Promise((resolve) => (end = resolve));
+    try {
+      this.measured = await this.host.commit(() => transaction);
+      this.hasCommitted = true;
+      return this.measured.version;
+    } finally {
       this.forget();
-    });
-    return committing;
+      this.ending = undefined;
+      end();
+    }
   }
 
   override async abort(): Promise<void> {
@@ -144,7 +148,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       this.host.abandon(this.cache && this.draft);
       this.forget();
     }
-    await this.ending;
+    if (this.ending !== undefined) await this.host.lane.afterCommit(this.ending).catch(ignore);
   }
 
   protected override pages(range: KeyRange, wanted: number): AsyncIterable<Iterable<Row>> {
@@ -182,8 +186,14 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       policy: this.policy,
       now,
       labels: { commitId: this.nextCommitId, ...encoding.names, ...metadata },
-      onExpire: onExpire && ((key, record) => onExpire(encoding.keyOf(key), encoding.valueIn(record))),
+      onExpire: onExpire && ((swept) => this.host.lane.onExpire.run(() => this.report(swept, onExpire))),
     };
+  }
+
+  private async report(swept: readonly Step[], onExpire: (key: K, value: V) => unknown): Promise<void> {
+    const { encoding } = this;
+    for (const { key, before, cause } of swept)
+      if (cause === Cause.Expiry) await onExpire(encoding.keyOf(key), encoding.valueIn(before as Bytes));
   }
 
   private slotOf(key: K): Slot {
