@@ -38,7 +38,7 @@ export class Destination implements AsyncDisposable {
     readonly placement: Placement,
     private readonly version: number,
     /** When entries with no touch time count as touched. */
-    private readonly now: number,
+    readonly now: number,
   ) {}
 
   /** Entries are restored under `expiry`, the policy that they had, so that their deadlines stay what they were. */

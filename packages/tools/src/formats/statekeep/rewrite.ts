@@ -4,9 +4,10 @@ import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
 import type { Schema } from '@statekeep/engine';
 import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescription } from '@statekeep/engine/internal';
 import type { Replacement, Transform } from '../format';
-import { isRaw, readable } from './codecs';
+import { isRaw, readable, type CodecChoice } from './codecs';
 import type { Copying } from './copying';
 import { Dealer, type Blame, type DealtRow } from './dealer';
+import { RowDoubts } from './row-doubts';
 import { SchemaWatch } from './schema-watch';
 import { Timers } from './timers';
 
@@ -15,6 +16,8 @@ interface Rewriting {
   /** `formerKeys` are the keys that the rows had, whose timeouts they take over. */
   readonly pages: AsyncIterable<{ rows: readonly DealtRow[]; formerKeys: readonly unknown[] }>;
   readonly codec: Codec<unknown> | undefined;
+  /** For the store's present values. */
+  readonly oldCodec: CodecChoice;
   /** What each value must fit. */
   readonly required: Schema | undefined;
   readonly blame: Blame;
@@ -26,21 +29,23 @@ export async function rewriteStore(
   operator: OperatorDescription,
   storeName: string,
 ): Promise<OperatorDescription> {
-  const { edits, destination, progress } = copying;
+  const { batch, state, edits, destination, progress } = copying;
   const old = operator.stores.find(({ name }) => name === storeName) as StoreDescription;
-  const { pages, codec, required, blame } = edits.replacement
+  const { pages, codec, oldCodec, required, blame } = edits.replacement
     ? replacing(copying, edits.replacement, operator, old)
     : transforming(copying, edits.transform as Transform, old);
   const { name, keyAt, derived } = old;
   const store = { name, ...(keyAt !== undefined && { keyAt }), derived, ...(codec && { valueCodec: codec.name }) };
 
   const watch = new SchemaWatch(store, required, !isRaw(codec));
+  const doubts = storeName === STATE_STORE ? new RowDoubts(operator, store, destination.now) : undefined;
   await using dealer = await Dealer.open(copying.target.scratch, store, copying.partitions, blame);
   await using timers = storeName === STATE_STORE ? Timers.of(copying, operator) : undefined;
   for await (const { rows, formerKeys } of pages) {
     for (const row of rows) {
       try {
         watch.see(row);
+        doubts?.see(row);
         if (codec) row.value = encoded(codec, row.value);
       } catch (error) {
         throw blame(row, messageOf(error));
@@ -53,6 +58,17 @@ export async function rewriteStore(
   if (storeName !== STATE_STORE) return operator;
   await timers?.restore(dealer, store);
 
+  async function* oldRows() {
+    const sources = batch.partitionsOf({ operatorId: operator.id, storeName });
+    progress.start('Comparing with the old state', await state.count(sources));
+    for (const source of sources) {
+      for await (const rows of state.rows(source, oldCodec)) {
+        yield rows;
+        progress.advance(rows.length);
+      }
+    }
+  }
+  for (const warning of (await doubts?.warnings(oldRows)) ?? []) copying.warn(warning);
   const schema = watch.schemaAfter(operator.schema, edits.replacement !== undefined, copying.warn);
   return { ...operator, schema, stores: operator.stores.map((other) => (other === old ? store : other)) };
 }
@@ -73,6 +89,7 @@ function replacing(
   return {
     pages: pages(),
     codec: store.valueCodec === undefined ? undefined : readable(store.valueCodec),
+    oldCodec: readable,
     required: store.name === STATE_STORE && schema.origin !== 'observed' ? schema.value : undefined,
     blame: ({ line = 0 }, problem) => input.refuse(line, problem),
   };
@@ -82,11 +99,12 @@ function transforming({ batch, state, progress }: Copying, transform: Transform,
   const { valueSchema } = transform;
   if (valueSchema !== undefined) checkSchema(valueSchema);
   const { from, to } = codecsOf(transform, store.valueCodec);
+  const oldCodec: CodecChoice = (name) => from ?? readable(name);
   async function* pages() {
     const sources = batch.partitionsOf(transform);
     progress.start('Transforming', await state.count(sources));
     for (const source of sources) {
-      for await (const rows of state.rows(source, (name) => from ?? readable(name))) {
+      for await (const rows of state.rows(source, oldCodec)) {
         const results = await transform.apply(rows, source.id.partitionId);
         const formerKeys = rows.filter((_, i) => results[i] !== undefined).map(({ key }) => key);
         yield { rows: results.filter((row) => row !== undefined), formerKeys };
@@ -97,6 +115,7 @@ function transforming({ batch, state, progress }: Copying, transform: Transform,
   return {
     pages: pages(),
     codec: to,
+    oldCodec,
     required: valueSchema as Schema | undefined,
     blame: ({ key }, problem) => invalidArgument(`The transform's entry ${show(key)} cannot be stored: ${problem}`),
   };
