@@ -1,3 +1,4 @@
+import { readdirSync, writeFileSync } from 'node:fs';
 import { createProvider } from '@statekeep/core';
 import { count, foreachBatchSink, type Stream } from '@statekeep/engine';
 import { kafkaSink, type KafkaRecord } from '@statekeep/kafka';
@@ -230,6 +231,18 @@ describeWithKafka('what a query on Kafka refuses, and the ways on', () => {
       const aggregating = (words: Stream<string>) => words.groupByKey((word) => word).aggregate({ n: count() });
       for (const query of [aggregating, unchanged])
         expect(await job.failure({ query })).toMatchObject(refusal('INVALID_CONFIG', /mapWithState.*new group/));
+    });
+
+    test('damaged state is left for a new group, which counts everything again', async () => {
+      const job = await rig.newJob();
+      await job.run('a b a');
+      const store = `${job.checkpointLocation}/state/0-0-default`;
+      for (const name of readdirSync(store)) writeFileSync(`${store}/${name}`, 'damaged');
+      expect(await job.failure()).toMatchObject(refusal('CORRUPT', /another kafka.groupId, and another checkpoint/));
+      const [groupId, checkpointLocation] = [`${job.groupId}-new`, rig.newFolder()];
+      const query = await job.start({ checkpointLocation, kafka: { groupId } });
+      await job.caughtUp(query, job.topic, groupId);
+      expect(await stateIn(checkpointLocation)).toEqual({ a: 2, b: 1 });
     });
   });
 

@@ -10,3 +10,7 @@ export class KafkaQueryError extends Error {
     super(message, options);
   }
 }
+
+/** The way on from state that a worker cannot use. */
+export const START_OVER =
+  'start over in a new group with new state: give the query another kafka.groupId, and another checkpointLocation or stateId.';

@@ -52,7 +52,7 @@ export function refusalOf(cause: unknown): StateStoreError | undefined {
 /** What to tell the user of an error that ends the worker. */
 export function reportOf(cause: unknown, what: string): StateStoreError {
   if (cause instanceof StateStoreError) return cause;
-  const message = `${what} (${messageOf(cause)}). Check that the brokers are up and can be reached, and start the worker again: it goes on from the group's last commit.`;
+  const message = `${what}: ${messageOf(cause).replace(/\.$/, '')}. Check that the brokers are up and can be reached, and start the worker again: it goes on from the group's last commit.`;
   return refusalOf(cause) ?? new StateStoreError('UNAVAILABLE', message, { cause });
 }
 

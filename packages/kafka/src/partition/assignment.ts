@@ -4,7 +4,7 @@ import { QueryError } from '@statekeep/engine';
 import { describePlan, storesOf } from '@statekeep/engine/internal';
 import { refusalOf, reportOf } from '../clients/broker-errors';
 import type { Fetched } from '../clients/member';
-import { KafkaQueryError } from '../errors';
+import { KafkaQueryError, START_OVER } from '../errors';
 import { BatchLoop } from './batch-loop';
 import { placeOf, type Context } from './context';
 import { Inbox } from './inbox';
@@ -13,13 +13,7 @@ import { Tenure } from './tenure';
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 10_000;
 /** The others are a server's failures, or what another worker's takeover looks like from here. */
-const FINAL_CODES: readonly string[] = [
-  'INVALID_CONFIG',
-  'INVALID_ARGUMENT',
-  'LIMIT_EXCEEDED',
-  'CORRUPT',
-  'UNSUPPORTED_FORMAT',
-];
+const FINAL_CODES: readonly string[] = ['INVALID_CONFIG', 'INVALID_ARGUMENT', 'LIMIT_EXCEEDED', 'UNSUPPORTED_FORMAT'];
 
 /** A partition, from when the group gives it to this worker until it is revoked. It takes it over as often as needed. */
 export class Assignment {
@@ -132,6 +126,10 @@ export class Assignment {
 
 /** What stops the worker, if another try cannot help. */
 function finalFailureOf(error: unknown): Error | undefined {
+  if (error instanceof StateStoreError && error.code === 'CORRUPT') {
+    const advice = `No savepoint can be made of a worker's state. Put it back from a backup, or ${START_OVER}`;
+    return new StateStoreError('CORRUPT', `${error.message} ${advice}`, { cause: error });
+  }
   if (error instanceof StateStoreError) return FINAL_CODES.includes(error.code) ? error : undefined;
   return error instanceof KafkaQueryError || error instanceof QueryError ? error : refusalOf(error);
 }

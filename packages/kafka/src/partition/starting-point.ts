@@ -7,14 +7,13 @@ import {
   storesOf,
   type OperatorDescription,
 } from '@statekeep/engine/internal';
-import { KafkaQueryError } from '../errors';
+import { KafkaQueryError, START_OVER } from '../errors';
 import type { Committed, Extent } from '../topic';
 import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
 import { placeOf, type Context } from './context';
 
-const START_OVER =
-  'On Kafka the tools only read state, so a changed query needs a new group and new state: give it another kafka.groupId, and another checkpointLocation or stateId.';
-const REMEDIES = { startOver: START_OVER, convert: () => START_OVER };
+const NO_TOOL = `Or, since the tools only read a worker's state, ${START_OVER}`;
+const REMEDIES = { startOver: NO_TOOL, convert: () => NO_TOOL };
 
 export interface StartingPoint {
   readonly record: CommitRecord;
