@@ -25,6 +25,8 @@ export { ENGINE_KEYS, MAX_PARTITIONS } from './query/options';
 export { describePlan, type Plan } from './plan/plan';
 export { Stopwatch, totalsOf } from './query/progress';
 export { onStopSignal } from './query/signals';
+export { reportUnheard } from './query/unheard-failures';
+export { BatchClock } from './runtime/batch-clock';
 export { Telemetry } from './query/telemetry';
 export { FIRST_POSITION, PlanRunner } from './runtime/plan-runner';
 export type { PendingBatch, PlanRunnerOptions, Position } from './runtime/plan-runner';

@@ -1,6 +1,6 @@
 import { count, max, mean, min, queueSource, stdev, stream, sum } from '@statekeep/engine';
 import { interceptingProvider } from './intercepting-provider';
-import { captureWarnings, newFolder, run, storedState, withCode } from './rig';
+import { captureWarnings, checkpointOf, newFolder, run, storedState, withCode } from './rig';
 
 const all = <T>(...batches: T[][]) => stream(queueSource(batches)).groupByKey(() => null);
 const self = <T>(row: T) => row;
@@ -143,6 +143,13 @@ describe('arithmetic that is not exact', () => {
     const batches = [[Number.MAX_SAFE_INTEGER]];
     await totalOf(batches, sum, config);
     expect(await totalOf([...batches, ones(1n), [1]], sum, config)).toBe(2n ** 53n + 1000n);
+    await run(
+      stream(queueSource([[], [], []]))
+        .groupByKey(() => 1)
+        .aggregate({ total: sum(self) }),
+      config,
+    );
+    expect((await checkpointOf(config)).query.operators[0].schema.value).toEqual({ total: 'any' });
     await expect(totalOf([[1n, 0.5]])).rejects.toEqual(withCode('FUNCTION_FAILED', 'cannot add 0.5 and a bigint'));
   });
 

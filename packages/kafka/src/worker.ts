@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
-import { invalidArgument, messageOf, show, showOnly, warn } from '@statekeep/core/internal';
-import { onStopSignal } from '@statekeep/engine/internal';
+import { invalidArgument, show, showOnly } from '@statekeep/core/internal';
+import { onStopSignal, reportUnheard } from '@statekeep/engine/internal';
 import { reportOf } from './clients/broker-errors';
 import type { GroupListener } from './clients/member';
 import { Assignment } from './partition/assignment';
@@ -22,13 +22,14 @@ export class Worker implements KafkaQuery {
   private readonly ended: Promise<void>;
   private failure: { error: unknown } | undefined;
   private observed = false;
+  private onHeard: (() => void) | undefined;
 
   constructor(private readonly shared: Shared) {
     this.name = shared.options.settings.queryName;
     this.events.on('progress', (progress: KafkaProgress) => (this.lastProgress = progress));
     this.ended = this.run();
     this.ended.catch((error: unknown) => {
-      if (!this.observed) warn(`The query ${show(this.name)} failed: ${messageOf(error)}`);
+      if (!this.observed) this.onHeard = reportUnheard(this.name, error);
     });
   }
 
@@ -46,6 +47,7 @@ export class Worker implements KafkaQuery {
 
   awaitTermination(): Promise<void> {
     this.observed = true;
+    this.onHeard?.();
     return this.ended;
   }
 

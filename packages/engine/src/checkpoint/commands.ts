@@ -23,6 +23,15 @@ export function recoveryAdvice(location: string, lastWholeBatchId: number | unde
   return `To go on from batch ${lastWholeBatchId}, ${copy}. The later batches then run again, and the sink sees their ids again.`;
 }
 
+/** What to do about a batch time or a watermark that is too far ahead. */
+export function resetAdvice(location: string): { time: string; watermark: string } {
+  const reset = (flag: string) => `stop the query, ${startOnCopy('savepoint', location, 'reset', flag)}`;
+  return {
+    time: `${reset('--reset-time')}. Add --batch with the batch before it to get back the state that it timed out or expired`,
+    watermark: reset('--reset-watermark'),
+  };
+}
+
 export function verifyAdvice(location: string): string {
   return `Run ${toolCommand('verify', location)}, which finds the last whole batch and says how to go on from it.`;
 }

@@ -1,7 +1,7 @@
 import { invalidConfig, show } from '@statekeep/core/internal';
 import { startOnCopy } from '../checkpoint/commands';
-import type { OperatorDescription } from './description';
-import { schemaFits } from './schema';
+import type { OperatorDescription, StateSchema } from './description';
+import { schemaFits, widenNumbers, type Schema } from './schema';
 
 /** What a refusal advises, apart from changing the query back. Each is a sentence. */
 export interface Remedies {
@@ -42,13 +42,18 @@ export function fitOperators(
       identityMisfit(old, operator, remedies.startOver) ?? stateMisfit(old, operator, remedies.convert(i));
     if (problem !== undefined)
       throw invalidConfig(`Operator ${i} (${show(operator.name)}) does not fit the checkpoint: ${problem}`);
-    const kept = operator.schema.origin === 'observed' ? old.schema.value : undefined;
+    const kept = keptSchema(old.schema, operator.schema);
     const { key } = old.schema;
     return {
       ...operator,
       schema: { ...operator.schema, ...(key !== undefined && { key }), ...(kept !== undefined && { value: kept }) },
     };
   });
+}
+
+function keptSchema(old: StateSchema, wanted: StateSchema): Schema | undefined {
+  if (wanted.origin === 'observed') return old.value;
+  return wanted.origin === 'derived' && wanted.value && old.value ? widenNumbers(wanted.value, old.value) : undefined;
 }
 
 function identityMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {

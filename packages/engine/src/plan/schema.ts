@@ -44,6 +44,13 @@ function schemaOf(value: unknown, depth: number): Schema {
   return Object.fromEntries(fields.map(([name, field]) => [name, schemaOf(field, depth + 1)]));
 }
 
+/** An aggregation's schema, with `any` for each number that `seen` has as something else: a sum may be a bigint. */
+export function widenNumbers(derived: Schema, seen: Schema): Schema {
+  if (typeof derived === 'string' || typeof seen === 'string') return derived;
+  const isWider = (name: string) => derived[name] === 'number' && (seen[name] === 'bigint' || seen[name] === 'any');
+  return Object.fromEntries(Object.entries(derived).map(([name, schema]) => [name, isWider(name) ? 'any' : schema]));
+}
+
 /** The name of a value's class, if it has methods that the built-in encoding would leave behind. */
 export function classOf(value: unknown): string | undefined {
   if (!isObject(schemaOf(value, MAX_DEPTH))) return undefined;

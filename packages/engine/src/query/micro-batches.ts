@@ -1,4 +1,5 @@
 import { hasCode } from '@statekeep/core/internal';
+import { resetAdvice } from '../checkpoint/commands';
 import { wholeBatchOf } from '../checkpoint/read-log';
 import type { OpenBatch } from '../checkpoint/records';
 import { QueryError } from '../errors';
@@ -29,7 +30,7 @@ export class MicroBatches {
     private readonly options: EngineOptions,
     private readonly signal: AbortSignal,
   ) {
-    this.clock = new BatchClock(owned.settings.clock);
+    this.clock = new BatchClock(owned.settings.clock, resetAdvice(owned.files.locate('')).time);
   }
 
   async open(): Promise<void> {
@@ -60,8 +61,7 @@ export class MicroBatches {
   }
 
   now(): number {
-    const last = this.owned.log.entry.batch?.time;
-    return this.owned.runner.hasBacklog && last !== undefined ? last : this.clock.after(last);
+    return this.clock.after(this.owned.log.entry.batch?.time, this.owned.runner.hasBacklog);
   }
 
   async close(): Promise<void> {

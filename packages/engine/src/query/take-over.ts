@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { createProvider, readCoreSettings, type Config, type Settings, type StateStoreProvider } from '@statekeep/core';
 import { invalidConfig, openCheckpointFiles, recordableConfig, type CheckpointFiles } from '@statekeep/core/internal';
+import { resetAdvice } from '../checkpoint/commands';
 import { HeapFiles } from '../checkpoint/heap-files';
 import { QueryLog, takenOver } from '../checkpoint/query-log';
 import { readLastEntry } from '../checkpoint/read-log';
@@ -102,6 +103,7 @@ class Attempt {
     const { operators, partitions } = query;
     const runner = new PlanRunner({
       ...{ plan, provider, settings, operators, partitions },
+      remedies: resetAdvice(wanted.location),
       partitionOf: (key) => partitionOf(key, partitions),
     });
 

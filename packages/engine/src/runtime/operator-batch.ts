@@ -32,6 +32,7 @@ export interface OperatorBatchSetup {
   readonly ordered: boolean;
   readonly expirySecs: number;
   readonly warnings: Warnings;
+  readonly watermarkRemedy: string;
   /** An earlier operator has left a backlog. Its rows are still to come, so nothing is due here yet. */
   readonly waits: boolean;
   /** No key has come since the query started. */
@@ -159,7 +160,7 @@ export class OperatorBatch {
     this.setup.warnings.once(`late rows in ${this.step}`, () => {
       const watermark = this.watermark.previous as number;
       const window = deadline === time ? '' : `, its window ended at ${showTime(deadline)}`;
-      return `In batch ${this.setup.batchId}, ${this.step} dropped a late row: its event time is ${showTime(time)}${window}, and newer rows had moved the watermark to ${showTime(watermark)}. If rows come this far out of order, give withWatermark a longer delay. If the watermark is wrong, go on from \`statekeep savepoint <checkpoint> <target> --reset-watermark\`. Further late rows are only counted, in the progress's lateRows.`;
+      return `In batch ${this.setup.batchId}, ${this.step} dropped a late row: its event time is ${showTime(time)}${window}, and newer rows had moved the watermark to ${showTime(watermark)}. If rows come this far out of order, give withWatermark a longer delay. If the watermark is wrong, ${this.setup.watermarkRemedy}. Further late rows are only counted, in the progress's lateRows.`;
     });
   }
 

@@ -38,6 +38,8 @@ export interface PlanRunnerOptions {
    * A key of the initial state that is not is left to another runner.
    */
   readonly partitionOf: (key: Key, origin: { operatorId: number; initial: boolean }) => number;
+  /** What its warnings advise, as the end of a sentence. */
+  readonly remedies?: { readonly watermark: string };
   /** What `fitOperators` returned, so that observed schemas go on from the recorded ones. */
   readonly operators?: readonly OperatorDescription[];
 }
@@ -217,6 +219,7 @@ export class PlanRunner {
       waits,
       restarted: !this.active.has(operatorId),
       warnings: this.warnings,
+      watermarkRemedy: this.options.remedies?.watermark ?? 'start over with new state',
       shards,
       partitionOf: (key, initial) => partitionOf(key, { operatorId, initial }),
       ordered: provider.capabilities.ordered,

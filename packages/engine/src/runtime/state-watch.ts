@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Key } from '@statekeep/core';
 import { show } from '@statekeep/core/internal';
 import type { StateSchema } from '../plan/description';
-import { classOf, observeSchema } from '../plan/schema';
+import { classOf, observeSchema, widenNumbers } from '../plan/schema';
 import type { Warnings } from '../warnings';
 import { isPlain } from './copies';
 
@@ -28,8 +28,11 @@ export class StateWatch {
 
   see(key: Key, state: unknown): void {
     this.samples++;
-    const observed = this.schema.origin === 'observed' && { value: observeSchema(state, this.schema.value) };
-    this.schema = { ...this.schema, key: observeSchema(key, this.schema.key), ...observed };
+    const { origin, value } = this.schema;
+    this.schema = { ...this.schema, key: observeSchema(key, this.schema.key) };
+    if (origin === 'observed') this.schema = { ...this.schema, value: observeSchema(state, value) };
+    if (origin === 'derived' && value !== undefined)
+      this.schema = { ...this.schema, value: widenNumbers(value, observeSchema(state)) };
     if (!this.hasCodec) this.warnOfLosses(state);
   }
 

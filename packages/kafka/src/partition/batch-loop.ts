@@ -48,6 +48,7 @@ export class BatchLoop {
   private async nextBatch(): Promise<Message[] | undefined> {
     const { inbox, tenure } = this;
     if (tenure.record.open !== undefined) return inbox.takeUntil(tenure.record.open.end);
+    if (tenure.hasBacklog) return [];
     if (!inbox.hasFullBatch && performance.now() - this.lastBatchAt < this.context.options.lingerMs) return undefined;
     if (!inbox.isEmpty) return inbox.take();
     return (await tenure.isDue()) ? [] : undefined;

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { QueryError, type SinkWriter } from '@statekeep/engine';
-import { PlanRunner, Stopwatch, totalsOf, type PendingBatch } from '@statekeep/engine/internal';
+import { BatchClock, PlanRunner, Stopwatch, totalsOf, type PendingBatch } from '@statekeep/engine/internal';
 import type { Message } from '../clients/member';
 import { stateMetadata, type CommitRecord } from '../commit-record';
 import { RECORD_OF } from '../kafka-sink';
@@ -12,18 +12,23 @@ import { checkedPartitionOf } from './key-check';
 import { findStartingPoint } from './starting-point';
 import { Transactions } from './transactions';
 
+const START_OVER = 'start over in a new group, with new state';
+const REMEDIES = { time: START_OVER, watermark: START_OVER };
+
 /**
  * One unbroken hold on a partition's stores and its producer. After any failure it is closed, and the next one finds
  * out from Kafka what was committed. It leaves the stores loaded for that one.
  */
 export class Tenure {
   private runner: PlanRunner;
+  private readonly clock: BatchClock;
   private transactions: Transactions | undefined;
   private writer: SinkWriter<unknown> | undefined;
   private committed: CommitRecord | undefined;
 
   constructor(private readonly context: Context) {
     this.runner = this.newRunner();
+    this.clock = new BatchClock(context.options.settings.clock, REMEDIES.time);
   }
 
   /** What the group's offset says. It is known from `takeOver` on. */
@@ -59,6 +64,11 @@ export class Tenure {
     if (typeof sink !== 'function') return;
     const start = { batchId: version, replayed: record.open !== undefined, config };
     this.writer = await this.inSink(async () => sink(partition).open(start));
+  }
+
+  /** The last batch left work that was due, which comes before any more records. */
+  get hasBacklog(): boolean {
+    return this.runner.hasBacklog;
   }
 
   isDue(): Promise<boolean> {
@@ -131,13 +141,21 @@ export class Tenure {
   }
 
   private now(): number {
-    return Math.max(this.context.options.settings.clock(), this.record.time ?? -Infinity);
+    return this.clock.after(this.record.time ?? undefined, this.hasBacklog);
   }
 
   private newRunner(fitted?: Pick<PlanRunner, 'operators'>): PlanRunner {
     const { options, provider, partition } = this.context;
     const { plan, settings } = options;
     const partitionOf = checkedPartitionOf(this.context);
-    return new PlanRunner({ plan, settings, provider, partitions: [partition], partitionOf, ...fitted });
+    return new PlanRunner({
+      plan,
+      settings,
+      provider,
+      partitions: [partition],
+      partitionOf,
+      remedies: REMEDIES,
+      ...fitted,
+    });
   }
 }
