@@ -51,6 +51,12 @@ export class VolatileBackend implements Backend {
     return true;
   }
 
+  erase(store: string, head: Bytes): void {
+    if (this.heads.get(store) !== head) return;
+    this.heads.delete(store);
+    this.tables.clear(store);
+  }
+
   memoryUsedBytes(store: string): number {
     return this.tables.memoryUsedBytes(store);
   }

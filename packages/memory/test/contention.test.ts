@@ -33,6 +33,9 @@ test('a slow snapshot holds up neither commits nor the release of another store'
 
 test('a store can start again in a folder that was emptied after its release', async () => {
   const checkpoint = newCheckpoint();
+  // After an earlier owner, a drop leaves the folder.
+  await using earlier = await checkpoint.open();
+  await (await earlier.getStore({})).abort();
   const provider = await checkpoint.open();
   for (let round = 1; round <= 5; round++) await commitRound(provider, round);
   await provider.drop({});

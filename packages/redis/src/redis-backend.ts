@@ -134,6 +134,10 @@ export class RedisBackend implements Backend {
     return findings;
   }
 
+  release(store: string): void {
+    this.registered.delete(store);
+  }
+
   close(): Promise<void> {
     this.connection.close();
     return Promise.resolve();

@@ -144,6 +144,12 @@ export interface Backend {
   /** Frees what this process holds for a store. The store may be used again later. */
   release?(store: string): Awaitable<void>;
 
+  /**
+   * Deletes the head of a dropped store, if it is still `head`, so that nothing of the store is left. No other provider has ever
+   * owned it, but one may be taking it over: that write must be refused or kept whole, however late it comes.
+   */
+  erase?(store: string, head: Bytes): Awaitable<void>;
+
   /** Does now what it would do in the background, for a store that this provider owns. Commits may go on meanwhile. */
   maintain?(store: string): Awaitable<void>;
 

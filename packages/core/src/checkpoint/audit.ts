@@ -1,7 +1,7 @@
 import type { Row } from '../backend/backend';
 import type { Bytes } from '../encoding/bytes';
 import { DamagedFile, MissingFile, orDamage } from './frames';
-import { deltaBehind, originOf, START, type LogFolder, type Position } from './log-folder';
+import { deltaBehind, holdsNoRows, originOf, START, type LogFolder, type Position } from './log-folder';
 
 export interface Audit {
   readonly damage: DamagedFile[];
@@ -40,7 +40,7 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
 
   // From the oldest snapshot on, every delta is needed. Before it, only those that hold history.
   const last = Math.max(listing.deltas.at(-1) ?? 0, listing.snapshots.at(-1) ?? 0);
-  const first = listing.snapshots[0] ?? 1;
+  const first = listing.snapshots[0] ?? (await firstWithoutSnapshot(folder, listing.deltas[0]));
   const deltas = new Map<number, Position>();
   for (let number = first; number <= last; number++) {
     const delta = await check(() => folder.readDelta(number));
@@ -66,6 +66,13 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
   const pruned = (file: DamagedFile) =>
     file instanceof MissingFile && parseInt(file.path.slice(folder.path.length + 1), 10) < prunedBelow;
   return { damage: damage.filter((file) => !pruned(file)), lastWhole: furthest(starts, deltas) };
+}
+
+/** A log whose erasure was cut short starts at a record that has no rows, and needs none before it. */
+async function firstWithoutSnapshot(folder: LogFolder, oldest = 1): Promise<number> {
+  const position = oldest === 1 ? undefined : await orDamage(() => folder.positionIn(folder.deltaPath(oldest)));
+  const isEmpty = position !== undefined && !(position instanceof DamagedFile) && holdsNoRows(position);
+  return isEmpty ? oldest : 1;
 }
 
 function furthest(starts: readonly Start[], deltas: ReadonlyMap<number, Position>): Position {

@@ -35,10 +35,18 @@ export async function openCheckpointBackend(config: Config, options: CheckpointB
   return new CheckpointBackend(await openCheckpointFiles(config), options, readCoreSettings(config).salvage);
 }
 
+interface OpenStore {
+  readonly log: StoreLog;
+  readonly snapshots: Snapshotter;
+  /** Counts of calls. */
+  started: number;
+  ended: number;
+}
+
 class CheckpointBackend implements Backend {
   readonly traits: BackendTraits;
   private readonly copy: SharedCopy;
-  private readonly stores = new Map<string, { log: StoreLog; snapshots: Snapshotter }>();
+  private readonly stores = new Map<string, OpenStore>();
   private readonly snapshotTurn = new Mutex();
   private written = false;
 
@@ -56,42 +64,55 @@ class CheckpointBackend implements Backend {
   }
 
   head(store: string): Promise<Bytes | undefined> {
-    return this.store(store).log.head();
+    return this.use(store, ({ log }) => log.head());
   }
 
   load(store: string): Promise<void> {
-    return this.store(store).log.load();
+    return this.use(store, ({ log }) => log.load());
   }
 
   get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
-    return this.store(table.store).log.get(table, keys);
+    return this.use(table.store, ({ log }) => log.get(table, keys));
   }
 
   scan(table: TableId, scan: Scan): Promise<Page> {
-    return this.store(table.store).log.scan(table, scan);
+    return this.use(table.store, ({ log }) => log.scan(table, scan));
   }
 
-  async write(store: string, write: Write): Promise<boolean> {
-    const { log, snapshots } = this.store(store);
-    const position = await log.write(write);
-    if (position === undefined) return false;
-    this.written = true;
-    snapshots.consider(position, write.discard.length > 0);
-    return true;
+  write(store: string, write: Write): Promise<boolean> {
+    return this.use(store, async ({ log, snapshots }) => {
+      const position = await log.write(write);
+      if (position === undefined) return false;
+      this.written = true;
+      snapshots.consider(position, write.discard.length > 0);
+      return true;
+    });
   }
 
   maintain(store: string): Promise<void> {
-    return this.store(store).snapshots.now();
+    return this.use(store, ({ snapshots }) => snapshots.now());
   }
 
   async verify(store: string): Promise<string[]> {
-    return (await auditLog(this.store(store).log.folder)).damage.map(({ message }) => message);
+    return (await auditLog(new LogFolder(this.files, store))).damage.map(({ message }) => message);
+  }
+
+  erase(store: string, head: Bytes): Promise<void> {
+    return this.use(store, ({ log, snapshots }) => {
+      snapshots.cancel();
+      return log.erase(head);
+    });
   }
 
   async release(store: string): Promise<void> {
-    const { log, snapshots } = this.store(store);
-    snapshots.cancel();
-    await log.release();
+    const open = this.stores.get(store);
+    if (open === undefined) return;
+    open.snapshots.cancel();
+    const { started } = open;
+    const wasIdle = open.ended === started;
+    await open.log.release();
+    // Two logs of one store must never use the working copy at once.
+    if (wasIdle && open.started === started) this.stores.delete(store);
   }
 
   memoryUsedBytes(store: string): number {
@@ -104,6 +125,8 @@ class CheckpointBackend implements Backend {
       await snapshots.finish();
       await log.idle();
     }
+    // That of a released store may still be pruning.
+    await this.snapshotTurn.idle();
     try {
       await this.copy.close(this.written);
     } finally {
@@ -111,12 +134,20 @@ class CheckpointBackend implements Backend {
     }
   }
 
-  private store(name: string) {
+  private async use<T>(name: string, call: (store: OpenStore) => Promise<T>): Promise<T> {
     let store = this.stores.get(name);
     if (store === undefined) {
       const log = new StoreLog(name, new LogFolder(this.files, name), this.copy, this.salvage);
-      this.stores.set(name, (store = { log, snapshots: new Snapshotter(log, this.snapshotTurn) }));
+      this.stores.set(
+        name,
+        (store = { log, snapshots: new Snapshotter(log, this.snapshotTurn), started: 0, ended: 0 }),
+      );
     }
-    return store;
+    store.started++;
+    try {
+      return await call(store);
+    } finally {
+      store.ended++;
+    }
   }
 }

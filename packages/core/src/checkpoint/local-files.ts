@@ -8,7 +8,7 @@ import { Semaphore } from '../semaphore';
 import { withTimeout } from '../timeout';
 import type { CheckpointFiles } from './files';
 
-const UNFINISHED = /^\..+\.[0-9a-f-]{36}\.tmp$/;
+const UNFINISHED = /^\.(.+)\.[0-9a-f-]{36}\.tmp$/;
 /** Enough to keep Node's threads busy, however many stores commit at once. */
 const MAX_OPEN_FILES = 32;
 
@@ -50,34 +50,27 @@ export class LocalFiles implements CheckpointFiles {
     return (await this.names(folder)).filter((name) => !UNFINISHED.test(name));
   }
 
-  create(relative: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean> {
-    const publish = () => this.publish(relative, content);
-    // A stream may read other files while it is written, so it must not hold a place that they wait for.
-    return types.isUint8Array(content) ? this.handles.run(publish) : publish();
-  }
-
-  async remove(relative: string): Promise<void> {
-    await this.ifPresent('delete', relative, (file) => fs.unlink(file));
-  }
-
-  async removeUnfinished(folder: string): Promise<void> {
-    for (const name of await this.names(folder)) if (UNFINISHED.test(name)) await this.remove(`${folder}/${name}`);
-  }
-
-  close(): Promise<void> {
-    return Promise.resolve();
-  }
-
-  private async publish(relative: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<boolean> {
+  async create(
+    relative: string,
+    content: Uint8Array | AsyncIterable<Uint8Array>,
+    isWanted?: () => Promise<boolean>,
+  ): Promise<boolean> {
     const file = this.locate(relative);
     const temporary = path.join(path.dirname(file), `.${path.basename(file)}.${randomUUID()}.tmp`);
+    const prepare = async () => {
+      const write = () => this.writeSynced(temporary, content);
+      // A stream may read other files while it is written, so it must not hold a place that they wait for.
+      await (types.isUint8Array(content) ? this.handles.run(write) : write());
+      return (await isWanted?.()) ?? true;
+    };
     try {
-      await this.writeSynced(temporary, content).catch((cause: unknown) => {
+      const wanted = await prepare().catch((cause: unknown) => {
         if (cause instanceof StateStoreError && cause.code !== 'UNAVAILABLE') throw cause;
         throw new NotWrittenError(describe('write', file, cause), { cause });
       });
+      if (!wanted) return false;
       await this.timed(fs.link(temporary, file));
-      await this.timed(syncFolder(path.dirname(file)));
+      await this.handles.run(() => this.timed(syncFolder(path.dirname(file))));
       return true;
     } catch (cause) {
       if (cause instanceof StateStoreError) throw cause;
@@ -85,12 +78,39 @@ export class LocalFiles implements CheckpointFiles {
       if (linking && hasCode(cause, 'EEXIST')) return false;
       // Someone's removeUnfinished took the temporary file.
       if (linking && hasCode(cause, 'ENOENT') && types.isUint8Array(content))
-        return await this.publish(relative, content);
+        return await this.create(relative, content, isWanted);
       if (linking && !hasCode(cause, 'EIO')) throw new NotWrittenError(describe('link', file, cause), { cause });
       throw new StateStoreError('UNAVAILABLE', describe('write', file, cause), { cause });
     } finally {
       await this.timed(fs.unlink(temporary)).catch(ignore);
     }
+  }
+
+  async remove(relative: string): Promise<void> {
+    await this.ifPresent('delete', relative, (file) => fs.unlink(file));
+  }
+
+  async removeUnfinished(folder: string, exceptFor?: string): Promise<void> {
+    for (const name of await this.names(folder)) {
+      const target = UNFINISHED.exec(name)?.[1];
+      if (target !== undefined && `${folder}/${target}` !== exceptFor) await this.remove(`${folder}/${name}`);
+    }
+  }
+
+  async removeFolder(folder: string, files: readonly string[]): Promise<void> {
+    for (const file of files) {
+      await this.remove(file);
+      await this.ifPresent('delete from', folder, syncFolder);
+    }
+    await this.ifPresent('delete', folder, (file) =>
+      fs.rmdir(file).catch((error: unknown) => {
+        if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
+      }),
+    );
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
   }
 
   private async names(folder: string): Promise<string[]> {
@@ -133,11 +153,12 @@ export class LocalFiles implements CheckpointFiles {
   }
 }
 
-async function openNew(file: string): Promise<fs.FileHandle> {
+/** It makes the folder twice at most, since a store that is being erased may take it away once. */
+async function openNew(file: string, attempts = 2): Promise<fs.FileHandle> {
   try {
     return await fs.open(file, 'wx');
   } catch (error) {
-    if (!hasCode(error, 'ENOENT')) throw error;
+    if (!hasCode(error, 'ENOENT') || attempts === 0) throw error;
   }
   await fs.mkdir(path.dirname(file), { recursive: true });
   // Another call may have made an ancestor and not synced it yet, so all are synced. Those that we may not read are not new.
@@ -146,7 +167,7 @@ async function openNew(file: string): Promise<fs.FileHandle> {
       if (!hasCode(error, 'EACCES', 'EPERM', 'EROFS', 'EINVAL')) throw error;
     });
   }
-  return fs.open(file, 'wx');
+  return openNew(file, attempts - 1);
 }
 
 /** A new name is durable only once its folder is synced. Windows has no such call, and journals names itself. */

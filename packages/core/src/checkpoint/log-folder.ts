@@ -32,6 +32,10 @@ export function originOf({ number, generations }: Position): number {
   return Math.min(number, ...Object.values(generations));
 }
 
+export function holdsNoRows({ generations }: Position): boolean {
+  return Object.keys(generations).length === 0;
+}
+
 export type RowChanges = Pick<Write, 'generation' | 'rows' | 'discard'>;
 
 export interface Delta {

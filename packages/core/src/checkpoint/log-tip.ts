@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Write } from '../backend/backend';
+import type { Bytes } from '../encoding/bytes';
 import { NotWrittenError, StateStoreError } from '../errors';
 import { Mutex } from '../mutex';
 import { MissingFile } from './frames';
@@ -11,11 +12,16 @@ import { START, type Delta, type LogFolder, type Position } from './log-folder';
  *
  * A number that was pruned can be created again, by an owner that slept through the pruning. Pruning goes upwards, so
  * record n + 1 is the true one only if record n is still there afterwards. Readers and writers both check that.
+ *
+ * Such a stray record is harmless only below the true end. So a log is erased only if nobody else has ever written to it, and a
+ * takeover looks at the log once more after its temporary file exists. Whoever erases or starts a log deletes those files first.
  */
 export class LogTip {
   private position: Position | undefined;
   /** What this process has appended and the working copy has yet to take. */
   readonly unapplied: Delta[] = [];
+  /** The id of the last record that it appended. */
+  private own: string | undefined;
   private readonly lock = new Mutex();
   private readonly giveWay: GiveWay;
 
@@ -44,12 +50,17 @@ export class LogTip {
       ) {
         const { content, ...delta } = folder.encodeDelta(previous, randomUUID(), write);
         const path = folder.deltaPath(delta.position.number);
+        const isWanted = previous.id === this.own ? undefined : () => this.mayFollow(previous);
         // An object store may report a conflict with this very request, sent twice.
-        if (!(await folder.files.create(path, content)) && (await folder.positionIn(path))?.id !== delta.position.id)
+        if (
+          !(await folder.files.create(path, content, isWanted)) &&
+          (await folder.positionIn(path))?.id !== delta.position.id
+        )
           continue;
-        if (previous.number > 0 ? await this.exists(previous) : await this.startsLog()) {
+        if (previous.number > 0 ? await this.exists(previous) : await this.startsLog(delta.position)) {
           this.unapplied.push(delta);
           this.position = delta.position;
+          this.own = delta.position.id;
           await this.giveWay.won();
           return delta.position;
         }
@@ -60,6 +71,20 @@ export class LogTip {
       }
       await this.giveWay.lost();
       return undefined;
+    });
+  }
+
+  /** Deletes a log that is pruned down to the one record with this head. A takeover that gets in first keeps the folder. */
+  erase(head: Bytes): Promise<void> {
+    return this.lock.run(async () => {
+      const { folder } = this;
+      if (folder.files.removeFolder === undefined) return;
+      await folder.files.removeUnfinished(folder.path);
+      const { deltas, snapshots } = await folder.list();
+      const { number, head: last } = await this.findEnd();
+      if (last !== head || [...deltas, ...snapshots].some((other) => other !== number)) return;
+      this.position = undefined;
+      await folder.files.removeFolder(folder.path, [folder.snapshotPath(number), folder.deltaPath(number)]);
     });
   }
 
@@ -106,8 +131,16 @@ export class LogTip {
     return (await this.folder.positionIn(this.folder.deltaPath(number)))?.id === id;
   }
 
-  /** Record 1 has none before it. It is the true one if nothing can have been pruned. */
-  private async startsLog(): Promise<boolean> {
-    return (await this.folder.list()).snapshots.length === 0;
+  private async mayFollow(previous: Position): Promise<boolean> {
+    if (previous.number > 0) return this.exists(previous);
+    if ((await this.findEnd()).number > 0) return false;
+    // A takeover of an erased log may still be under way, and its record would hide this log.
+    await this.folder.files.removeUnfinished(this.folder.path, this.folder.deltaPath(1));
+    return (await this.findEnd()).number === 0;
+  }
+
+  /** Record 1 has none before it. It is the true one if nothing can have been pruned, or erased with it. */
+  private async startsLog(first: Position): Promise<boolean> {
+    return (await this.folder.list()).snapshots.length === 0 && (await this.exists(first));
   }
 }

@@ -1,10 +1,11 @@
 import type { Page, Scan, TableId, Values, Write } from '../backend/backend';
+import { noRows } from '../commit/batches';
 import type { Bytes } from '../encoding/bytes';
 import { NotWrittenError, StateStoreError } from '../errors';
 import { ignore, Mutex } from '../mutex';
 import { auditLog } from './audit';
 import { DamagedFile, orDamage } from './frames';
-import type { LogFolder, Position } from './log-folder';
+import { holdsNoRows, type LogFolder, type Position } from './log-folder';
 import { LogTip } from './log-tip';
 import { Replay } from './replay';
 import type { SharedCopy } from './shared-copy';
@@ -79,9 +80,19 @@ export class StoreLog {
     return this.rows.run(() => this.shared.use(async (copy) => work(copy, await this.catchUp(copy))));
   }
 
+  erase(head: Bytes): Promise<void> {
+    return this.rows.run(() => this.tip.erase(head));
+  }
+
   release(): Promise<void> {
     return this.rows.run(async () => {
+      const { applied } = this;
       this.applied = undefined;
+      // A dropped store's mark is all that the copy still has of it.
+      if (applied !== undefined && applied.copy === this.shared.current && holdsNoRows(applied.position))
+        await this.shared.use((copy) =>
+          copy.apply(this.store, { generation: '', rows: noRows(), discard: [] }, undefined),
+        );
       await this.shared.current?.release(this.store);
     });
   }

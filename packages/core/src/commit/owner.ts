@@ -20,7 +20,16 @@ export class Owner {
   private unsure = false;
   private dispossessed: (() => StateStoreError) | undefined;
 
-  constructor(readonly channel: Channel) {}
+  constructor(
+    readonly channel: Channel,
+    /** The provider's. It ends the token for as long as no other provider has owned the store. */
+    private readonly mark: string,
+  ) {}
+
+  /** Whether there is no earlier owner elsewhere, which might wake up and has to find itself fenced. */
+  get isOnlyProvider(): boolean {
+    return this.owns && this.head.owner.endsWith(this.mark);
+  }
 
   get owns(): boolean {
     return this.head !== NO_HEAD && this.dispossessed === undefined;
@@ -68,7 +77,7 @@ export class Owner {
     if (head.sequence <= this.head.sequence) {
       const message = `The backend has lost acknowledged writes: it had version ${this.head.latest.version} and is back at ${head.latest.version}. Call release, then go on from a version that it has.`;
       this.dispossessed = () => this.channel.error('VERSION_NOT_FOUND', message);
-    } else if (head.owner !== this.token) {
+    } else if (head.owner !== this.head.owner) {
       this.dispossessed = () =>
         this.channel.error(
           'FENCED',
@@ -125,7 +134,8 @@ export class Owner {
   }
 
   private async claim(head: Head): Promise<boolean> {
-    const next = { ...head, owner: this.token, sequence: head.sequence + 1 };
+    const owner = head === NO_HEAD || head.owner.endsWith(this.mark) ? this.token + this.mark : this.token;
+    const next = { ...head, owner, sequence: head.sequence + 1 };
     if (!(await this.channel.write(head, next, housekeeping(head.generation)))) return false;
     this.head = next;
     this.unsure = false;

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Backend } from '../backend/backend';
 import { callBackend, Channel } from '../backend/channel';
 import { storeIdOf, storeNameOf } from '../backend/names';
@@ -56,6 +57,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     this.capabilities = Object.freeze({ ordered, durable, maxKeyBytes, maxValueBytes });
     this.#context = {
       settings,
+      mark: `/${randomUUID()}`,
       retained: settings.minBatchesToRetain ?? retainedVersions,
       chunks: newChunkCache(),
       cache: inMemory || settings.cacheBytes === 0 ? undefined : new CacheRing(settings.cacheBytes),

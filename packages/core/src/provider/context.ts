@@ -6,6 +6,8 @@ import type { ChunkCache } from '../versions/history';
 /** What all the stores of one provider share. */
 export interface Context {
   readonly settings: Settings;
+  /** Tells this provider's claims from all others. */
+  readonly mark: string;
   readonly retained: number;
   readonly chunks: ChunkCache;
   /** Absent if records are not cached. */

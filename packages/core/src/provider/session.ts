@@ -160,9 +160,7 @@ export class Session implements WriteHost {
   async end(): Promise<void> {
     this.ended = true;
     this.interrupt?.();
-    await this.lane.lock.run(() => {
-      this.tenure.forget();
-    });
+    await this.lane.lock.run(() => this.tenure.end());
   }
 
   checkLive(): void {

@@ -15,7 +15,7 @@ import type { Draft } from '../store/draft';
 import { Gaps } from '../store/gaps';
 import { ABSENT, RecordCache } from '../store/record-cache';
 import { planVersion, type Transaction } from '../store/transaction';
-import { EMPTY_VERSION, startOver, type Head, type VersionRecord } from '../versions/head';
+import { EMPTY_VERSION, encodeStored, startOver, type Head, type VersionRecord } from '../versions/head';
 import { Cause, type Step } from '../versions/history';
 import { VersionView, type LiveRow } from '../versions/view';
 import type { Context } from './context';
@@ -27,6 +27,7 @@ export class Tenure {
   readonly cache: RecordCache | undefined;
   private readonly owner: Owner;
   private heapIndex: HeapIndex | undefined;
+  private hasDropped = false;
   /** A backend such as RocksDB steps over each deleted key until it compacts, so a queue's reads must start past them. */
   private gaps: { readonly commitId: string; readonly known: Gaps } | undefined;
 
@@ -34,7 +35,7 @@ export class Tenure {
     private readonly channel: Channel,
     private readonly context: Context,
   ) {
-    this.owner = new Owner(channel);
+    this.owner = new Owner(channel, context.mark);
     this.cache = context.cache && new RecordCache(context.cache);
   }
 
@@ -117,6 +118,13 @@ export class Tenure {
       await this.owner.advance(startOver({ ...head, garbage: abandoned }, '', EMPTY_VERSION));
       await collectGarbage(this.owner);
     });
+    this.hasDropped = true;
+  }
+
+  /** Frees its memory, and what a store that it has dropped still takes in the backend. If that fails, only space is lost. */
+  async end(): Promise<void> {
+    this.forget();
+    if (this.hasDropped && this.latest.version === 0 && !this.owner.hasLooseEnds) await this.erase().catch(ignore);
   }
 
   /** Returns whether it is still the owner. A store that is open for a rewind may need a version that a lowered retention would prune. */
@@ -153,6 +161,16 @@ export class Tenure {
     this.cache?.clear();
     this.heapIndex = undefined;
     this.gaps = undefined;
+  }
+
+  private async erase(): Promise<void> {
+    const { owner, channel } = this;
+    const { backend, store } = channel;
+    if (backend.maintain === undefined && backend.erase === undefined) return;
+    await owner.look();
+    if (owner.owns) await channel.call(() => backend.maintain?.(store));
+    if (owner.isOnlyProvider && owner.head.garbage.generations.length === 0)
+      await channel.call(() => backend.erase?.(store, encodeStored(owner.head)));
   }
 
   /** Runs a commit or a restore. Tidying up afterwards may fail, because the next opening does it again. */
