@@ -1,26 +1,17 @@
 // New keys arrive without end and expire, so the state stays the same size. Nothing else may grow either.
 import assert from 'node:assert';
-import fs from 'node:fs';
-import path from 'node:path';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { createProvider } from '@statekeep/core';
 import { report, request } from '../measure.mjs';
 import { configIn } from '../throughput/subjects/statekeep.mjs';
 import { BATCH_SIZE, keyOf, textOf } from '../throughput/workload.mjs';
+import { MIB, openHandles, usageOf } from './resources.mjs';
 
 const PERIODS = 5;
-const MIB = 2 ** 20;
 
 const { folder, seconds } = request();
 // Each batch is one second of the store's time, which keeps about half a million keys alive.
 const provider = await createProvider(configIn(folder, { providerClass: 'rocksdb', stateExpirySecs: 40 }));
-
-function sizeOf(entry) {
-  const stat = fs.statSync(entry, { throwIfNoEntry: false });
-  return stat?.isDirectory()
-    ? fs.readdirSync(entry).reduce((sum, name) => sum + sizeOf(path.join(entry, name)), 0)
-    : (stat?.size ?? 0);
-}
 
 const stalls = monitorEventLoopDelay({ resolution: 5 });
 stalls.enable();
@@ -37,8 +28,8 @@ for (let elapsed = 0; elapsed < seconds; elapsed = (performance.now() - start) /
   const peak = peaks[Math.floor((PERIODS * elapsed) / seconds)];
   const sample = {
     memoryMiB: process.memoryUsage.rss() / MIB,
-    diskMiB: sizeOf(folder) / MIB,
-    handles: fs.readdirSync('/dev/fd').length,
+    diskMiB: usageOf(folder).bytes / MIB,
+    handles: openHandles(),
   };
   for (const name of Object.keys(peak)) peak[name] = Math.max(peak[name], sample[name]);
 }
