@@ -15,7 +15,7 @@ import { MIB, openHandles, usageOf } from './resources.mjs';
 const minutes = Number(process.argv[2] ?? 30);
 assert(minutes >= 1, 'Give the number of minutes, from 1 up.');
 
-const BATCH_MS = 1000;
+const BATCH_MS = 1500;
 const ROWS_PER_BATCH = 200;
 const ROWS_PER_USER = 4;
 const LIVE_STORES = 5;
