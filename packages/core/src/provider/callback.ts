@@ -29,6 +29,13 @@ const PREFIX = `statekeepCallback${Math.random().toString(36).slice(2)}_`;
 /** A user's callback that other calls on its store have to wait for. It runs once at a time. */
 export class Callback {
   current: Run | undefined;
+  private readonly name = PREFIX + String(++serial);
+  /** Puts the name into the stack trace of all that the callback awaits. */
+  private readonly named = Object.defineProperty(
+    async <T>(callback: () => T | Promise<T>) => await callback(),
+    'name',
+    { value: this.name },
+  );
 
   constructor(
     readonly channel: Channel,
@@ -36,11 +43,10 @@ export class Callback {
   ) {}
 
   async run<T>(callback: () => T | Promise<T>): Promise<T> {
-    const name = PREFIX + String(++serial);
-    const named = { [name]: async () => await callback() }[name] as () => Promise<T>;
+    const { name } = this;
     runs.set(name, (this.current = { callback: this, startedAt: performance.now(), awaits: new Map(), warned: false }));
     try {
-      return await named();
+      return await this.named(callback);
     } finally {
       runs.delete(name);
       this.current = undefined;

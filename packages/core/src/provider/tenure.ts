@@ -61,7 +61,7 @@ export class Tenure {
   /** Another policy may bring expired rows back, so it starts with none. */
   gapsIn(base: VersionRecord, policy: Policy): Gaps {
     const { gaps } = this;
-    return gaps?.commitId === base.commitId && policy.record === base.policy ? gaps.known.clone() : new Gaps();
+    return gaps?.commitId === base.commitId && policy.record === base.policy ? gaps.known : Gaps.NONE;
   }
 
   /** Where the index is in the heap, a store builds it when it opens, so that no commit pays for the scan. */

@@ -15,6 +15,9 @@ const MAX_KEPT_BYTES = 64 * 1024;
 
 /** Stretches of keys where a scan found nothing that counts, so that the next one starts beyond them. No two touch. */
 export class Gaps {
+  /** Shared, so it is cloned before anything is added. */
+  static readonly NONE = new Gaps();
+
   constructor(
     private readonly byStart = new BTree<Bytes, Gap>(undefined, compareBytes),
     public bytes = 0,
@@ -54,8 +57,8 @@ export class Gaps {
 
   /** The gaps of the next version, in which the keys of `changes` that have a record exist. */
   after(...changes: Iterable<{ readonly key: Bytes; readonly after: Bytes | undefined }>[]): Gaps {
+    if (this.bytes === 0) return Gaps.NONE;
     const next = this.mostUsed();
-    if (next.bytes === 0) return next;
     const filled = new Map<Gap, { lowest: Bytes; highest: Bytes }>();
     for (const some of changes) {
       for (const { key, after } of some) {

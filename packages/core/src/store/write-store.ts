@@ -153,7 +153,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   protected override pages(range: KeyRange, wanted: number): AsyncIterable<Iterable<Row>> {
     const { ordered } = this.host.channel.backend.traits;
-    this.overlay ??= new Overlay(this.view, this.draft, this.policy, ordered, this.gaps);
+    this.overlay ??= new Overlay(this.view, this.draft, this.policy, ordered, this.gaps.clone());
     return this.overlay.pages(range, wanted, this.clock());
   }
 
