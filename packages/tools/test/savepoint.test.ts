@@ -30,6 +30,13 @@ describe('savepoint', () => {
     expect(Object.entries(await run(other, location, { partitions: 5 }))).toEqual([['3', ['a']]]);
   });
 
+  test('remembers what its source read, unless that is reset', async () => {
+    const source = await checkpointOf(stream({ ...queueSource(BATCHES), origin: 'words' }));
+    const copies = [await savepoint(source, newPath()), await savepoint(source, newPath(), { resetSource: true })];
+    const found = await Promise.all(copies.map(({ location }) => inspect(location)));
+    expect(found.map(({ details }) => details.origin)).toEqual(['words', undefined]);
+  });
+
   test('records settings for the query, and refuses those that it could not honour', async () => {
     const source = await checkpointOf(counting(BATCHES));
     const set = { 'spark.sql.streaming.stateStore.stateExpirySecs': '60' };

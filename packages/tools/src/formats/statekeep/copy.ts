@@ -68,10 +68,11 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
     for (const store of others) await copyStore(copying, operator, store);
   }
 
-  const { source } = batch.query;
+  const { source, origin } = edits.resetSource === true ? NEW_QUERY : batch.query;
   const query = {
     ...destination.placement,
-    ...(source !== undefined && edits.resetSource !== true && { source }),
+    ...(source !== undefined && { source }),
+    ...(origin !== undefined && { origin }),
     partitions: copying.partitions,
     operators,
   };

@@ -28,6 +28,7 @@ export function layoutOf({ query, batch, open }: LogRecord): Layout {
       id: query.id,
       queryName,
       source: query.source,
+      origin: query.origin,
       batchTime: batch && timeText(batch.time),
       watermark: timeText(Math.min(...watermarks)),
       openBatchId: open?.batchId,
