@@ -106,13 +106,13 @@ test('maxAhead sets how far past the clock a time is believed', async () => {
 test('the first late row gets a warning that says why', async () => {
   const warnings = captureWarnings();
   const batches = [[10 * MINUTE], [], [MINUTE + 5, 2 * MINUTE], [3 * MINUTE]];
-  expect(late((await run(windowed(batches))).progress)).toBe(3);
+  expect(late((await run(windowed(batches), { checkpointLocation: newFolder() })).progress)).toBe(3);
   await run(stream(queueSource(batches)).withWatermark(Number, 0).dropDuplicates(Number));
   expect(warnings).toEqual([
     expect.stringMatching(
       /aggregate.*00:01:00.005Z, its window ended at .*00:02:00.000Z.*watermark to .*00:10:00.000Z.*--reset-watermark/,
     ),
-    expect.stringMatching(/dropDuplicates.*00:01:00.005Z, and .*00:10:00.000Z/),
+    expect.stringMatching(/dropDuplicates.*00:01:00.005Z, and .*00:10:00.000Z.*begins anew/),
   ]);
 });
 
@@ -120,7 +120,10 @@ test('a clock that is far behind the last batch gets one warning, and a small st
   const warnings = captureWarnings();
   let now = NOW + YEAR;
   const batches = [[1]];
-  const { query, progress } = await start(stream(queueSource(batches)), { clock: () => now });
+  const { query, progress } = await start(stream(queueSource(batches)), {
+    clock: () => now,
+    checkpointLocation: newFolder(),
+  });
   for (const [time, warned] of [
     [NOW + YEAR, 0],
     [NOW + YEAR - 5000, 0],

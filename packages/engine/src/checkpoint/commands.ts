@@ -2,6 +2,8 @@
 
 const PLAIN_WORD = /^[\w@%+=:,./-]+$/;
 
+const START_ANEW = 'start the query again, which with no checkpointLocation begins anew';
+
 export function toolCommand(tool: string, location: string, ...rest: readonly (string | number)[]): string {
   const words = ['statekeep', tool, withoutSlash(location), ...rest.map(String)];
   return `\`${words.map((word) => (PLAIN_WORD.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(' ')}\``;
@@ -24,7 +26,8 @@ export function recoveryAdvice(location: string, lastWholeBatchId: number | unde
 }
 
 /** What to do about a batch time or a watermark that is too far ahead. */
-export function resetAdvice(location: string): { time: string; watermark: string } {
+export function resetAdvice(location: string | undefined): { time: string; watermark: string } {
+  if (location === undefined) return { time: START_ANEW, watermark: START_ANEW };
   const reset = (flag: string) => `stop the query, ${startOnCopy('savepoint', location, 'reset', flag)}`;
   return {
     time: `${reset('--reset-time')}. Add --batch with the batch before it to get back the state that it timed out or expired`,

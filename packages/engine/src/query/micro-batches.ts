@@ -30,7 +30,10 @@ export class MicroBatches {
     private readonly options: EngineOptions,
     private readonly signal: AbortSignal,
   ) {
-    this.clock = new BatchClock(owned.settings.clock, resetAdvice(owned.files.locate('')).time);
+    this.clock = new BatchClock(
+      owned.settings.clock,
+      resetAdvice(owned.settings.checkpointLocation && owned.files.locate('')).time,
+    );
   }
 
   async open(): Promise<void> {

@@ -103,7 +103,7 @@ class Attempt {
     const { operators, partitions } = query;
     const runner = new PlanRunner({
       ...{ plan, provider, settings, operators, partitions },
-      remedies: resetAdvice(wanted.location),
+      remedies: resetAdvice(settings.checkpointLocation && wanted.location),
       partitionOf: (key) => partitionOf(key, partitions),
     });
 
