@@ -13,6 +13,10 @@ export interface SinkStart {
   readonly replayed: boolean;
   /** The query's config, without the engine's own options. */
   readonly config: Config;
+  /** Whether the query's source would read a local file at this path. */
+  readonly isInput?: (path: string) => Promise<boolean>;
+  /** To ask in `write`: whether the batch is replayed from mended input, so that an earlier output of it is out of date. */
+  readonly isRevised?: () => boolean;
 }
 
 export interface SinkWriter<T> {

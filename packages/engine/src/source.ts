@@ -27,6 +27,8 @@ export interface SourceStart<O> {
   readonly availableNow: boolean;
   /** Aborted when the query is asked to stop. A call of `next` that is waiting for input then returns what it has. */
   readonly signal: AbortSignal;
+  /** The local folders in which the query keeps its checkpoint. A source that would read from them must refuse to. */
+  readonly ownFolders?: readonly string[];
 }
 
 /** A cursor that starts after the committed batches. Its calls never overlap, and none but `close` follows a failure. */
@@ -40,8 +42,12 @@ export interface SourceReader<T, O = unknown> {
   /**
    * Reads again the very rows of a batch that was logged but not committed, and moves past them.
    * It is called at most once, before any `next`. Without this method those rows are lost, and nothing is read ahead.
+   * If the rows have been mended since, it may give them as they are now, and pass `revise` the offset to commit instead.
    */
-  replay?(offset: O): Promise<readonly T[]>;
+  replay?(offset: O, revise?: (offset: O) => void): Promise<readonly T[]>;
+
+  /** For a source of local files: whether one at this path would be input. A sink asks before it writes there. */
+  reads?(path: string): Promise<boolean>;
 
   close?(): Promise<void>;
 }

@@ -32,7 +32,11 @@ export class InputFile implements AsyncDisposable {
     const buffer = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.stats.size - start)));
     let filled = 0;
     while (filled < buffer.length) {
-      const { bytesRead } = await this.handle.read(buffer, filled, buffer.length - filled, start + filled);
+      const { bytesRead } = await this.handle
+        .read(buffer, filled, buffer.length - filled, start + filled)
+        .catch((cause: unknown) => {
+          throw unreadable(this.path, cause);
+        });
       if (bytesRead === 0) break;
       filled += bytesRead;
     }
@@ -54,8 +58,15 @@ export async function ifExists<T>(path: string, attempt: Promise<T>): Promise<T 
     return await attempt;
   } catch (cause) {
     if ((cause as { code?: unknown }).code === 'ENOENT') return undefined;
-    throw new StateStoreError('UNAVAILABLE', `${placeOf(path)} cannot be read: ${reasonOf(cause)}`, { cause });
+    throw unreadable(path, cause);
   }
+}
+
+function unreadable(path: string, cause: unknown): StateStoreError {
+  const remedy = 'Make it readable for this process, or move it out of the input, and start again.';
+  return new StateStoreError('UNAVAILABLE', `${placeOf(path)} cannot be read (${reasonOf(cause)}). ${remedy}`, {
+    cause,
+  });
 }
 
 export function notFound(path: string): StateStoreError {

@@ -51,12 +51,18 @@ export interface FileSourceOptions extends ReadOptions {
   recursive?: boolean;
   /** A file that has not changed for this long is complete. By default 0 with `availableNow`, and else never. */
   completeAfterMs?: number;
-  /** Goes on with a warning when a file changes after it was read, instead of failing. Rows may then be lost or repeated. */
+  /** Whether rows count again in a file that repeats another. By default they do, unless its name says that it is a copy. */
+  copies?: 'skip' | 'read';
+  /** When rows that are counted have been edited, goes on after them with a warning, instead of failing. */
+  allowEdits?: boolean;
+  /** When a file is deleted with rows unread, goes on without them with a warning, instead of failing. */
+  allowDeletions?: boolean;
+  /** Reads a changed file again from its start, so that rows which it still has count twice. It also allows deletions. */
   allowChanges?: boolean;
 }
 
 export type ReadSettings = ReadOptions &
-  Pick<FileSourceOptions, 'allowChanges'> & { maxRowBytes: number; warn(message: string): void };
+  Pick<FileSourceOptions, 'allowChanges' | 'allowEdits'> & { maxRowBytes: number; warn(message: string): void };
 
 function rule(expected: string, accepts: (raw: unknown) => boolean): Setting<unknown> {
   return { expected, parse: (raw) => (accepts(raw) ? raw : undefined) };
@@ -103,6 +109,9 @@ export const SOURCE_OPTIONS: Record<keyof FileSourceOptions, Setting<unknown>> =
   pattern: rule('a regular expression', (raw) => Object.prototype.toString.call(raw) === '[object RegExp]'),
   recursive: setting.boolean,
   completeAfterMs: rule('a number from 0 up', (raw) => typeof raw === 'number' && raw >= 0),
+  copies: setting.choice('skip', 'read'),
+  allowEdits: setting.boolean,
+  allowDeletions: setting.boolean,
   allowChanges: setting.boolean,
 };
 

@@ -39,7 +39,7 @@ export interface Reading {
   complete: boolean;
   from?: Position | undefined;
   /** For a replay: the file is read as it was at this position, whatever has been added since. */
-  to?: Position;
+  to?: Position | undefined;
 }
 
 /** The end of a file that cannot be read yet. */

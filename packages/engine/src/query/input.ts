@@ -8,6 +8,8 @@ const MERGE_EVERY = 100;
 /** A query's source: its reader, the batch that is being read ahead, and the offsets to log. */
 export class Input {
   private ahead: Promise<SourceBatch<unknown> | undefined> | undefined;
+  /** The offset of the replayed batch, if its rows were not the logged ones. */
+  private revision: unknown;
 
   private constructor(
     private readonly source: Source<unknown>,
@@ -23,8 +25,17 @@ export class Input {
     return this.reader.replay !== undefined;
   }
 
+  get revised(): boolean {
+    return this.revision !== undefined;
+  }
+
+  async reads(path: string): Promise<boolean> {
+    return (await this.reader.reads?.(path)) ?? false;
+  }
+
   async replay(offset: unknown): Promise<readonly unknown[]> {
-    return offset === undefined ? [] : ((await this.reader.replay?.(offset)) ?? []);
+    const revise = (revision: unknown): void => void (this.revision = JSON.parse(JSON.stringify(revision)));
+    return offset === undefined ? [] : ((await this.reader.replay?.(offset, revise)) ?? []);
   }
 
   /** Begins to read the next batch, so that parsing it overlaps this one's I/O. A failure waits for `next`. */
@@ -42,7 +53,8 @@ export class Input {
 
   /** Notes that a batch read `offset`, and returns what its commit has to log. */
   advance(batchId: number, offset: unknown): Pick<BatchRecord, 'offsets'> & Pick<LogEntry, 'partialOffsets'> {
-    const own = offset === undefined ? [] : [offset];
+    const own = offset === undefined ? [] : [this.revision ?? offset];
+    this.revision = undefined;
     this.offsets = [...this.offsets, ...own];
     if (this.source.merge === undefined) this.offsets = this.offsets.slice(-1);
     else if (batchId % MERGE_EVERY !== 0) return { offsets: own, partialOffsets: true };

@@ -1,5 +1,6 @@
-import { hasCode } from '@statekeep/core/internal';
+import { hasCode, localFolderOf } from '@statekeep/core/internal';
 import { resetAdvice } from '../checkpoint/commands';
+import { LOG_FOLDER } from '../checkpoint/log-files';
 import { wholeBatchOf } from '../checkpoint/read-log';
 import type { OpenBatch } from '../checkpoint/records';
 import { QueryError } from '../errors';
@@ -40,7 +41,13 @@ export class MicroBatches {
     const { log, runner, config } = this.owned;
     await this.openInput();
     const replayed = log.entry.open !== undefined;
-    this.sink = await this.options.sink.open({ batchId: runner.position.version, replayed, config });
+    this.sink = await this.options.sink.open({
+      batchId: runner.position.version,
+      replayed,
+      config,
+      isInput: (path) => this.opened.input.reads(path),
+      isRevised: () => this.opened.input.revised,
+    });
   }
 
   /** Runs the batch that was left open, or one for a backlog, or else one with new input, if there is any. */
@@ -80,12 +87,15 @@ export class MicroBatches {
   }
 
   private async openInput(): Promise<void> {
-    const { files, log } = this.owned;
+    const { files, log, settings } = this.owned;
+    const isLocal =
+      settings.checkpointLocation !== undefined && localFolderOf(settings.checkpointLocation) !== undefined;
     const offsets = (await wholeBatchOf(files, log.entry))?.offsets ?? [];
     this.input = await Input.open(this.source, {
       offsets,
       availableNow: this.options.availableNow,
       signal: this.signal,
+      ownFolders: isLocal ? [files.locate(LOG_FOLDER), files.locate('state')] : [],
     });
   }
 

@@ -75,7 +75,7 @@ describe.each([
       ['replaced', (file) => replace(file, `${edited}7\n`)],
     ])('is reported when %s', async (_, change) => {
       await expect((await afterReading(change)).drain()).rejects.toThrow(
-        /in\.csv' was changed after it was read.*allowChanges/,
+        /in\.csv' was changed after it was read.*Put it back/,
       );
     });
 
@@ -109,15 +109,12 @@ describe.each([
   });
 });
 
-test.each([
-  ['changed', (file) => writeFileSync(file, csv(1, 3)), 'was changed after it was read'],
-  ['deleted', rmSync, 'was deleted before all its rows were processed'],
-])('a batch whose file was %s is not replayed with other rows', async (_, change, message) => {
+test('a batch whose file was deleted is not replayed without it', async () => {
   const folder = newFolder({ 'a.csv': csv(1, 2) });
   const run = new Run(folder);
   await run.batch();
-  change(`${folder}/a.csv`);
-  await expect(run.replay()).rejects.toThrow(message);
+  rmSync(`${folder}/a.csv`);
+  await expect(run.replay()).rejects.toThrow('was deleted before all its rows were processed');
 });
 
 test('a file may be deleted once it is read, but not when it is half read', async () => {

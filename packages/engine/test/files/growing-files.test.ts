@@ -86,16 +86,24 @@ describe('a last line with no line end', () => {
     expect(await run.drain()).toEqual([{ a: 'y', b: 2 }]);
   });
 
-  test('that grows after it was read replays as it was, and is then reported', async () => {
+  test('that grows before its batch commits is replayed whole', async () => {
     const file = newFile('in.csv', 'a,b\nx,1');
     const run = new Run(file, {}, true);
     await run.batch();
     appendFileSync(file, '5\n');
-    expect(await run.replay()).toEqual([{ a: 'x', b: 1 }]);
+    expect([await run.replay(), await run.drain()]).toEqual([[{ a: 'x', b: 15 }], []]);
+  });
+
+  test('that grows after it was read is reported', async () => {
+    const file = newFile('in.csv', 'a,b\nx,1');
+    const run = new Run(file, {}, true);
+    await run.batch();
+    appendFileSync(file, '5\n');
+    await run.stop();
     await expect(run.batch()).rejects.toThrow(/line 2: the line was read when it had no line end, and has grown/);
 
     await run.stop();
-    run.options = { allowChanges: true };
+    run.options = { allowEdits: true };
     appendFileSync(file, 'y,2\n');
     expect(await run.drain()).toEqual([{ a: 'y', b: 2 }]);
     expect(run.warnings).toEqual([expect.stringMatching(/line 2: .* the rest of it is lost/)]);

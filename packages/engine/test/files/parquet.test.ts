@@ -62,9 +62,9 @@ test('64-bit integers are numbers where all fit, and are never rounded', async (
   ]);
   expect((await rowsOf('in.parquet', file, { columns: { small: 'bigint' } }))[0].small).toBe(1n);
   const late = parquet([{ name: 'id', data: [...Array(5000).fill(1n), 2n ** 62n + 1n] }]);
-  await expect(rowsOf('in.parquet', late)).rejects.toThrow(
-    /row 5001: in column 'id', 4611686018427387905 is too large/,
-  );
+  const { rows, warnings } = await readFile(newFile('in.parquet', late));
+  expect(rows.slice(-2)).toEqual([{ id: 1 }, { id: 2n ** 62n + 1n }]);
+  expect(warnings).toEqual([expect.stringMatching(/'id' .* 4611686018427387905n .* come as bigints/)]);
 });
 
 test('nested values and bytes come as they are, and rows share no Date', async () => {
@@ -102,4 +102,72 @@ test('a file waits for its footer, and must not be rewritten', async () => {
 
 test('a file that is not Parquet is refused', async () => {
   await expect(rowsOf('in.parquet', 'a,b\n1,2\n')).rejects.toThrow('does not start as Parquet does');
+});
+
+/** Changes the `nth` count of rows from the end of the footer. Thrift writes a 6 in such a field as 16 0c. */
+function withCount(nth, count) {
+  const file = parquet([{ name: 'n', type: 'INT32', data: [1, 2, 3, 4, 5, 6] }], { statistics: false });
+  const footer = file.length - 8 - file.readUInt32LE(file.length - 8);
+  const places = [...file.keys()].filter((at) => at >= footer && file[at] === 0x16 && file[at + 1] === 0x0c);
+  file[places.at(nth) + 1] = count * 2;
+  return file;
+}
+
+test.each([0, 4, 9])('a footer that says %d rows does not overrule row groups of 6', async (count) => {
+  const run = new Run(newFile('in.parquet', withCount(0, count)), { maxRowsPerBatch: 5 });
+  const rows = await run.batch();
+  await run.stop();
+  expect([...rows, ...(await run.drain())].map(({ n }) => n)).toEqual([1, 2, 3, 4, 5, 6]);
+  expect(run.warnings.some((text) => text.includes('its footer says 9'))).toBe(count === 9);
+});
+
+test('a row group that disagrees with its columns is refused', async () => {
+  await expect(rowsOf('in.parquet', withCount(-1, 4))).rejects.toThrow('has 4 rows, but one of its columns has 6');
+});
+
+const oneColumn = (element, data) =>
+  parquet([{ name: 'v', data }], {
+    schema: [
+      { name: 'root', num_children: 1 },
+      { name: 'v', repetition_type: 'REQUIRED', ...element },
+    ],
+    statistics: false,
+  });
+
+/** The writer has no INT96, so 12 bytes are written, and their type is changed in the schema and the column. */
+function int96(julianDay, nanoseconds) {
+  const bytes = Buffer.alloc(12);
+  bytes.writeBigInt64LE(nanoseconds);
+  bytes.writeInt32LE(julianDay, 8);
+  const file = oneColumn({ type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12 }, [new Uint8Array(bytes)]);
+  const footer = file.length - 8 - file.readUInt32LE(file.length - 8);
+  for (const before of ['150e1518', '1c150e']) file[file.indexOf(0x0e, file.indexOf(before, footer, 'hex'))] = 0x06;
+  return file;
+}
+
+test('an INT96 time is read, also where nanoseconds from 1970 would overflow', async () => {
+  expect(await rowsOf('in.parquet', int96(5_373_484, 3_600_000_000_000n))).toEqual([
+    { v: new Date('9999-12-31T01:00Z') },
+  ]);
+});
+
+test.each([
+  ['an INT96 that overflowed in its writer', () => int96(-105_862_232, -32_509_551_616_000n)],
+  ['an INT96 in the year 290,000', () => int96(107_641_749, 0n)],
+  ['milliseconds', () => oneColumn({ type: 'INT64', converted_type: 'TIMESTAMP_MILLIS' }, [2n ** 63n - 1n])],
+  ['microseconds', () => oneColumn({ type: 'INT64', converted_type: 'TIMESTAMP_MICROS' }, [-(2n ** 63n)])],
+  ['days', () => oneColumn({ type: 'INT32', converted_type: 'DATE' }, [2 ** 31 - 1])],
+])('a time that no Date holds is refused: %s', async (_, file) => {
+  await expect(rowsOf('in.parquet', file())).rejects.toThrow(/row 1: in column 'v', .* outside the range of dates/);
+});
+
+test('unsigned integers keep their top bit', async () => {
+  const file = oneColumn({ type: 'INT64', converted_type: 'UINT_64' }, [1n, 2n ** 64n - 1n]);
+  expect(await rowsOf('in.parquet', file)).toEqual([{ v: 1n }, { v: 2n ** 64n - 1n }]);
+});
+
+test('a decimal is not rounded in silence', async () => {
+  const file = newFile('in.parquet', ARROW);
+  expect((await readFile(file)).warnings).toEqual([expect.stringMatching(/'exact' .* is rounded/)]);
+  for (const exact of ['string', 'number']) expect((await readFile(file, { columns: { exact } })).warnings).toEqual([]);
 });

@@ -82,7 +82,9 @@ export class Run {
   /** As after a crash in the last batch. */
   async replay() {
     await this.open(this.offsets.slice(0, -1));
-    return this.reader.replay(this.offsets.at(-1));
+    return this.reader.replay(this.offsets.at(-1), (revised) =>
+      this.offsets.splice(-1, 1, JSON.parse(JSON.stringify(revised))),
+    );
   }
 
   merge() {

@@ -37,7 +37,20 @@ async function readFooter(file: InputFile): Promise<ParquetFile> {
     slice: async (start: number, end = byteLength) => (await file.read(start, end - start)).buffer,
   };
   const metadata = await parquetMetadataAsync(buffer);
-  return { file, buffer, metadata, root: parquetSchema(metadata) };
+  const root = parquetSchema(metadata);
+  // A column that is not nested has one value a row. With another count, rows would be lost or columns shifted.
+  const flat = new Set(
+    root.children.flatMap(({ element, children }) =>
+      children.length === 0 && element.repetition_type !== 'REPEATED' ? element.name : [],
+    ),
+  );
+  for (const { columns, num_rows: rows } of metadata.row_groups)
+    for (const { meta_data: chunk } of columns)
+      if (chunk && flat.has(chunk.path_in_schema[0] ?? '') && chunk.num_values !== rows)
+        throw new Refusal(
+          `a row group says that it has ${rows} rows, but one of its columns has ${chunk.num_values}. Write the file again.`,
+        );
+  return { file, buffer, metadata, root };
 }
 
 function damaged(error: unknown): unknown {
@@ -65,7 +78,7 @@ class ParquetReader implements RowReader {
     const bindings = schema.columnsOfTable(trees.map(({ element }) => element.name));
     this.cursors = bindings.map(([column, index]) => {
       const tree = trees[index] as SchemaTree;
-      return new ColumnCursor(parquet, tree, decodingOf(tree.element, column, settings), position.line);
+      return new ColumnCursor(parquet, tree, decodingOf(tree, column, settings), position.line);
     });
     // Numbers that Parquet holds as text come from programs, whatever mark the source's CSV files use.
     const notation = { ...settings, decimal: '.', usualDecimal: '.', cellsAreText: false } as const;
@@ -73,7 +86,12 @@ class ParquetReader implements RowReader {
       bindings.map(([column], index) => [column, index]),
       notation,
     );
-    this.rowCount = Number(parquet.metadata.num_rows);
+    // Some writers leave the footer's own count wrong.
+    this.rowCount = parquet.metadata.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
+    if (this.rowCount < parquet.metadata.num_rows)
+      settings.warn(
+        `${placeOf(parquet.file.path)} has ${this.rowCount} rows, although its footer says ${parquet.metadata.num_rows}.`,
+      );
   }
 
   get ended(): boolean {
@@ -101,7 +119,7 @@ class ParquetReader implements RowReader {
   }
 
   private async loadBlock(): Promise<void> {
-    this.blockRows = Math.min(BLOCK_ROWS, this.rowCount - this.position.line);
+    this.blockRows = Math.min(BLOCK_ROWS - (this.position.line % BLOCK_ROWS), this.rowCount - this.position.line);
     this.next = 0;
     this.block = [];
     for (const cursor of this.cursors) this.block.push(await cursor.take(this.blockRows));

@@ -14,6 +14,10 @@ export function stampOf({ ino, size, mtimeMs, ctimeMs }: Stats): Stamp {
   return [ino, size, mtimeMs, Math.abs(Date.now() - ctimeMs) < TICK_MS ? 0 : ctimeMs];
 }
 
+export function bornOf({ birthtimeMs }: Stats): number {
+  return Math.floor(birthtimeMs);
+}
+
 export function isUnchanged([inode, size, modifiedMs, changedMs]: Stamp, stats: Stats): boolean {
   return inode === stats.ino && size === stats.size && modifiedMs === stats.mtimeMs && changedMs === stats.ctimeMs;
 }
@@ -37,16 +41,34 @@ export async function holds(file: InputFile, position: Position | undefined): Pr
 
 /** Tells appends from other changes. Checking all of a large log at each append would make tailing it quadratic. */
 export class ChangeCheck {
-  /** Of large files that this process has checked or read: the checksum of the first and last bytes. */
+  /** Of files that this process has opened: the checksum of the first and last bytes. */
   private readonly edges = new Map<string, { size: number; checksum: number }>();
+  /** Files that were found to hold what was read, so that opening them does not check that again. */
+  private readonly checked = new Map<string, { stamp: Stamp; checksum: number | undefined }>();
 
   /** Whether a file that was left in `state` can be taken up where it was left. */
   async canResume(file: InputFile, state: FileState): Promise<boolean> {
-    return (await this.isIntact(file, state, file.stats)) || holds(file, state.position);
+    const { name, position } = state;
+    const checked = this.checked.get(name);
+    if (checked && checked.checksum === position?.checksum && isUnchanged(checked.stamp, file.stats)) return true;
+    const stamp = stampOf(file.stats);
+    const isLarge = file.stats.size > 2 * EDGE_BYTES;
+    const intact = isUnchanged(state.stamp, file.stats) || (isLarge && (await this.isIntact(file, state, file.stats)));
+    if (!intact && !(await holds(file, position))) return false;
+    this.checked.set(name, { stamp, checksum: position?.checksum });
+    return true;
+  }
+
+  /** Whether an open file, which now has `stats`, still has all that it had at `stamp`, also where it was not read yet. */
+  async isAsOpened(file: InputFile, state: FileState, stamp: Stamp, stats: Stats): Promise<boolean> {
+    if (await this.isIntact(file, { ...state, stamp }, stats)) return true;
+    const edges = this.edges.get(state.name);
+    if (!mayBeAppended(stamp, stats) || (edges && (await edgesOf(file, edges.size)) !== edges.checksum)) return false;
+    return holds(file, state.position);
   }
 
   /** The quick check: nothing has happened to the file since `stamp`, or it has only grown. */
-  async isIntact(file: InputFile, { name, stamp, position }: FileState, stats: Stats): Promise<boolean> {
+  private async isIntact(file: InputFile, { name, stamp, position }: FileState, stats: Stats): Promise<boolean> {
     if (isUnchanged(stamp, stats)) return true;
     const edges = this.edges.get(name);
     if (edges === undefined || !mayBeAppended(stamp, stats)) return false;
@@ -58,15 +80,17 @@ export class ChangeCheck {
 
   async remember(name: string, file: InputFile): Promise<void> {
     const { size } = file.stats;
-    if (size > 2 * EDGE_BYTES) this.edges.set(name, { size, checksum: await edgesOf(file, size) });
-    else this.edges.delete(name);
+    this.checked.delete(name);
+    this.edges.set(name, { size, checksum: await edgesOf(file, size) });
   }
 
   forget(name: string): void {
     this.edges.delete(name);
+    this.checked.delete(name);
   }
 }
 
 async function edgesOf(file: InputFile, size: number): Promise<number> {
+  if (size <= 2 * EDGE_BYTES) return crc32(await file.read(0, size));
   return crc32(await file.read(size - EDGE_BYTES, EDGE_BYTES), crc32(await file.read(0, EDGE_BYTES)));
 }

@@ -1,12 +1,16 @@
 import type { Stats } from 'node:fs';
-import { InputFile } from '../input-file';
+import { crc32 } from 'node:zlib';
+import type { InputFile } from '../input-file';
 import { openReader } from '../read-rows';
 import type { Row, RowReader } from '../row-reader';
 import type { SourceBatch, SourceReader, SourceStart } from '../../source';
-import { Schema } from '../values/schema';
-import { holds, mayBeAppended, stampOf } from './change-check';
-import { Listing, type SourceSettings } from './listing';
-import { Ledger, type FileOffset, type FileState, type Stamp } from './offsets';
+import { Schema, type Inferred } from '../values/schema';
+import { bornOf, mayBeAppended, stampOf } from './change-check';
+import { headOf } from './heads';
+import { Listing, type Look, type SourceSettings } from './listing';
+import { Ledger, reviseOffset, type FileOffset, type FileRead, type FileState, type Stamp } from './offsets';
+import { Replay } from './replay';
+import { afterRows } from './row-search';
 import { Tracker } from './tracker';
 
 const DEFAULT_ROWS_PER_BATCH = 10_000;
@@ -21,19 +25,20 @@ interface OpenFile {
   reader: RowReader;
   /** As it was opened, which is as far as the reader goes. */
   stamp: Stamp;
+  head: number;
+  /** The inode that its name led to at the last look. */
+  inodeOfName: number;
 }
-
-type Read = NonNullable<FileOffset['read']>;
 
 /** One run of a query over a file or a folder. */
 export class FileCursor implements SourceReader<Row, FileOffset> {
   private readonly ledger: Ledger;
   private readonly schema: Schema;
   private readonly tracker: Tracker;
-  private readonly recordedTypes = new Map<string, unknown>();
+  private readonly recordedTypes = new Map<string, string>();
   /** The files still to look at, the next one last. The folder is listed again only when none is left. */
-  private queue: { name: string; inode: number }[] = [];
-  /** Names that led to another file than was listed. Each gets one new listing, since some file systems keep no inodes. */
+  private queue: [name: string, listed: Stats][] = [];
+  /** Names that led to another file than was listed. Each gets one new listing in a batch, since some file systems keep no inodes. */
   private readonly replaced = new Set<string>();
   private mustRelist = false;
   private current: OpenFile | undefined;
@@ -43,12 +48,13 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
     private readonly settings: SourceSettings,
     private readonly start: SourceStart<FileOffset>,
     /** With `availableNow`, the one listing that there is, until it has been surveyed. */
-    private available: ReadonlyMap<string, Stats> | undefined,
+    private available: Look | undefined,
   ) {
     this.ledger = Ledger.after(start.offsets);
     this.schema = new Schema(settings);
-    this.tracker = new Tracker(listing, this.ledger, settings, start.availableNow);
-    for (const offset of start.offsets) this.restoreTypes(offset);
+    this.tracker = new Tracker(listing, this.ledger, settings, this.schema, start.availableNow);
+    for (const { inferred = [] } of start.offsets) this.schema.restore(inferred);
+    this.unrecordedTypes();
   }
 
   static async open(
@@ -56,8 +62,8 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
     settings: SourceSettings,
     start: SourceStart<FileOffset>,
   ): Promise<FileCursor> {
-    const listing = await Listing.of(fileOrFolder, settings);
-    return new FileCursor(listing, settings, start, start.availableNow ? await listing.files() : undefined);
+    const listing = await Listing.of(fileOrFolder, settings, start.ownFolders ?? []);
+    return new FileCursor(listing, settings, start, start.availableNow ? await listing.look() : undefined);
   }
 
   async next(): Promise<SourceBatch<Row, FileOffset> | undefined> {
@@ -65,47 +71,39 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
     if (this.current === undefined && this.queue.length === 0) await this.survey();
     const { maxRowsPerBatch = DEFAULT_ROWS_PER_BATCH } = this.settings;
     const rows: Row[] = [];
-    const read: Read = [];
+    const read: FileRead[] = [];
     const room = { rows: maxRowsPerBatch, bytes: MAX_TEXT_BYTES_PER_BATCH };
     while (room.rows > 0 && room.bytes > 0 && read.length < MAX_FILES_PER_BATCH && !this.start.signal.aborted) {
       const open = this.current ?? (await this.openNext());
       if (open === undefined) break;
       const count = await fill(rows, open.reader, room);
-      await this.account(open, count, read);
+      await this.account(open, count, rows.at(-1), read);
     }
     if (rows.length === 0 && this.mustRelist) return this.next();
-    if (rows.length === 0 && !this.tracker.mustRecord) return undefined;
-    this.tracker.mustRecord = false;
-    const inferred = this.schema.inferred.filter(([name, type]) => this.recordedTypes.get(name) !== type);
-    const offset = this.ledger.record(read, inferred);
-    this.restoreTypes(offset);
-    return { rows, offset };
+    this.replaced.clear();
+    if (rows.length === 0 && !this.ledger.mustRecord) return undefined;
+    return { rows, offset: this.ledger.record(read, this.unrecordedTypes()) };
   }
 
-  async replay(offset: FileOffset): Promise<Row[]> {
+  async replay(offset: FileOffset, revise?: (offset: FileOffset) => void): Promise<Row[]> {
     this.ledger.prepare(offset);
-    this.restoreTypes(offset);
-    const rows: Row[] = [];
-    for (const state of offset.read ?? []) {
-      const { name, position: to } = state;
-      await using file = await InputFile.openIfExists(this.listing.pathOf(name));
-      if (file === undefined || to === undefined || !(await holds(file, to))) {
-        this.tracker.reportChange(name, file ? 'changed' : 'deleted');
-        continue;
-      }
-      const { settings, schema } = this;
-      const reader = await openReader({
-        file,
-        settings,
-        schema,
-        complete: true,
-        from: this.ledger.get(name)?.position,
-        to,
-      });
-      await fill(rows, reader, { rows: state.rows, bytes: Infinity });
-      this.ledger.advance([state]);
+    const replay = new Replay(this.listing, this.ledger, this.tracker, this.settings, this.schema);
+    await replay.run(offset);
+    if (!replay.revised) {
+      this.ledger.advance(replay.read);
+    } else if (revise) {
+      revise(reviseOffset(offset, this.ledger.record(replay.read, this.unrecordedTypes())));
+    } else {
+      // A source that wraps this one may not pass `revise` on. Then the next offset corrects the logged one.
+      this.ledger.advance(replay.read);
+      for (const { name } of offset.read ?? []) this.ledger.tell(name);
+      this.ledger.mustRecord = true;
     }
-    return rows;
+    return replay.rows;
+  }
+
+  reads(path: string): Promise<boolean> {
+    return this.listing.includes(path);
   }
 
   async close(): Promise<void> {
@@ -114,80 +112,103 @@ export class FileCursor implements SourceReader<Row, FileOffset> {
     await current?.file[Symbol.asyncDispose]();
   }
 
-  private restoreTypes({ inferred = [] }: FileOffset): void {
-    this.schema.restore(inferred);
-    for (const [name, type] of inferred) this.recordedTypes.set(name, type);
+  /** What has been inferred since the last call. */
+  private unrecordedTypes(): Inferred {
+    const changed = this.schema.inferred.filter((column) => this.recordedTypes.get(column[0]) !== column.join());
+    for (const column of changed) this.recordedTypes.set(column[0], column.join());
+    return changed;
   }
 
   private async survey(): Promise<void> {
-    const files = this.start.availableNow && !this.mustRelist ? this.available : await this.listing.files();
+    const look = this.start.availableNow && !this.mustRelist ? this.available : await this.listing.look();
     this.available = undefined;
-    if (!this.mustRelist) this.replaced.clear();
     this.mustRelist = false;
-    if (files === undefined) return;
-    const names = await this.tracker.survey(files);
-    this.queue = names.reverse().map((name) => ({ name, inode: (files.get(name) as Stats).ino }));
+    if (look !== undefined) this.queue = (await this.tracker.survey(look)).reverse();
   }
 
-  /** If the open file was overwritten since the last batch, what the reader has at hand is stale, and it is opened anew. */
+  /** Files may have been rotated since the listing, and only a new one tells which went where. */
+  private relist(): void {
+    this.mustRelist = true;
+    this.queue = [];
+  }
+
+  /** If the open file was edited since the last batch, what the reader has at hand is stale, and it is opened anew. */
   private async checkCurrent(): Promise<void> {
     const { current } = this;
     const state = current && this.ledger.get(current.name);
     if (!current || !state) return;
     const { file, stamp } = current;
     const stats = await file.statsNow();
-    const intact =
-      (await this.tracker.changes.isIntact(file, state, stats)) ||
-      (mayBeAppended(stamp, stats) && (await holds(file, state.position)));
-    if (!intact) {
+    if (
+      !(await this.tracker.moves.changes.isAsOpened(file, state, stamp, stats)) ||
+      (await this.isSuperseded(current, state))
+    ) {
       await this.close();
-      this.queue.push({ name: current.name, inode: stats.ino });
+      this.tracker.moves.changes.forget(current.name);
+      this.relist();
     } else if (stats.size === file.stats.size) {
       current.stamp = stampOf(stats);
     }
   }
 
+  /** Whether an editor has put another version in the open file's place. A rotated or deleted one is read to its end. */
+  private async isSuperseded(current: OpenFile, state: FileState): Promise<boolean> {
+    const inode = (await this.listing.statAll([current.name])).get(current.name)?.ino ?? current.inodeOfName;
+    if (inode === current.inodeOfName) return false;
+    current.inodeOfName = inode;
+    return (await this.tracker.moves.homeOf(state)) === 'holds';
+  }
+
   private async openNext(): Promise<OpenFile | undefined> {
-    for (let listed = this.queue.pop(); listed !== undefined; listed = this.queue.pop()) {
-      const { name } = listed;
-      const file = await InputFile.openIfExists(this.listing.pathOf(name));
-      if (file === undefined) continue;
-      if (file.stats.ino !== listed.inode && !this.replaced.has(name)) {
-        // Logs may have been rotated since the listing, and only a new one tells which file went where.
-        await file[Symbol.asyncDispose]();
-        this.replaced.add(name);
-        this.mustRelist = true;
-        this.queue = [];
-        return undefined;
-      }
+    for (let next = this.queue.pop(); next !== undefined; next = this.queue.pop()) {
+      const [name, listed] = next;
+      const file = await this.listing.open(name);
       try {
-        const stamp = stampOf(file.stats);
-        const state = this.ledger.get(name);
-        if (state && !(await this.tracker.changes.canResume(file, state))) this.tracker.reportChange(name, 'changed');
-        await this.tracker.changes.remember(name, file);
-        const { settings, schema } = this;
-        const complete = this.tracker.isComplete(file.stats);
-        const reader = await openReader({ file, settings, schema, complete, from: this.ledger.get(name)?.position });
-        return (this.current = { name, file, reader, stamp });
-      } catch (error) {
-        await file[Symbol.asyncDispose]();
-        throw error;
+        this.current = await this.begin(name, file, listed);
+      } finally {
+        if (this.current === undefined) await file?.[Symbol.asyncDispose]();
       }
+      if (this.current) return this.current;
     }
     return undefined;
   }
 
+  private async begin(name: string, file: InputFile | undefined, listed: Stats): Promise<OpenFile | undefined> {
+    const { settings, schema, tracker, ledger } = this;
+    const stamp = file && stampOf(file.stats);
+    const state = ledger.get(name);
+    const resumes = file && (state === undefined || (await tracker.moves.changes.canResume(file, state)));
+    if (!(resumes && this.isAsListed(file.stats, listed)) && !this.replaced.has(name)) {
+      this.replaced.add(name);
+      this.relist();
+      return undefined;
+    }
+    if (file === undefined || stamp === undefined) return undefined;
+    if (state && !resumes) await tracker.moves.reportChange(file, state);
+    await tracker.moves.changes.remember(name, file);
+    const complete = tracker.isComplete(file.stats);
+    const reader = await openReader({ file, settings, schema, complete, from: ledger.get(name)?.position });
+    return { name, file, reader, stamp, head: crc32(await headOf(file)), inodeOfName: file.stats.ino };
+  }
+
+  private isAsListed(stats: Stats, listed: Stats): boolean {
+    return (
+      mayBeAppended(stampOf(listed), stats) && (!this.listing.hasBirthTimes || stats.birthtimeMs === listed.birthtimeMs)
+    );
+  }
+
   /** Notes how far a file has got with the `rows` that it just gave, and lets go of it at its end. */
-  private async account({ name, file, reader, stamp }: OpenFile, rows: number, read: Read): Promise<void> {
+  private async account(open: OpenFile, rows: number, lastRow: Row | undefined, read: FileRead[]): Promise<void> {
+    const { name, file, reader, stamp, head } = open;
     const before = this.ledger.get(name);
-    // A file that has given no row keeps no position: its header may yet turn out to be a title.
-    const position = rows > 0 ? reader.position : before?.position;
-    const state: FileState = { name, stamp, ...(position && { position }), done: reader.ended && !reader.unfinished };
+    const done = reader.ended && !reader.unfinished;
+    const state: FileState = { ...before, name, stamp, done, born: bornOf(file.stats), head, gone: undefined };
     if (rows > 0) {
-      read.push({ ...state, rows });
+      read.push(afterRows(state, reader.position, rows, lastRow as Row));
     } else {
+      // A file that has given no row keeps no position: its header may yet turn out to be a title.
       this.ledger.note(state);
-      this.tracker.mustRecord ||= position !== undefined && state.done && before?.done === false;
+      this.ledger.mustRecord ||= before?.position !== undefined && (before.gone === true || (done && !before.done));
     }
     if (!reader.ended) return;
     await this.close();

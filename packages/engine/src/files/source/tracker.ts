@@ -1,23 +1,26 @@
 import type { Stats } from 'node:fs';
-import { StateStoreError } from '@statekeep/core';
-import { InputFile } from '../input-file';
 import { cutShort } from '../read-rows';
-import { placeOf } from '../refusal';
 import type { Unfinished } from '../row-reader';
-import { ChangeCheck, holds, isUnchanged, mayBeAppended } from './change-check';
-import type { Listing, SourceSettings } from './listing';
-import type { FileState, Ledger } from './offsets';
-import { startAlike, twinOf } from './twins';
+import type { Schema } from '../values/schema';
+import { isUnchanged } from './change-check';
+import { Copies } from './copies';
+import { aliasesAmong, noteLinks } from './links';
+import type { Files, Listing, Look, SourceSettings } from './listing';
+import { Moves } from './moves';
+import { derivationOf, sortKey } from './names';
+import { unread, type Ledger } from './offsets';
+import { RotatedLogs } from './rotated-logs';
 
 /** A file that is gone for a moment, as while an editor saves it, must not come back as new. */
 const REMEMBERED_DELETIONS = 1000;
-const WARN_OF_WAITING_AFTER_MS = 60_000;
+/** After this long with no write, a file is not taken to be on its way any more. */
+const QUIET_MS = 60_000;
 
-/** Decides what it means that files have appeared, grown, changed, moved or gone. */
+/** Decides which files are to be read, at each look at the folder. */
 export class Tracker {
-  readonly changes = new ChangeCheck();
-  /** Something was learned that a restart must know, even if no row comes with it. */
-  mustRecord = false;
+  readonly moves: Moves;
+  private readonly rotatedLogs: RotatedLogs;
+  private readonly copies: Copies;
   /** Files whose end is not written yet. */
   private readonly waiting = new Map<string, Unfinished>();
 
@@ -25,17 +28,51 @@ export class Tracker {
     private readonly listing: Listing,
     private readonly ledger: Ledger,
     private readonly settings: SourceSettings,
+    schema: Schema,
     private readonly availableNow: boolean,
-  ) {}
+  ) {
+    this.rotatedLogs = new RotatedLogs(listing, ledger);
+    this.copies = new Copies(listing, ledger, settings, schema);
+    this.moves = new Moves(
+      listing,
+      ledger,
+      settings,
+      schema,
+      this.copies,
+      this.rotatedLogs,
+      (stats) => !this.isComplete(stats) && Date.now() - stats.mtimeMs < QUIET_MS,
+    );
+  }
 
-  /** The names of the files that may have new rows, or may have been changed. */
-  async survey(files: ReadonlyMap<string, Stats>): Promise<string[]> {
-    await this.followRenames(files);
-    this.noteDeletions(files);
-    const names: string[] = [];
-    for (const [name, stats] of files)
-      if (this.needsLook(name, stats) && !(await this.isCopy(name, files))) names.push(name);
-    return names;
+  /** The files that may have new rows, in the order in which to read them. */
+  async survey(look: Look): Promise<[string, Stats][]> {
+    const { ledger } = this;
+    const followed = await this.listing.statAll(look.others.filter((name) => ledger.get(name)?.followed));
+    const files = new Map([...look.inputs, ...followed]);
+    const logs = await this.rotatedLogs.among(look.others, look.inputs);
+    const aliases = aliasesAmong(new Map([...files, ...logs]), look.symlinks, ledger);
+    for (const name of aliases.keys()) {
+      if (ledger.get(name)?.stamp[0] === (files.get(name) ?? logs.get(name))?.ino) this.moves.forget(name);
+      files.delete(name);
+      logs.delete(name);
+    }
+    this.releaseCopies();
+
+    const { moved, absent } = await this.moves.follow(files, logs, aliases, look);
+    for (const name of files.keys()) if (!look.inputs.has(name) && !this.isFollowed(name)) files.delete(name);
+    await this.followLogs(logs, files);
+    for (const name of look.others) if (!files.has(name) && !aliases.has(name)) this.listing.warnOfUnread(name);
+    noteLinks(aliases, ledger);
+    this.forgetGone(files);
+
+    const due = [...files].filter(([name, stats]) => !absent.has(name) && this.needsLook(name, stats));
+    const names = due.map(([name]) => name);
+    const covered = await this.copies.cover(names, files);
+    ledger.mustRecord ||= [...covered].some((name) => ledger.get(name)?.copyOf !== undefined && ledger.isUntold(name));
+    return this.oldLogsFirst(
+      due.filter(([name]) => !covered.has(name)),
+      moved,
+    );
   }
 
   isComplete({ mtimeMs }: Stats): boolean {
@@ -54,97 +91,68 @@ export class Tracker {
     this.warnOfWaiting(unfinished, stats);
   }
 
-  /** Throws, unless changes are allowed: then the file counts as new from here on. */
-  reportChange(name: string, change: 'changed' | 'deleted'): void {
-    const place = placeOf(this.listing.pathOf(name));
-    const problem =
-      change === 'changed'
-        ? `${place} was changed after it was read`
-        : `${place} was deleted before all its rows were processed`;
-    if (this.settings.allowChanges !== true) {
-      const remedy =
-        change === 'changed'
-          ? 'Put it back as it was, and add rows only at its end or in a new file. To have it read again from its start, set allowChanges.'
-          : 'Put it back, or set allowChanges to go on without them.';
-      throw new StateStoreError('INVALID_ARGUMENT', `${problem}. ${remedy}`);
-    }
-    this.settings.warn(`${problem}, so ${change === 'changed' ? 'it is read again from its start' : 'they are lost'}.`);
-    this.forget(name);
-    this.mustRecord = true;
+  private isFollowed(name: string): boolean {
+    return this.ledger.get(name)?.followed === true;
+  }
+
+  /** A copy's rows are left to its original. If that has given none, it may have gone with them, so it is looked at anew. */
+  private releaseCopies(): void {
+    for (const { name, stamp, copyOf, followed } of this.ledger.all())
+      if (copyOf !== undefined && this.ledger.get(copyOf)?.position === undefined)
+        this.ledger.note({ name, stamp, followed, done: false });
+  }
+
+  /** Adds to `files` the rotated logs that have unread rows, and those that are the first step of a copytruncate. */
+  private async followLogs(logs: Files, files: Files): Promise<void> {
+    const strangers = new Map([...logs].filter(([name]) => !files.has(name)));
+    const follow = (name: string): void => {
+      this.ledger.note({ ...unread(name), followed: true });
+      files.set(name, strangers.get(name) as Stats);
+      strangers.delete(name);
+    };
+    for (const [name, stats] of strangers)
+      if (this.rotatedLogs.isNew(name, stats) && (await this.copies.isBeingRotated(name, files))) follow(name);
+    for (const name of await this.rotatedLogs.sortOut(strangers)) follow(name);
+    for (const name of this.rotatedLogs.unmarkedAmong(files))
+      this.ledger.note({ ...(this.ledger.get(name) ?? unread(name)), followed: true });
+  }
+
+  private forgetGone(files: Files): void {
+    for (const name of this.waiting.keys()) if (!files.has(name)) this.waiting.delete(name);
+    const gone = this.ledger.all().filter(({ name }) => !files.has(name));
+    for (const { name, position } of gone) if (position === undefined) this.moves.forget(name);
+    // An empty folder may be a volume that is not mounted yet.
+    if (files.size > 0) for (const { name } of gone.slice(0, -REMEMBERED_DELETIONS)) this.moves.forget(name);
   }
 
   private needsLook(name: string, stats: Stats): boolean {
     const state = this.ledger.get(name);
     if (state === undefined || !isUnchanged(state.stamp, stats)) return true;
-    const unfinished = this.waiting.get(name);
+    const unfinished = state.done ? undefined : this.waiting.get(name);
     if (unfinished === undefined) return !state.done;
     this.warnOfWaiting(unfinished, stats);
     return this.isComplete(stats);
   }
 
-  /** While a file is being zipped or unzipped it is there twice. The one that has given rows counts, or else the plain one. */
-  private async isCopy(name: string, files: ReadonlyMap<string, Stats>): Promise<boolean> {
-    const twin = twinOf(name);
-    if (!files.has(twin) || this.hasGivenRows(name) || !(this.hasGivenRows(twin) || name.endsWith('.gz'))) return false;
-    const [path, twinPath] = [this.listing.pathOf(name), this.listing.pathOf(twin)];
-    if (!(await startAlike(path, twinPath))) return false;
-    this.settings.warn(`${placeOf(path)} is taken for a copy of ${placeOf(twinPath)}, and waits while both exist.`);
-    return true;
-  }
-
-  private hasGivenRows(name: string): boolean {
-    return this.ledger.get(name)?.position !== undefined;
+  /** By their names alone, the rest of a rotated log would come after its successor, and be late for a watermark. */
+  private oldLogsFirst(due: [string, Stats][], moved: ReadonlySet<string>): [string, Stats][] {
+    const isOld = ([name]: [string, Stats]): boolean => {
+      const { origin, by } = derivationOf(name);
+      const state = this.ledger.get(name);
+      if (state?.followed) return true;
+      return by === 'rotation' ? moved.has(origin) || state?.position !== undefined : false;
+    };
+    const old = due.filter(isOld);
+    if (old.length === 0) return due;
+    old.sort(([a, first], [b, second]) => first.mtimeMs - second.mtimeMs || (sortKey(a) < sortKey(b) ? 1 : -1));
+    return [...old, ...due.filter((file) => !isOld(file))];
   }
 
   private warnOfWaiting({ problem }: Unfinished, stats: Stats): void {
-    if (!this.availableNow && Date.now() - stats.mtimeMs < WARN_OF_WAITING_AFTER_MS) return;
+    if (!this.availableNow && Date.now() - stats.mtimeMs < QUIET_MS) return;
     const remedy = this.isComplete(stats)
       ? ''
       : ' If a last line only lacks its line end, add one or set completeAfterMs.';
     this.settings.warn(`${problem}, so that part waits.${remedy}`);
-  }
-
-  /** A file keeps its position under a new name, as when a log is rotated or zipped. Otherwise its rows would count twice. */
-  private async followRenames(files: ReadonlyMap<string, Stats>): Promise<void> {
-    const left = this.ledger.all().filter(({ name, stamp, position }) => position && files.get(name)?.ino !== stamp[0]);
-    const byInode = new Map(left.map((state) => [state.stamp[0], state]));
-    const moves: [FileState, string][] = [];
-    for (const [name, stats] of files) {
-      const state = this.renamedFrom(byInode.get(stats.ino), name, stats) ?? this.zippedFrom(name, files);
-      if (state === undefined) continue;
-      // A new file can get the inode of a deleted one.
-      await using file = await InputFile.openIfExists(this.listing.pathOf(name));
-      if (file && (await holds(file, state.position))) moves.push([state, name]);
-    }
-    for (const [state] of moves) this.forget(state.name);
-    for (const [state, name] of moves) this.ledger.note({ ...state, name });
-    this.mustRecord ||= moves.length > 0;
-  }
-
-  private renamedFrom(state: FileState | undefined, name: string, stats: Stats): FileState | undefined {
-    return state && mayBeAppended(state.stamp, stats) && this.ledger.get(name)?.stamp[0] !== stats.ino
-      ? state
-      : undefined;
-  }
-
-  private zippedFrom(name: string, files: ReadonlyMap<string, Stats>): FileState | undefined {
-    const twin = twinOf(name);
-    return this.hasGivenRows(twin) && !this.hasGivenRows(name) && !files.has(twin) ? this.ledger.get(twin) : undefined;
-  }
-
-  private noteDeletions(files: ReadonlyMap<string, Stats>): void {
-    const gone = this.ledger.all().filter(({ name }) => !files.has(name));
-    for (const { name, position, done } of gone) {
-      if (position === undefined) this.forget(name);
-      else if (!done) this.reportChange(name, 'deleted');
-    }
-    // An empty folder may be a volume that is not mounted yet.
-    if (files.size > 0) for (const { name } of gone.slice(0, -REMEMBERED_DELETIONS)) this.forget(name);
-  }
-
-  private forget(name: string): void {
-    this.ledger.forget(name);
-    this.waiting.delete(name);
-    this.changes.forget(name);
   }
 }

@@ -50,7 +50,10 @@ export function findCsvLayout(
   if (best === undefined) {
     const { rest, lacks } = frameLines(units, 1, given ?? ',');
     if (lacks === undefined || !isAll || !reading.complete) return undefined;
-    throw locate(new Refusal('a quote in the header is never closed.'), placeOf(file.path, rest.line));
+    throw locate(
+      new Refusal('a quote in the header is never closed. Close it, or take it out.'),
+      placeOf(file.path, rest.line),
+    );
   }
 
   const { delimiter, header, body } = best;

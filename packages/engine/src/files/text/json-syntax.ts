@@ -31,6 +31,12 @@ export function jsonSyntax({ file, settings, schema }: Reading, format: string):
       settings.warn(`${placeOf(file.path)}: none of the rows at hand has ${show(missing)}, which is read as null.`);
   }
 
+  function warnOfRounding(): void {
+    settings.warn(
+      `${placeOf(file.path)} has numbers that a JavaScript number cannot hold, which are rounded. Write them in quotes to keep them.`,
+    );
+  }
+
   return {
     runawayHint: format === 'json-array' ? 'a bracket or quote that is never closed' : 'missing line ends',
     frame: (units, line, first) => (format === 'json-array' ? frameArray(units, line, first) : frameLines(units, line)),
@@ -40,7 +46,7 @@ export function jsonSyntax({ file, settings, schema }: Reading, format: string):
       return endOfJson(units, start) >= 0 || (complete && opening !== '{'.charCodeAt(0));
     },
     parse(texts, into) {
-      for (const text of texts) into.push(text.trim() === '' ? undefined : parseObject(text));
+      for (const text of texts) into.push(text.trim() === '' ? undefined : parseObject(text, warnOfRounding));
     },
     toRow(object, block) {
       if (last === undefined && schema.required.length > 0) warnOfMissingKeys(block);
@@ -53,9 +59,9 @@ export function jsonSyntax({ file, settings, schema }: Reading, format: string):
   };
 }
 
-function parseObject(text: string): Row {
+function parseObject(text: string, onRounded: () => void): Row {
   // Joining files with cat leaves their byte-order marks at the starts of lines, and trim takes those off.
-  const value = parseJson(text.trim(), JSON_SHAPE);
+  const value = parseJson(text.trim(), JSON_SHAPE, onRounded);
   if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as Row;
   throw new Refusal(`${show(value)} is not an object. ${JSON_SHAPE}`);
 }

@@ -75,7 +75,8 @@ export class TextReader<P> implements RowReader {
   private async loadBlock(): Promise<void> {
     const carried = this.bytes.subarray(this.used);
     // Doubling keeps the cost of a very long row linear.
-    const wanted = Math.max(BLOCK_BYTES, carried.length);
+    const wanted =
+      this.toBlockEnd(this.position.bytes + carried.length) + carried.length - (carried.length % BLOCK_BYTES);
     const fresh = await this.content.read(wanted).catch((error: unknown) => {
       throw locate(error, this.place(this.position.line));
     });
@@ -85,6 +86,13 @@ export class TextReader<P> implements RowReader {
     this.frames = this.frameBlock();
     this.checkGrownLine();
     this.parseBlock();
+  }
+
+  /** A block is the sample for types, so it ends at the same byte wherever a restart has taken the file up. */
+  private toBlockEnd(at: number): number {
+    const { layout } = this.position;
+    const start = this.encoding.markBytes + (layout.format === 'csv' ? layout.header[1] * this.encoding.unitBytes : 0);
+    return BLOCK_BYTES - ((at - start) % BLOCK_BYTES);
   }
 
   private frameBlock(): Frame[] {
@@ -121,11 +129,11 @@ export class TextReader<P> implements RowReader {
     if (this.encoding.unitsOf(this.bytes).subarray(0, added.end).every(isSpace)) return;
     const { settings } = this.reading;
     const problem = 'the line was read when it had no line end, and has grown since';
-    if (settings.allowChanges === true) {
+    if (settings.allowEdits === true || settings.allowChanges === true) {
       settings.warn(`${this.place(added.line)}: ${problem}, so the rest of it is lost.`);
       this.frames[0] = { start: added.end, end: added.end, line: added.line, endLine: added.endLine };
     } else {
-      added.fault = `${problem}. If two rows were joined, put a line end between them. If one was cut, set allowChanges to go on without its rest, and completeAfterMs to wait for such lines.`;
+      added.fault = `${problem}. If two rows were joined, put a line end between them. If one was cut, set allowEdits to go on without its rest, and completeAfterMs to wait for such lines.`;
     }
   }
 

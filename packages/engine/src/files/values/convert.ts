@@ -11,6 +11,7 @@ import { timestampIn } from './timestamps';
 export interface Notation extends NumberNotation, TimestampOptions {
   /** Every cell is text, as in CSV, so an empty one is missing and a JSON value has yet to be parsed. */
   cellsAreText: boolean;
+  warn(message: string): void;
 }
 
 /** Takes a value that is not null. Gives `undefined` if it is not of the type. */
@@ -42,6 +43,10 @@ function toNumber(value: unknown): number | undefined {
   throw new Refusal(
     `${value.toString()} is too large for a number to hold exactly. Declare the column as 'bigint' or 'string'.`,
   );
+}
+
+export function isLongInteger(value: unknown): boolean {
+  return typeof value === 'bigint' && !Number.isSafeInteger(Number(value));
 }
 
 function parseNumber(text: string, notation: Notation): number | undefined {
@@ -118,7 +123,7 @@ export const DECLARED: Readonly<Record<ColumnType, Converter>> = {
 export const INFERRED: Readonly<Record<ColumnType, Converter>> = {
   ...DECLARED,
   string: (value) => (typeof value === 'string' ? value : undefined),
-  number: orText(toNumber, parseInferredNumber),
+  number: orText((value) => (isLongInteger(value) ? undefined : toNumber(value)), parseInferredNumber),
   bigint: orText(toBigint, (text) => (/^-?(0|[1-9]\d*)$/.test(text) ? BigInt(text) : undefined)),
   boolean: orText(
     (value) => (typeof value === 'boolean' ? value : undefined),

@@ -48,6 +48,16 @@ export function decimalMarkOf(cells: readonly string[], delimiter: string): Mark
   return point || delimiter !== ';' ? '.' : undefined;
 }
 
+/** Whether the nearest number loses digits of a numeral as JavaScript writes them, or all of it. */
+export function isRounded(numeral: string): boolean {
+  const digits = numeral.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '');
+  const number = Math.abs(Number(numeral));
+  if (digits === '' || number === 0 || number === Infinity) return digits !== '';
+  // Programs print a number with its shortest digits, or with a fixed count of its exact ones.
+  const spellings = [number.toExponential(), number.toExponential(Math.min(100, digits.length - 1))];
+  return !spellings.some((spelling) => spelling.replace(/e.*|\D/g, '') === digits);
+}
+
 /** Digits that name something, and would lose by being a number: 007, +4930123, 12E3, 10.100.100.100, 555 123 456, or too many. */
 export function isCode(text: string): boolean {
   return (

@@ -9,13 +9,17 @@ export interface Column {
   type: ColumnType | undefined;
   /** An untyped column passes its values on as they are. */
   readonly origin: 'declared' | 'inferred' | 'untyped';
+  /** Of inferred numbers in text: the fewest decimals that one had, and the most that one had which ended in 0. */
+  decimals?: Decimals | undefined;
 }
+
+export type Decimals = [fewest: number, padded: number];
 
 /** A column of the rows, and its place among the cells of a file: -1 if it has none. */
 export type Binding = readonly [column: Column, index: number];
 
 /** The names and types that were not declared but found. They are stored, so that a restart finds the same. */
-export type Inferred = [name: string, type: ColumnType | null][];
+export type Inferred = [name: string, type: ColumnType | null, decimals?: Decimals][];
 
 /** Keys past this many are taken for data, like the keys of a map, and get no type. */
 const MAX_INFERRED_COLUMNS = 10_000;
@@ -34,14 +38,25 @@ export class Schema {
 
   get inferred(): Inferred {
     const columns = [...this.columns.values()].filter(({ origin }) => origin === 'inferred');
-    return columns.map(({ name, type }) => [name, type ?? null]);
+    return columns.map(({ name, type, decimals }) =>
+      decimals ? [name, type ?? null, [...decimals]] : [name, type ?? null],
+    );
+  }
+
+  /** One that learns by itself from here on. */
+  copy(): Schema {
+    const copy = new Schema(this.options);
+    copy.restore(this.inferred);
+    return copy;
   }
 
   /** A type that has been declared since wins. */
   restore(inferred: Inferred): void {
-    for (const [name, type] of inferred) {
+    for (const [name, type, decimals] of inferred) {
       const column = this.columnNamed(name);
-      if (column.origin === 'inferred') column.type ??= type ?? undefined;
+      if (column.origin !== 'inferred') continue;
+      column.type ??= type ?? undefined;
+      if (decimals) column.decimals = [...decimals];
     }
   }
 
