@@ -14,6 +14,7 @@ export class LmdbBackend implements Backend {
   readonly traits: BackendTraits = {
     ordered: true,
     durable: true,
+    budgeted: true,
     // LMDB takes keys of 1,978 bytes. A prefix takes up to 267 of them, and core up to 32.
     maxKeyBytes: 1536,
     maxValueBytes: 16 * 1024 * 1024,
@@ -36,15 +37,21 @@ export class LmdbBackend implements Backend {
     return this.read(() => this.valueAt(HEADS + store));
   }
 
-  get(table: TableId, keys: readonly Bytes[]): Values {
+  get(table: TableId, keys: readonly Bytes[], maxBytes = Infinity): Values {
     const prefix = tablePrefix(table);
-    return this.read(() => ({
-      values: keys.map((key) => this.valueAt(prefix + key)),
-      head: this.valueAt(HEADS + table.store),
-    }));
+    return this.read(() => {
+      const values: (Bytes | undefined)[] = [];
+      let room = maxBytes;
+      for (const key of keys) {
+        const value = this.valueAt(prefix + key);
+        values.push(value);
+        if ((room -= value?.length ?? 0) <= 0) break;
+      }
+      return { values, head: this.valueAt(HEADS + table.store) };
+    });
   }
 
-  scan(table: TableId, { gte, lt, reverse, limit }: Scan): Page {
+  scan(table: TableId, { gte, lt, reverse, limit, maxBytes = Infinity }: Scan): Page {
     const prefix = tablePrefix(table);
     const [low, high] = [toBuffer(prefix + gte), toBuffer(prefix + lt)];
     // LMDB includes where it starts and excludes where it ends, in either direction.
@@ -52,9 +59,13 @@ export class LmdbBackend implements Backend {
       ? { start: high, exclusiveStart: true, end: low, inclusiveEnd: true }
       : { start: low, end: high };
     return this.read(() => {
-      const found = this.db.getRange({ ...bounds, reverse, limit });
-      const rows = Array.from(found, ({ key, value }): Row => [toBytes(key, prefix.length), toBytes(value)]);
-      return { rows, more: rows.length === limit, head: this.valueAt(HEADS + table.store) };
+      const rows: Row[] = [];
+      let room = maxBytes;
+      for (const { key, value } of this.db.getRange({ ...bounds, reverse, limit })) {
+        rows.push([toBytes(key, prefix.length), toBytes(value)]);
+        if ((room -= key.length + value.length) <= 0) break;
+      }
+      return { rows, more: room <= 0 || rows.length === limit, head: this.valueAt(HEADS + table.store) };
     });
   }
 
@@ -62,8 +73,7 @@ export class LmdbBackend implements Backend {
   write(store: string, { expected, head, generation, rows, discard }: Write): boolean {
     return this.db.transactionSync(() => {
       if (this.valueAt(HEADS + store) !== expected) return false;
-      for (const dead of discard)
-        for (const key of [...this.db.getKeys(below(generationPrefix(store, dead)))]) this.db.removeSync(key);
+      for (const dead of discard) this.removeAll(generationPrefix(store, dead));
       for (const table of TABLES) {
         const prefix = tablePrefix({ store, generation, table });
         for (const [key, value] of rows[table]) this.set(prefix + key, value);
@@ -81,6 +91,11 @@ export class LmdbBackend implements Backend {
   private read<T>(reading: () => T): T {
     this.db.resetReadTxn();
     return reading();
+  }
+
+  private removeAll(prefix: string): void {
+    for (let keys; (keys = [...this.db.getKeys({ ...below(prefix), limit: 1000 })]).length > 0;)
+      for (const key of keys) this.db.removeSync(key);
   }
 
   private valueAt(key: Bytes): Bytes | undefined {

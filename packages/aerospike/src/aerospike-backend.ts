@@ -19,7 +19,7 @@ import { below, is } from './conditions';
 import { Heads } from './heads';
 import { Janitor } from './janitor';
 import { INDEXED_BIN, rowKeyOf, tableTag, type Layout, type RowBins } from './layout';
-import { FIRST_SPAN, spanAfter, type Span } from './pages';
+import { FIRST_SPAN, readSpan, type Span } from './pages';
 import { Reclaimer } from './reclaimer';
 
 const VALUE_BINS = ['seq', 'value'];
@@ -31,6 +31,7 @@ export class AerospikeBackend implements Backend {
     atomic: false,
     lossy: true,
     durable: true,
+    budgeted: true,
     selfTimed: true,
     // Together they fit the 1 MiB that a record holds by default.
     maxKeyBytes: 8 * 1024,
@@ -57,9 +58,10 @@ export class AerospikeBackend implements Backend {
     return (await this.heads.read(store)).head;
   }
 
-  async get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
+  async get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
     const recordKeys = keys.map(this.layout.rowKeys(table));
-    const read = async () => (await this.cluster.read(recordKeys, VALUE_BINS)) as (RowBins | undefined)[];
+    const method = maxBytes === undefined ? 'read' : 'readPage';
+    const read = async () => (await this.cluster[method](recordKeys, VALUE_BINS)) as (RowBins | undefined)[];
     if (table.table === 'entries') return this.readEntries(table.store, read);
     const values = (await read()).map((row) => row?.value && toBytes(row.value));
     return { values, head: await this.head(table.store) };
@@ -71,10 +73,10 @@ export class AerospikeBackend implements Backend {
     let keys: Bytes[] = [];
     let next: Span | undefined;
     const { values, ...reading } = await this.readEntries(table.store, async () => {
-      const records = await this.cluster.query(query, span.begin, span.count);
-      keys = records.map(rowKeyOf);
-      next = spanAfter(span, records);
-      return records.map(({ bins }) => bins as RowBins);
+      const page = await readSpan(this.cluster, query, span);
+      keys = page.records.map(rowKeyOf);
+      ({ next } = page);
+      return page.records.map(({ bins }) => bins as RowBins);
     });
     return { ...reading, rows: keys.map((key, i): Row => [key, values[i]]), more: next !== undefined, cursor: next };
   }

@@ -1,5 +1,6 @@
+import { Budget, PAGE_BYTES, pageAt } from '@statekeep/core/internal';
+
 const MAX_RECORDS = 1000;
-const MAX_BYTES = 4 * 1024 * 1024;
 /** Enough to keep the server busy while this process packs one batch and unpacks another. */
 const LANES = 4;
 
@@ -13,12 +14,11 @@ export async function inBatches<T, R>(
   let [next, started] = [0, 0];
   const lane = async () => {
     while (next < items.length) {
-      const from = next;
-      for (let bytes = 0; next < items.length && next - from < MAX_RECORDS && bytes < MAX_BYTES;)
-        bytes += bytesOf(items[next++] as T);
+      const batch = pageAt(items, next, bytesOf, new Budget(PAGE_BYTES, MAX_RECORDS));
+      next += batch.length;
       const index = started++;
       try {
-        results[index] = await run(items.slice(from, next));
+        results[index] = await run(batch);
       } catch (error) {
         next = items.length;
         throw error;

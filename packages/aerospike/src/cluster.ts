@@ -1,15 +1,29 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NotWrittenError, StateStoreError } from '@statekeep/core';
-import { withTimeout } from '@statekeep/core/internal';
+import { MAX_PAGE_BYTES, withTimeout } from '@statekeep/core/internal';
 import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
-import { driver, type Bins, type Client, type Expression, type RecordKey, type StoredRecord } from './driver';
+import { smallerThan } from './conditions';
+import {
+  driver,
+  type Bins,
+  type Client,
+  type Expression,
+  type RecordKey,
+  type RecordStream,
+  type StoredRecord,
+} from './driver';
 import { Busy, Failure, failureOf, Status } from './failures';
 import { INDEXED_BIN, shortId, sizeOf } from './layout';
 import { Requests } from './requests';
 import type { AerospikeSettings } from './settings';
 
 export const PARTITIONS = 4096;
+/** How many records fit a page even if each has the 1 MiB that ours can have. */
+const SURELY_FITTING = MAX_PAGE_BYTES / (1024 * 1024);
+/** What the client's objects for a record take, roughly. */
+const RECORD_OVERHEAD = 512;
+const TOO_LARGE = Symbol('too large');
 
 /** Without `bins` it deletes the record. A bin of `null` is taken out. */
 export interface Change {
@@ -30,11 +44,18 @@ export interface Query {
   readonly bins: readonly string[];
 }
 
+/** `bytes` counts all the records that match, also those that there was no room to keep. */
+export interface Matches {
+  readonly records: StoredRecord[];
+  readonly bytes: number;
+}
+
 /** One set on a cluster, with the client's surprises taken out. */
 export class Cluster {
   private readonly requests: Requests;
   private lastKeyRead: Promise<unknown> = Promise.resolve();
   private nextKeyRead: Promise<string> | undefined;
+  private knowsRecordSizes = false;
 
   constructor(
     private readonly client: Client,
@@ -45,20 +66,21 @@ export class Cluster {
   }
 
   async read(keys: readonly Buffer[], bins: readonly string[]): Promise<(Bins | undefined)[]> {
-    const batches = await inBatches(
-      keys,
-      (key) => key.length,
-      (batch) => {
-        const records = batch.map((key) => ({ key: this.keyOf(key), bins }));
-        return this.requests.send(async (timeoutMs) =>
-          (await this.client.batchRead(records, policyOf(timeoutMs))).map(({ status, record }) => {
-            if (status !== Status.OK && status !== Status.NOT_FOUND) throw new Failure(status);
-            return status === Status.OK ? record.bins : undefined;
-          }),
-        );
-      },
+    return (await this.readEach(keys, bins)) as (Bins | undefined)[];
+  }
+
+  /** Reads the first few records. The server holds back each that is over its share of a page, and some of those are read next. */
+  async readPage(keys: readonly Buffer[], bins: readonly string[]): Promise<(Bins | undefined)[]> {
+    if (keys.length <= SURELY_FITTING || !this.knowsRecordSizes) return this.read(keys, bins);
+    const found = await this.readEach(keys, bins, smallerThan(Math.ceil(MAX_PAGE_BYTES / keys.length)));
+    const large = found.flatMap((record, i) => (record === TOO_LARGE ? i : []));
+    const taken = large.slice(0, SURELY_FITTING);
+    const records = await this.read(
+      taken.map((i) => keys[i] as Buffer),
+      bins,
     );
-    return batches.flat();
+    for (const [at, i] of taken.entries()) found[i] = records[at];
+    return found.slice(0, large[SURELY_FITTING]) as (Bins | undefined)[];
   }
 
   /** Applies each change whose record meets the condition. The changes must be safe to apply twice. */
@@ -71,15 +93,15 @@ export class Cluster {
     return outcomes.find((outcome) => outcome !== 'applied') ?? 'applied';
   }
 
-  /** The records in `count` partitions from `begin` on. */
-  query({ group, filter, bins }: Query, begin: number, count: number): Promise<StoredRecord[]> {
+  /** The records in `count` partitions from `begin` on. It keeps them only up to `maxBytes`. */
+  query({ group, filter, bins }: Query, begin: number, count: number, maxBytes = Infinity): Promise<Matches> {
     const { namespace, set } = this.settings;
     return this.requests.send(async (timeoutMs) => {
       const filters = [driver().filter.equal(INDEXED_BIN, group)];
       const query = this.client.query(namespace, set, { filters, select: bins });
       query.partitions(begin, count);
       try {
-        return await query.results(policyOf(timeoutMs, filter));
+        return await collect(query.foreach(policyOf(timeoutMs, filter)), maxBytes);
       } catch (error) {
         const { code, message } = failureOf(error);
         // This is how the server turns a query away while all its query threads are taken.
@@ -89,6 +111,10 @@ export class Cluster {
         throw error;
       }
     });
+  }
+
+  async learnVersion(): Promise<void> {
+    this.knowsRecordSizes = parseInt(await this.info('build'), 10) >= 7;
   }
 
   ensureIndex(): Promise<void> {
@@ -128,6 +154,28 @@ export class Cluster {
       this.client.close();
     });
     return withTimeout(closed, 2 * this.settings.timeoutMs, 'Aerospike');
+  }
+
+  private async readEach(
+    keys: readonly Buffer[],
+    bins: readonly string[],
+    filter?: Expression,
+  ): Promise<(Bins | undefined | typeof TOO_LARGE)[]> {
+    const batches = await inBatches(
+      keys,
+      (key) => key.length,
+      (batch) => {
+        const records = batch.map((key) => ({ key: this.keyOf(key), bins }));
+        return this.requests.send(async (timeoutMs) =>
+          (await this.client.batchRead(records, policyOf(timeoutMs, filter))).map(({ status, record }) => {
+            if (status === Status.FILTERED_OUT && filter !== undefined) return TOO_LARGE;
+            if (status !== Status.OK && status !== Status.NOT_FOUND) throw new Failure(status);
+            return status === Status.OK ? record.bins : undefined;
+          }),
+        );
+      },
+    );
+    return batches.flat();
   }
 
   /** `alone` says that the batch is the whole of a write and has one record, so that its failure leaves nothing behind. */
@@ -174,6 +222,22 @@ export class Cluster {
   private keyOf(key: Buffer): RecordKey {
     return { ns: this.settings.namespace, set: this.settings.set, key };
   }
+}
+
+/** It lets an oversized query run to its end, which tells how much shorter the next must be. */
+function collect(stream: RecordStream, maxBytes: number): Promise<Matches> {
+  const matches = { records: [] as StoredRecord[], bytes: 0 };
+  return new Promise((resolve, reject) => {
+    stream
+      .on('data', (record) => {
+        matches.bytes += RECORD_OVERHEAD + sizeOf(record.key.key, record.bins);
+        if (matches.bytes <= maxBytes) matches.records.push(record);
+      })
+      .on('error', reject)
+      .on('end', () => {
+        resolve(matches);
+      });
+  });
 }
 
 /** Given with every call, so that the defaults of a user's own client change nothing. */

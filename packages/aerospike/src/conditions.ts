@@ -12,6 +12,12 @@ export function below(bin: string, value: number): Expression {
   return exp.lt(exp.binInt(bin), exp.int(value));
 }
 
+/** It takes a server of version 7 or later. */
+export function smallerThan(bytes: number): Expression {
+  const { exp } = driver();
+  return exp.lt(exp.recordSize(), exp.int(bytes));
+}
+
 export function has(bin: string): Expression {
   return driver().exp.binExists(bin);
 }

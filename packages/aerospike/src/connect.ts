@@ -20,6 +20,7 @@ export async function connect(settings: AerospikeSettings): Promise<Cluster> {
         'The Aerospike client reaches no server. Check the server, and connect the client.',
       );
     await checkNamespace(cluster, settings);
+    await cluster.learnVersion();
     await cluster.ensureIndex();
     return cluster;
   } catch (error) {

@@ -24,6 +24,12 @@ export interface BatchResult {
   readonly record: StoredRecord;
 }
 
+export interface RecordStream {
+  on(event: 'data', listener: (record: StoredRecord) => void): this;
+  on(event: 'error', listener: (error: Error) => void): this;
+  on(event: 'end', listener: () => void): this;
+}
+
 /** The calls that this package makes on a client. The client's own types leave out much of what it takes. */
 export interface Client {
   batchRead(records: readonly object[], policy: object): Promise<BatchResult[]>;
@@ -32,7 +38,7 @@ export interface Client {
     namespace: string,
     set: string,
     options: object,
-  ): { partitions(begin: number, count: number): void; results(policy: object): Promise<StoredRecord[]> };
+  ): { partitions(begin: number, count: number): void; foreach(policy: object): RecordStream };
   createIndex(options: object, policy: object): Promise<unknown>;
   infoAny(request: string, policy: object): Promise<string>;
   /** With `false` it only says whether the client is open, and not whether it reaches a server. */

@@ -25,7 +25,7 @@ export class Heads {
   ) {}
 
   async list(): Promise<string[]> {
-    const records = await this.cluster.query({ group: this.layout.stateId, bins: ['store'] }, 0, PARTITIONS);
+    const { records } = await this.cluster.query({ group: this.layout.stateId, bins: ['store'] }, 0, PARTITIONS);
     return records.map(({ bins }) => String(bins['store']));
   }
 

@@ -1,9 +1,7 @@
+import { MAX_PAGE_BYTES, PAGE_BYTES } from '@statekeep/core/internal';
 import { PARTITIONS, type Cluster, type Query } from './cluster';
 import type { StoredRecord } from './driver';
-import { sizeOf } from './layout';
 
-const PAGE_RECORDS = 8192;
-const PAGE_BYTES = 8 * 1024 * 1024;
 /** A few empty partitions say little of the others, so a page has at most this many times as many as the last. */
 const MAX_GROWTH = 16;
 
@@ -15,18 +13,27 @@ export interface Span {
 
 export const FIRST_SPAN: Span = { begin: 0, count: 16 };
 
-export function spanAfter({ begin, count }: Span, records: readonly StoredRecord[]): Span | undefined {
+/** The records of a span, or of a shorter one if they turn out too many to hold, and the span to go on with. */
+export async function readSpan(
+  cluster: Cluster,
+  query: Query,
+  { begin, count }: Span,
+): Promise<{ records: StoredRecord[]; next: Span | undefined }> {
+  const maxBytes = count > 1 ? MAX_PAGE_BYTES : Infinity;
+  const { records, bytes } = await cluster.query(query, begin, count, maxBytes);
+  const fitting = Math.ceil(count * Math.min(MAX_GROWTH, PAGE_BYTES / bytes));
+  if (bytes > maxBytes) return readSpan(cluster, query, { begin, count: fitting });
   const next = begin + count;
-  if (next >= PARTITIONS) return undefined;
-  const bytes = records.reduce((sum, { key, bins }) => sum + sizeOf(key.key, bins), 0);
-  const growth = Math.min(MAX_GROWTH, PAGE_RECORDS / records.length, PAGE_BYTES / bytes);
-  return { begin: next, count: Math.min(Math.ceil(count * growth), PARTITIONS - next) };
+  return {
+    records,
+    next: next < PARTITIONS ? { begin: next, count: Math.min(fitting, PARTITIONS - next) } : undefined,
+  };
 }
 
 export async function* pagesOf(cluster: Cluster, query: Query): AsyncGenerator<StoredRecord[]> {
   for (let span: Span | undefined = FIRST_SPAN; span !== undefined;) {
-    const records = await cluster.query(query, span.begin, span.count);
+    const { records, next } = await readSpan(cluster, query, span);
     yield records;
-    span = spanAfter(span, records);
+    span = next;
   }
 }

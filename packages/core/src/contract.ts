@@ -77,7 +77,7 @@ export interface StoreMetrics {
   numKeys: number;
   /** An estimate of what this process holds for the store. */
   memoryUsedBytes: number;
-  /** No commit before this time sweeps anything. Absent when nothing can expire. */
+  /** No commit before this time sweeps anything. It is in the past while more is due, and absent when nothing can expire. */
   nextSweepAt?: number;
 }
 

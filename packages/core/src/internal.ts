@@ -1,4 +1,14 @@
 // For Statekeep's own packages, which require the same version of core. Any of it may change in any release.
+export {
+  Budget,
+  inPages,
+  MAX_PAGE_BYTES,
+  PAGE_BYTES,
+  pageAt,
+  sizeOfKey,
+  sizeOfRow,
+  sizeOfValues,
+} from './backend/paging';
 export { INDEXED } from './commit/batches';
 export { recordableConfig } from './config/create-provider';
 export { flattenConfig } from './config/flatten';

@@ -1,4 +1,4 @@
-import { HeapTables, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
+import { HeapTables, type Bytes, type Page, type Scan, type TableId } from '@statekeep/core';
 import type { RowChanges, WorkingCopy } from '@statekeep/core/internal';
 
 /** A checkpoint's rows, in memory. */
@@ -6,12 +6,12 @@ export class HeapCopy implements WorkingCopy {
   private readonly marks = new Map<string, Bytes | undefined>();
   private readonly tables = new HeapTables();
 
-  get(table: TableId, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
-    return Promise.resolve(this.tables.get(table, keys));
+  get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<(Bytes | undefined)[]> {
+    return Promise.resolve(this.tables.get(table, keys, maxBytes));
   }
 
-  scan(table: TableId, scan: Scan): Promise<Row[]> {
-    return Promise.resolve(this.tables.scan(table, scan));
+  scan(table: TableId, scan: Scan): Promise<Pick<Page, 'rows' | 'more'>> {
+    return Promise.resolve(this.tables.page(table, scan));
   }
 
   apply(store: string, changes: RowChanges, mark: Bytes | undefined): Promise<void> {

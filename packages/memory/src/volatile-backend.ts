@@ -15,6 +15,7 @@ export class VolatileBackend implements Backend {
   readonly traits: BackendTraits = {
     ordered: true,
     durable: false,
+    budgeted: true,
     maxKeyBytes: 64 * 1024,
     maxValueBytes: 64 * 1024 * 1024,
     maxWriteRows: Infinity,
@@ -35,13 +36,12 @@ export class VolatileBackend implements Backend {
     return this.heads.get(store);
   }
 
-  get(table: TableId, keys: readonly Bytes[]): Values {
-    return { values: this.tables.get(table, keys), head: this.heads.get(table.store) };
+  get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Values {
+    return { values: this.tables.get(table, keys, maxBytes), head: this.heads.get(table.store) };
   }
 
   scan(table: TableId, scan: Scan): Page {
-    const rows = this.tables.scan(table, scan);
-    return { rows, more: rows.length === scan.limit, head: this.heads.get(table.store) };
+    return { ...this.tables.page(table, scan), head: this.heads.get(table.store) };
   }
 
   write(store: string, write: Write): boolean {

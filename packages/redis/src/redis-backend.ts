@@ -13,7 +13,7 @@ import {
   type Values,
   type Write,
 } from '@statekeep/core';
-import { INDEXED } from '@statekeep/core/internal';
+import { INDEXED, inPages, PAGE_BYTES, sizeOfKey } from '@statekeep/core/internal';
 import type { Connection } from './connection';
 import type { KeyNames } from './key-names';
 import { pack, unpack } from './packing';
@@ -22,7 +22,8 @@ import * as scripts from './scripts';
 
 /** A large read goes out in requests of this size, so that the server answers one while the client unpacks another. */
 const KEYS_PER_GET = 1000;
-const MAX_SCAN_ROWS = 5000;
+/** The server does nothing else during a read. */
+const MAX_PAGE_ROWS = 10_000;
 /** Lua passes fewer than 8,000 arguments to a command. A small pack of keys that all exist skips the index. */
 const ITEMS_PER_PACK = 500;
 
@@ -46,6 +47,7 @@ export class RedisBackend implements Backend {
   readonly traits: BackendTraits = {
     ordered: true,
     durable: true,
+    budgeted: true,
     maxKeyBytes: 64 * 1024,
     maxValueBytes: 4 * 1024 * 1024,
     // The server does nothing else during a write, and these keep that to about 50 ms even for new keys in a large store.
@@ -79,23 +81,22 @@ export class RedisBackend implements Backend {
     return (await this.read(scripts.READ_HEAD, store)).head;
   }
 
-  async get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
-    const requests = Array.from({ length: Math.ceil(keys.length / KEYS_PER_GET) || 1 }, (_, i) =>
-      this.fetch(table, keys.slice(i * KEYS_PER_GET, (i + 1) * KEYS_PER_GET)),
-    );
+  async get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
+    if (maxBytes !== undefined || keys.length === 0) return this.fetch(table, keys.slice(0, MAX_PAGE_ROWS), maxBytes);
+    const requests = Array.from(inPages(keys, sizeOfKey, KEYS_PER_GET), (some) => this.fetchAll(table, some));
     return joined(await Promise.all(requests));
   }
 
   async scan({ store, generation, table }: TableId, scan: Scan): Promise<Page> {
-    const limit = Math.min(scan.limit, MAX_SCAN_ROWS);
     const [gte, lt] = [toBuffer(`[${scan.gte}`), toBuffer(`(${scan.lt}`)];
     const range = scan.reverse ? [lt, gte, 'REV'] : [gte, lt];
-    const args = [table, ...range, 'BYLEX', 'LIMIT', 0, limit];
+    const args = [table, scan.maxBytes ?? PAGE_BYTES, Math.min(scan.limit, MAX_PAGE_ROWS), ...range];
     const { head, packs } = await this.read(scripts.SCAN, store, generation, args);
-    const keys = unpack(packs.slice(0, 1)) as Bytes[];
-    const values = table === 'expiry' ? keys.map(() => INDEXED) : unpack(packs.slice(1));
-    const rows = values.map((value, i): Row => [keys[i] as Bytes, value]);
-    return { head, rows, more: rows.length < keys.length || rows.length === limit };
+    const more = Number(packs.shift()) === 1;
+    if (table === 'expiry') return { head, more, rows: unpack(packs).map((key): Row => [key as Bytes, INDEXED]) };
+    const keys = unpack(packs.filter((_, i) => i % 2 === 0));
+    const values = unpack(packs.filter((_, i) => i % 2 === 1));
+    return { head, more, rows: values.map((value, i): Row => [keys[i] as Bytes, value]) };
   }
 
   async write(store: string, write: Write): Promise<boolean> {
@@ -149,12 +150,25 @@ export class RedisBackend implements Backend {
     this.registered.add(store);
   }
 
-  private async fetch({ store, generation, table }: TableId, keys: readonly Bytes[]): Promise<Fetched> {
-    const args = [table, ...pack(keys, scripts.READ_STEP)];
+  /** One request, which may answer for the first few keys only. */
+  private async fetch(
+    { store, generation, table }: TableId,
+    keys: readonly Bytes[],
+    maxBytes = PAGE_BYTES,
+  ): Promise<Fetched> {
+    const args = [table, maxBytes, ...pack(keys, ITEMS_PER_PACK)];
     const { head, sequence, packs } = await this.read(scripts.GET, store, generation, args);
-    const fetched = { head, sequence, values: unpack(packs) };
-    const rest = keys.slice(fetched.values.length);
-    return rest.length === 0 ? fetched : joined([fetched, await this.fetch({ store, generation, table }, rest)]);
+    return { head, sequence, values: unpack(packs) };
+  }
+
+  private async fetchAll(table: TableId, keys: readonly Bytes[]): Promise<Fetched> {
+    const parts: Fetched[] = [];
+    for (let from = 0; from < keys.length;) {
+      const part = await this.fetch(table, keys.slice(from));
+      parts.push(part);
+      from += part.values.length;
+    }
+    return joined(parts);
   }
 
   private async read(

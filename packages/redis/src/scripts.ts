@@ -7,10 +7,8 @@ export interface Script {
 
 /** The version of the layout in docs/redis.md. */
 const FORMAT = 1;
-/** A read stops at about this size, and the client asks again for the rest. */
-const MAX_REPLY_BYTES = 4 * 1024 * 1024;
-/** How many values a read fetches between two looks at its size. */
-export const READ_STEP = 100;
+/** How many values a read fetches between two looks at their size, and so the most that the server holds beyond its reply. */
+const READ_STEP = 16;
 /** What a write returns, having changed nothing, if the server lacks the write that it builds on. */
 export const PRIOR_MISSING = -1;
 
@@ -47,12 +45,25 @@ const READER = `${PRELUDE}
 if unsupported then
   return redis.error_reply('STATEKEEP_FORMAT it is stored in layout ' .. format .. ', and this release reads layout ${FORMAT}')
 end
-local reply, bytes = { head, sequence }, 0
+local reply = { head, sequence }
+`;
 
+// ARGV starts with the table and the size at which the reply ends. The client asks again for the rest.
+const PAGER = `${READER}
+local room = tonumber(ARGV[2])
+
+-- Adds a pack of the values of some keys to the reply, as far as there is room.
 local function fetch(key, ...)
-  reply[#reply + 1] = cmsgpack.pack(redis.call('HMGET', key, ...))
-  bytes = bytes + #reply[#reply]
-  return bytes < ${MAX_REPLY_BYTES}
+  local values = redis.call('HMGET', key, ...)
+  local pack = cmsgpack.pack(values)
+  if #pack > room then
+    local count, left = 0, room
+    repeat count = count + 1; left = left - #(values[count] or '') until left <= 0 or count == #values
+    pack = cmsgpack.pack({ unpack(values, 1, count) })
+    room = 0
+  end
+  reply[#reply + 1] = pack
+  room = room - #pack
 end
 `;
 
@@ -67,31 +78,44 @@ export const READ_FIELDS = script(
 /** Returns an error if a table is damaged. */
 export const CHECK = script('no-writes', `${READER} return damage(ENTRIES, ORDER, EXPIRY, HISTORY) or reply`);
 
-/** ARGV: the table, then packs of keys. Returns a pack of values for each, or for the first few. */
+/** Then ARGV has packs of keys. Returns packs of values for all the keys or the first few. */
 export const GET = script(
   'no-writes',
-  `${READER}
+  `${PAGER}
 local key = ARGV[1] == 'history' and HISTORY or ENTRIES
 local damaged = damage(key)
 if damaged then return damaged end
-for i = 2, #ARGV do
-  if not fetch(key, cmsgpack.unpack(ARGV[i])) then break end
+for i = 3, #ARGV do
+  local keys = { cmsgpack.unpack(ARGV[i]) }
+  for from = 1, #keys, ${READ_STEP} do
+    fetch(key, unpack(keys, from, math.min(from + ${READ_STEP - 1}, #keys)))
+    if room <= 0 then return reply end
+  end
 end
 return reply`,
 );
 
-/** ARGV: the table, then the arguments of ZRANGE. Returns a pack of keys and, for entries, packs of values for all or the first few. */
+/**
+ * Then ARGV has the limit, the bounds as ZRANGE takes them, and REV for a scan in reverse. Returns 1 if rows may follow and
+ * else 0, then packs of keys. For entries, each is followed by a pack of their values, which in the last may be for the first few.
+ */
 export const SCAN = script(
   'no-writes',
-  `${READER}
+  `${PAGER}
 local index = ARGV[1] == 'expiry' and EXPIRY or ORDER
 local damaged = damage(index, ENTRIES)
 if damaged then return damaged end
-local keys = redis.call('ZRANGE', index, unpack(ARGV, 2))
-reply[3] = cmsgpack.pack(keys)
-if index == EXPIRY then return reply end
-for i = 1, #keys, ${READ_STEP} do
-  if not fetch(ENTRIES, unpack(keys, i, math.min(i + ${READ_STEP - 1}, #keys))) then break end
+local left, from = tonumber(ARGV[3]), ARGV[4]
+reply[3] = 1
+while left > 0 and room > 0 do
+  local wanted = math.min(left, ${READ_STEP})
+  local keys = redis.call('ZRANGE', index, from, ARGV[5], 'BYLEX', 'LIMIT', 0, wanted, unpack(ARGV, 6))
+  if #keys == 0 then reply[3] = 0 break end
+  reply[#reply + 1] = cmsgpack.pack(keys)
+  room = room - #reply[#reply]
+  if index == ORDER then fetch(ENTRIES, unpack(keys)) end
+  if #keys < wanted and room > 0 then reply[3] = 0 break end
+  left, from = left - #keys, '(' .. keys[#keys]
 end
 return reply`,
 );

@@ -1,5 +1,15 @@
-import { TABLES, toBuffer, toBytes, type Bytes, type Row, type Scan, type TableId } from '@statekeep/core';
-import { INDEXED, keyOrder, type CopyOutcome, type RowChanges, type WorkingCopy } from '@statekeep/core/internal';
+import { TABLES, toBuffer, toBytes, type Bytes, type Page, type Row, type Scan, type TableId } from '@statekeep/core';
+import {
+  Budget,
+  INDEXED,
+  keyOrder,
+  MAX_PAGE_BYTES,
+  sizeOfRow,
+  sizeOfValues,
+  type CopyOutcome,
+  type RowChanges,
+  type WorkingCopy,
+} from '@statekeep/core/internal';
 import type RocksDB from 'rocksdb-native';
 import type { HeldRows } from './held-rows';
 import { deleteDatabase, type OpenDatabase } from './local-folder';
@@ -9,11 +19,12 @@ import { WriteBack, type Tables } from './write-back';
 
 // All of a provider's stores share one database, so more stores take no more memory.
 //
-//   <store> 00                                the mark
+//   <store> 00                                the layout, the size of the store's largest row, a colon and the mark
 //   <store> 00 <generation> <table> <key>     a row
 
 /** The layout's version. A copy with another is rebuilt. */
-const LAYOUT = '1';
+const LAYOUT = '2';
+const MARK = new RegExp(`^${LAYOUT}(\\d+):(.*)$`, 's');
 
 /** A large read is cut up, so that the main thread prepares one part while RocksDB's threads serve others. */
 const KEYS_PER_READ = 1024;
@@ -50,7 +61,8 @@ function addLastWrites(batch: ReturnType<RocksDB['write']>, prefix: Bytes, { key
  */
 export class RocksDbCopy implements WorkingCopy {
   private readonly db: RocksDB;
-  private readonly stores = new Set<string>();
+  /** For each store in use, the largest row that it has had. The binding reads by count, so this says how many are safe to ask for. */
+  private readonly stores = new Map<string, number>();
   private readonly writes = new WriteBack((tables) => this.write(tables));
   private memtableBytes = 0;
 
@@ -58,65 +70,75 @@ export class RocksDbCopy implements WorkingCopy {
     this.db = opened.db;
   }
 
-  async get(table: TableId, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
-    const prefix = tablePrefix(table);
-    const lookup = new Lookup(keys, this.writes.layersOf(prefix));
-    const reads = [];
-    for (let from = 0; from < lookup.missing; from += KEYS_PER_READ) {
-      reads.push(lookup.read(this.db, prefix, from, Math.min(from + KEYS_PER_READ, lookup.missing)));
-      // The binding hands a read to its thread only in a later microtask.
-      await yieldBriefly();
+  async get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<(Bytes | undefined)[]> {
+    if (maxBytes === undefined) return this.getAll(table, keys);
+    const step = this.safeRows(table.store);
+    const budget = new Budget(maxBytes);
+    const values: (Bytes | undefined)[] = [];
+    while (values.length < keys.length && !budget.spent) {
+      const some = await this.getAll(table, keys.slice(values.length, values.length + step));
+      for (const value of some) values.push(value);
+      budget.spend(sizeOfValues(some));
     }
-    this.writes.useIdleTime();
-    await Promise.all(reads);
-    return lookup.values;
+    return values;
   }
 
-  async scan(table: TableId, { gte, lt, reverse, limit }: Scan): Promise<Row[]> {
+  async scan(table: TableId, scan: Scan): Promise<Pick<Page, 'rows' | 'more'>> {
+    const { gte, lt, reverse, limit, maxBytes = Infinity } = scan;
     const prefix = tablePrefix(table);
     await this.writes.flushTable(prefix);
     return new Promise((resolve, reject) => {
       const rows: Row[] = [];
-      this.db
+      const budget = new Budget(maxBytes, limit);
+      const stream = this.db.iterator({
+        gte: toBuffer(prefix + gte),
+        lt: toBuffer(prefix + lt),
+        reverse,
+        limit,
         // The stream ends at the first read that is not full, so one more than the limit saves a second read.
-        .iterator({
-          gte: toBuffer(prefix + gte),
-          lt: toBuffer(prefix + lt),
-          reverse,
-          limit,
-          capacity: limit + 1,
-          values: table.table !== 'expiry',
+        capacity: Math.min(limit + 1, this.safeRows(table.store)),
+        values: table.table !== 'expiry',
+      });
+      stream
+        .on('data', ({ key, value }) => {
+          const row: Row = [toBytes(key, prefix.length), value === null ? INDEXED : toBytes(value)];
+          rows.push(row);
+          budget.spend(sizeOfRow(row));
+          if (budget.spent) stream.destroy();
         })
-        .on('data', ({ key, value }) =>
-          rows.push([toBytes(key, prefix.length), value === null ? INDEXED : toBytes(value)]),
-        )
         .on('error', reject)
         .on('close', () => {
-          resolve(rows);
+          resolve({ rows, more: budget.spent });
         });
     });
   }
 
   async apply(store: string, { generation, rows, discard }: RowChanges, mark: Bytes | undefined): Promise<void> {
-    for (const table of TABLES) this.writes.add(tablePrefix({ store, generation, table }), rows[table]);
+    let largest = this.stores.get(store) ?? 0;
+    for (const table of TABLES) {
+      for (const row of rows[table]) largest = Math.max(largest, sizeOfRow(row));
+      this.writes.add(tablePrefix({ store, generation, table }), rows[table]);
+    }
+    this.stores.set(store, largest);
     if (discard.length > 0) {
       // The mark goes first, so that a crash in between leaves a copy that is rebuilt.
       this.writes.add(markKey(store), [['', undefined]]);
       for (const dead of discard) await this.deleteRange(markKey(store) + dead, `${markKey(store)}${dead}\xff`);
     }
-    this.writes.add(markKey(store), [['', mark && LAYOUT + mark]]);
+    this.writes.add(markKey(store), [['', mark && `${LAYOUT}${largest}:${mark}`]]);
     await this.writes.makeRoom();
   }
 
   async mark(store: string): Promise<Bytes | undefined> {
-    this.stores.add(store);
     await this.writes.flushTable(markKey(store));
     const found = await this.db.get(toBuffer(markKey(store)));
-    const stored = found === null ? undefined : toBytes(found);
-    return stored?.startsWith(LAYOUT) === true ? stored.slice(LAYOUT.length) : undefined;
+    const [, largest = 0, mark] = MARK.exec(found === null ? '' : toBytes(found)) ?? [];
+    this.stores.set(store, Number(largest));
+    return mark;
   }
 
   clear(store: string): Promise<void> {
+    this.stores.set(store, 0);
     return this.deleteRange(markKey(store), `${store}\x01`);
   }
 
@@ -138,6 +160,24 @@ export class RocksDbCopy implements WorkingCopy {
     await (keep ? this.writes.flush().then(() => this.db.flush()) : this.writes.idle()).catch(() => undefined);
     await this.db.close();
     if (!keep) await deleteDatabase(this.opened.folder);
+  }
+
+  private safeRows(store: string): number {
+    return Math.ceil(MAX_PAGE_BYTES / Math.max(1, this.stores.get(store) ?? 0));
+  }
+
+  private async getAll(table: TableId, keys: readonly Bytes[]): Promise<(Bytes | undefined)[]> {
+    const prefix = tablePrefix(table);
+    const lookup = new Lookup(keys, this.writes.layersOf(prefix));
+    const reads = [];
+    for (let from = 0; from < lookup.missing; from += KEYS_PER_READ) {
+      reads.push(lookup.read(this.db, prefix, from, Math.min(from + KEYS_PER_READ, lookup.missing)));
+      // The binding hands a read to its thread only in a later microtask.
+      await yieldBriefly();
+    }
+    this.writes.useIdleTime();
+    await Promise.all(reads);
+    return lookup.values;
   }
 
   private async write(tables: Tables): Promise<void> {

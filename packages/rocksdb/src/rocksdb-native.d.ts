@@ -21,6 +21,7 @@ declare module 'rocksdb-native' {
     on(event: 'data', listener: (row: { key: Buffer; value: Buffer | null }) => void): this;
     on(event: 'error', listener: (error: Error) => void): this;
     on(event: 'close', listener: () => void): this;
+    destroy(): void;
   }
 
   class RocksDB {

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createProvider } from '@statekeep/core';
 import { Status } from '../../src/failures';
@@ -20,6 +21,7 @@ export class FakeClient {
   index = 'ready';
   /** What the server says of its namespace. */
   facts = 'effective_replication_factor=1;conflict-resolution-policy=generation';
+  build = '8.1.0.3';
   closed = false;
   private inFlight = 0;
 
@@ -39,9 +41,11 @@ export class FakeClient {
   }
 
   batchRead(records, policy) {
+    const passes = compileFilter(policy.filterExpression);
     return this.call({ name: 'batchRead', records, policy }, () =>
       records.map((record) => {
         const found = this.set.records.get(record.key.key.toString('latin1'));
+        if (found && !passes(found.bins)) return { status: Status.FILTERED_OUT, inDoubt: false, record: {} };
         const status = this.failRecord(record) ?? (found ? Status.OK : Status.NOT_FOUND);
         return { status, inDoubt: false, record: { bins: found && pick(found.bins, record.bins) } };
       }),
@@ -68,7 +72,17 @@ export class FakeClient {
     };
     return {
       partitions: (...given) => (span = given),
-      results: (policy) => this.call({ name: 'query', policy }, () => serve(policy)),
+      foreach: (policy) => {
+        const stream = new EventEmitter();
+        this.call({ name: 'query', policy }, () => serve(policy)).then(
+          (records) => {
+            for (const record of records) stream.emit('data', record);
+            stream.emit('end');
+          },
+          (error) => stream.emit('error', error),
+        );
+        return stream;
+      },
     };
   }
 
@@ -81,7 +95,8 @@ export class FakeClient {
 
   infoAny(request) {
     const answer = () =>
-      ({ namespaces: 'test;other', 'namespace/test': this.facts })[request] ?? `KEY${this.set.starts}`;
+      ({ build: this.build, namespaces: 'test;other', 'namespace/test': this.facts })[request] ??
+      `KEY${this.set.starts}`;
     return this.call({ name: 'infoAny' }, () => `${request}\t${answer()}\n`);
   }
 

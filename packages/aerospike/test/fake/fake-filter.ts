@@ -1,7 +1,7 @@
 import { driver } from '../../src/driver';
 
 // An expression is a flat list in prefix order. These are the wire protocol's codes.
-const [EQ, NE, LT, AND, OR, NOT, BIN, BIN_TYPE] = [1, 2, 5, 16, 17, 18, 81, 82];
+const [EQ, NE, LT, AND, OR, NOT, RECORD_SIZE, BIN, BIN_TYPE] = [1, 2, 5, 16, 17, 18, 74, 81, 82];
 
 /** Turns a filter into a test of bins. As on a server, comparing a bin that is absent gives neither true nor false. */
 export function compileFilter(expression) {
@@ -11,6 +11,7 @@ export function compileFilter(expression) {
   function next() {
     const { op, intVal, strVal } = expression[at++];
     if ((intVal ?? strVal) !== undefined) return () => intVal ?? strVal;
+    if (op === RECORD_SIZE) return (bins) => 128 + (bins.value?.length ?? 0);
     if (op === AND || op === OR) {
       const parts = [];
       while (expression[at].op !== endOfArguments) parts.push(next());

@@ -47,6 +47,8 @@ export interface Scan {
   readonly reverse: boolean;
   /** How many rows are wanted. */
   readonly limit: number;
+  /** For a `budgeted` backend: the page ends once its keys and values come to this. */
+  readonly maxBytes?: number;
   /** For a backend that is not `ordered`: the `cursor` of the page before. */
   readonly cursor?: unknown;
 }
@@ -97,6 +99,11 @@ export interface BackendTraits extends Capabilities {
    * and the first read in a new `epoch` scans the entries to compare it.
    */
   readonly lossy?: boolean;
+  /**
+   * True if `get` and `scan` keep to `maxBytes`. They may pass it by a row, or by what they must read before they see any size.
+   * Without this, core bounds a page by asking for fewer rows, which is slower and only as good as its guess of their size.
+   */
+  readonly budgeted?: boolean;
   /** A commit with more rows or bytes than these is staged over several writes. The defaults are 100,000 and 32 MiB. */
   readonly maxWriteRows?: number;
   readonly maxWriteBytes?: number;
@@ -121,7 +128,8 @@ export interface Backend {
 
   head(store: string): Awaitable<Bytes | undefined>;
 
-  get(table: TableId, keys: readonly Bytes[]): Awaitable<Values>;
+  /** Only a `budgeted` backend is ever given `maxBytes`. It then answers for as many of the first keys as fill that, and for one at least. */
+  get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Awaitable<Values>;
 
   /**
    * If `ordered`: the first rows of the range in byte order, or the last with `reverse`, at most `limit`. None is a removal.

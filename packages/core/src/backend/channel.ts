@@ -4,12 +4,17 @@ import { messageOf, NotWrittenError, show, StateStoreError, type ErrorCode } fro
 import { withTimeout } from '../timeout';
 import { decodeStored, encodeStored, NO_HEAD, type Head } from '../versions/head';
 import type { Backend, Page, Scan, Table, Values, Write } from './backend';
+import { lookUpInPages, MAX_PAGE_BYTES, Pace, PAGE_BYTES, PAGE_ROWS, sizeOfRows, type ValuePage } from './paging';
 
 /** A larger read is split, so that each call can finish within the timeout. */
 const MAX_GET_KEYS = 100_000;
+/** A backend that is not `budgeted` may be asked for this many rows however large they could be. Fewer would cripple its scans. */
+const MIN_UNBUDGETED_ROWS = 128;
 
 /** The bytes of each head, because a write is conditional on exactly what was read. */
 const storedForms = new WeakMap<Head, Bytes>();
+
+type Decoded<R> = Omit<R, 'head'> & { head: Head };
 
 export type Batch = Pick<Write, 'generation' | 'rows' | 'discard' | 'addsState'>;
 
@@ -44,7 +49,8 @@ export class Channel {
     return this.decode(await this.call(() => this.backend.head(this.store)));
   }
 
-  async get(generation: string, table: Table, keys: readonly Bytes[]): Promise<Omit<Values, 'head'> & { head: Head }> {
+  /** Reads all the keys, however large their values are. It is for a caller who needs them all at once. */
+  async get(generation: string, table: Table, keys: readonly Bytes[]): Promise<Decoded<Values>> {
     const id = { store: this.store, generation, table };
     const part = (from: number) =>
       this.call(() => this.backend.get(id, keys.length > MAX_GET_KEYS ? keys.slice(from, from + MAX_GET_KEYS) : keys));
@@ -56,9 +62,48 @@ export class Channel {
     return { ...all, head: this.decode(all.head) };
   }
 
-  async scan(generation: string, table: Table, scan: Scan): Promise<Omit<Page, 'head'> & { head: Head }> {
-    const page = await this.call(() => this.backend.scan({ store: this.store, generation, table }, scan));
+  /** Reads the first few of some keys, and one at least. */
+  async getPage(generation: string, table: Table, keys: readonly Bytes[]): Promise<Decoded<Values>> {
+    if (this.backend.traits.budgeted !== true) return this.get(generation, table, keys);
+    const page = await this.call(() => this.backend.get({ store: this.store, generation, table }, keys, PAGE_BYTES));
+    if (page.values.length === 0)
+      throw this.error(
+        'UNAVAILABLE',
+        'The backend answered a read with no value. It must answer for one key at least.',
+      );
     return { ...page, head: this.decode(page.head) };
+  }
+
+  getInPages(generation: string, table: Table, keys: readonly Bytes[]): AsyncGenerator<ValuePage> {
+    const read = async (some: readonly Bytes[]) => (await this.getPage(generation, table, some)).values;
+    return lookUpInPages(keys, this.pace(table), read);
+  }
+
+  async scan(generation: string, table: Table, range: Omit<Scan, 'limit'>, pace: Pace): Promise<Decoded<Page>> {
+    const scan = { ...range, limit: pace.rows, ...(this.backend.traits.budgeted === true && { maxBytes: pace.bytes }) };
+    const page = await this.call(() => this.backend.scan({ store: this.store, generation, table }, scan));
+    pace.saw(page.rows.length, sizeOfRows(page.rows));
+    return { ...page, head: this.decode(page.head) };
+  }
+
+  /**
+   * The pace of a pass over a table. A backend that is not `budgeted` is asked for no more rows than fill a page on average,
+   * and unless the whole store is small, for no more than could be held if each had the largest size.
+   */
+  pace(table: Table, firstRows = PAGE_ROWS, maxRows = PAGE_ROWS): Pace {
+    const { budgeted, maxKeyBytes, maxValueBytes } = this.backend.traits;
+    if (budgeted === true) return new Pace(firstRows, maxRows);
+    const { latest, journal } = this.lastHead;
+    const small = table !== 'history' && journal === undefined && latest.sizeBytes <= MAX_PAGE_BYTES;
+    const largest = maxKeyBytes + (table === 'expiry' ? 0 : maxValueBytes);
+    const safe = small ? Infinity : Math.max(MIN_UNBUDGETED_ROWS, Math.floor(MAX_PAGE_BYTES / largest));
+    return new Pace(firstRows, Math.min(maxRows, safe, this.usualRows(table)));
+  }
+
+  /** The pace for reading what a commit replaces. Commits wait for that, so it asks for all that should fit. */
+  eagerPace(): Pace {
+    const rows = Math.min(MAX_GET_KEYS, this.backend.traits.budgeted === true ? Infinity : this.usualRows('entries'));
+    return new Pace(rows, rows);
   }
 
   async write(expected: Head, head: Head, batch: Batch): Promise<boolean> {
@@ -76,6 +121,12 @@ export class Channel {
     } catch (error) {
       throw this.named(error);
     }
+  }
+
+  /** How many rows fill a page, going by the latest version. The `history` rows that are read together are version records. */
+  private usualRows(table: Table): number {
+    const { numKeys, sizeBytes, metadata = '' } = this.lastHead.latest;
+    return Math.ceil(PAGE_BYTES / (table === 'history' ? metadata.length : sizeBytes / Math.max(numKeys, 1)));
   }
 
   private decode(bytes: Bytes | undefined): Head {

@@ -1,13 +1,14 @@
 import BTree from 'sorted-btree';
 import { compareBytes, type Bytes } from '../encoding/bytes';
-import { TABLES, type Row, type Scan, type TableId, type Write } from './backend';
+import { TABLES, type Page, type Row, type Scan, type TableId, type Write } from './backend';
+import { Budget } from './paging';
 import { RowMap } from './row-map';
 
 /** What the tree spends on a key, roughly. */
 const ORDER_BYTES = 48;
 
 /** An ordered table in memory. Reads and updates touch only the map; the tree changes when a key comes or goes. */
-export class HeapTable {
+class HeapTable {
   private readonly values = new RowMap();
   private readonly order = new BTree<Bytes, undefined>(undefined, compareBytes, 128);
 
@@ -15,21 +16,22 @@ export class HeapTable {
     return this.values.bytes + this.values.size * ORDER_BYTES;
   }
 
-  get(keys: readonly Bytes[]): (Bytes | undefined)[] {
-    return this.values.get(keys);
+  get(keys: readonly Bytes[], maxBytes?: number): (Bytes | undefined)[] {
+    return this.values.get(keys, maxBytes === undefined ? undefined : new Budget(maxBytes));
   }
 
   apply(rows: readonly Row[]): void {
     this.values.apply(rows, (key, isNew) => (isNew ? this.order.set(key, undefined) : this.order.delete(key)));
   }
 
-  scan({ gte, lt, reverse, limit }: Scan): Row[] {
+  page({ gte, lt, reverse, limit, maxBytes }: Scan): Pick<Page, 'rows' | 'more'> {
     const keys: Bytes[] = [];
     for (const [key] of reverse ? this.order.entriesReversed(lt, undefined, true) : this.order.entries(gte)) {
       if (keys.length >= limit || key < gte || key >= lt) break;
       keys.push(key);
     }
-    return this.get(keys).map((value, i) => [keys[i] as Bytes, value]);
+    const rows = this.get(keys, maxBytes).map((value, i): Row => [keys[i] as Bytes, value]);
+    return { rows, more: rows.length < keys.length || rows.length === limit };
   }
 }
 
@@ -37,12 +39,18 @@ export class HeapTable {
 export class HeapTables {
   private readonly stores = new Map<string, Map<string, HeapTable>>();
 
-  get(id: TableId, keys: readonly Bytes[]): (Bytes | undefined)[] {
-    return this.find(id)?.get(keys) ?? keys.map(() => undefined);
+  get(id: TableId, keys: readonly Bytes[], maxBytes?: number): (Bytes | undefined)[] {
+    return this.find(id)?.get(keys, maxBytes) ?? keys.map(() => undefined);
   }
 
-  scan(id: TableId, scan: Scan): Row[] {
-    return this.find(id)?.scan(scan) ?? [];
+  /** `limit` rows, or all if there are fewer, whatever their size. */
+  scan(id: TableId, { gte, lt, reverse, limit }: Scan): Row[] {
+    return [...this.page(id, { gte, lt, reverse, limit }).rows];
+  }
+
+  /** Like `scan`, but it keeps to `maxBytes` too. */
+  page(id: TableId, scan: Scan): Pick<Page, 'rows' | 'more'> {
+    return this.find(id)?.page(scan) ?? { rows: [], more: false };
   }
 
   apply(store: string, { generation, rows, discard }: Pick<Write, 'generation' | 'rows' | 'discard'>): void {

@@ -1,6 +1,7 @@
 import type { Bytes } from '../encoding/bytes';
 import { hashOf } from '../encoding/hash';
 import type { Row } from './backend';
+import type { Budget } from './paging';
 import { RowArena } from './row-arena';
 
 const MIN_SLOTS = 8;
@@ -28,12 +29,14 @@ export class RowMap {
     return this.arena.allocatedBytes + this.slots.byteLength;
   }
 
-  get(keys: readonly Bytes[]): (Bytes | undefined)[] {
+  /** With a budget, it answers for as many of the first keys as that has room for. */
+  get(keys: readonly Bytes[], budget?: Budget): (Bytes | undefined)[] {
     const values: (Bytes | undefined)[] = [];
-    for (let i = 0; i < keys.length; i++) {
+    for (let i = 0; i < keys.length && budget?.spent !== true; i++) {
       if (i % GROUP === 0) this.fetchGroup(keys, i);
       const at = this.find(keys[i] as Bytes, hashes[i % GROUP] as number);
       values.push(this.slots[at] === 0 ? undefined : this.arena.valueAt(this.slots[at + 1] as number));
+      budget?.spend((keys[i] as Bytes).length + (values[i]?.length ?? 0));
     }
     return values;
   }

@@ -6,7 +6,7 @@ import { deltaBehind, holdsNoRows, originOf, START, type LogFolder, type Positio
 export interface Audit {
   readonly damage: DamagedFile[];
   /** The last position whose rows the files can still give. */
-  readonly lastWhole: Position;
+  readonly lastWhole: () => Promise<Position>;
 }
 
 /** A place to start a replay from: a sound snapshot, or a delta that needs none before it. */
@@ -45,7 +45,8 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
   for (let number = first; number <= last; number++) {
     const delta = await check(() => folder.readDelta(number));
     if (delta === undefined) continue;
-    const { position, changes } = delta;
+    const { changes } = delta;
+    const position = headless(delta.position);
     if (position.parent === (deltas.get(number - 1)?.id ?? position.parent)) deltas.set(number, position);
     else damage.push(new DamagedFile(folder.files, folder.deltaPath(number), 'does not follow the delta before it'));
     if (number > (starts.at(-1)?.position.number ?? 0))
@@ -53,7 +54,7 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
   }
   for (const number of new Set([...listing.deltas, ...pointers.deltas()])) {
     const delta = number < first ? await check(() => folder.readDelta(number)) : undefined;
-    if (delta !== undefined) deltas.set(number, delta.position);
+    if (delta !== undefined) deltas.set(number, headless(delta.position));
   }
   for (const position of deltas.values())
     if (originOf(position) === position.number) starts.push({ position, through: 0 });
@@ -65,7 +66,17 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
       : (now.snapshots[0] ?? 0);
   const pruned = (file: DamagedFile) =>
     file instanceof MissingFile && parseInt(file.path.slice(folder.path.length + 1), 10) < prunedBelow;
-  return { damage: damage.filter((file) => !pruned(file)), lastWhole: furthest(starts, deltas) };
+  const whole = furthest(starts, deltas);
+  return {
+    damage: damage.filter((file) => !pruned(file)),
+    lastWhole: async () =>
+      whole === deltas.get(whole.number) ? (await folder.readDelta(whole.number)).position : whole,
+  };
+}
+
+/** A head holds its version's metadata, which is too much to keep for every delta. */
+function headless(position: Position): Position {
+  return { ...position, head: undefined };
 }
 
 /** A log whose erasure was cut short starts at a record that has no rows, and needs none before it. */

@@ -16,6 +16,7 @@ import type { WorkingCopy } from './working-copy';
 const CHECKPOINT_TRAITS: BackendTraits = {
   ordered: true,
   durable: true,
+  budgeted: true,
   maxKeyBytes: 64 * 1024,
   maxValueBytes: 64 * 1024 * 1024,
   maxWriteBytes: 16 * 1024 * 1024,
@@ -71,8 +72,8 @@ class CheckpointBackend implements Backend {
     return this.use(store, ({ log }) => log.load());
   }
 
-  get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
-    return this.use(table.store, ({ log }) => log.get(table, keys));
+  get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
+    return this.use(table.store, ({ log }) => log.get(table, keys, maxBytes));
   }
 
   scan(table: TableId, scan: Scan): Promise<Page> {
@@ -84,7 +85,7 @@ class CheckpointBackend implements Backend {
       const position = await log.write(write);
       if (position === undefined) return false;
       this.written = true;
-      snapshots.consider(position, write.discard.length > 0);
+      await snapshots.consider(position, write.discard.length > 0);
       return true;
     });
   }

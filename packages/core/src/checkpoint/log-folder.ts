@@ -1,7 +1,8 @@
 import { TABLES, type Row, type Table, type Write } from '../backend/backend';
+import { Budget } from '../backend/paging';
 import { noRows } from '../commit/batches';
 import { toBytes, type Bytes } from '../encoding/bytes';
-import { unpackRows } from '../encoding/rows';
+import { RowUnpacker } from '../encoding/rows';
 import { isChunkKey } from '../versions/history';
 import type { CheckpointFiles } from './files';
 import { encodeFrames, Frame, FrameReader, Kind, MissingFile, PREAMBLE_BYTES, sizeOf } from './frames';
@@ -140,14 +141,21 @@ export class LogFolder {
   }
 
   async readDelta(number: number): Promise<Delta> {
+    return (await this.openDelta(number))();
+  }
+
+  /** Fetches a delta's first block, and returns the function that reads it. Until that is called the heap holds no row of it. */
+  async openDelta(number: number): Promise<() => Promise<Delta>> {
     const path = this.deltaPath(number);
     const reader = new FrameReader(this.files, path);
     const { position, generation = '', discard = [] } = await readHeader(reader, path);
-    const rows = noRows();
-    await readBody(reader, (_, table, found) => {
-      rows[table] = found;
-    });
-    return { position, changes: { generation, discard, rows } };
+    return async () => {
+      const rows = noRows();
+      await readBody(reader, (_, table, found) => {
+        rows[table] = rows[table].concat(found);
+      });
+      return { position, changes: { generation, discard, rows } };
+    };
   }
 
   /** The value that a `history` row stands for. */
@@ -238,11 +246,10 @@ async function readBody(
     }
     if (kind === Kind.Rows) {
       const start = 2 + payload.readUInt8(1);
-      await onRows(
-        toBytes(payload, 2, start),
-        TABLES[payload.readUInt8(0)] as Table,
-        unpackRows(payload.subarray(start)).rows,
-      );
+      const [generation, table] = [toBytes(payload, 2, start), TABLES[payload.readUInt8(0)] as Table];
+      // The format sets no limit to a frame.
+      for (const rows = new RowUnpacker(payload.subarray(start)); !rows.done;)
+        await onRows(generation, table, rows.take(new Budget()));
     }
   }
 }

@@ -4,7 +4,7 @@ import { DamagedFile, orDamage } from './frames';
 import { originOf, type Delta, type LogFolder, type Position } from './log-folder';
 import type { WorkingCopy } from './working-copy';
 
-/** Deltas are fetched ahead, which hides an object store's latency. */
+/** The starts of deltas are fetched ahead, which hides an object store's latency. */
 const READ_AHEAD = 4;
 
 /** Brings one store's rows in a working copy to a position in its log. */
@@ -74,15 +74,16 @@ export class Replay {
 
   private async deltas(from: { number: number; id?: string }, target: Position): Promise<true> {
     const { folder } = this;
-    const ahead: Promise<Delta>[] = [];
+    const ahead: Promise<() => Promise<Delta>>[] = [];
     let { id } = from;
     for (let number = from.number + 1; number <= target.number; number++) {
       while (ahead.length < READ_AHEAD && number + ahead.length <= target.number) {
-        const reading = folder.readDelta(number + ahead.length);
+        const reading = folder.openDelta(number + ahead.length);
         reading.catch(ignore);
         ahead.push(reading);
       }
-      const delta = await (ahead.shift() as Promise<Delta>);
+      const read = await (ahead.shift() as (typeof ahead)[number]);
+      const delta = await read();
       if (
         (id !== undefined && delta.position.parent !== id) ||
         (number === target.number && delta.position.id !== target.id)

@@ -1,9 +1,11 @@
-import type { Row, TableId } from '../backend/backend';
+import type { Page, Scan, TableId } from '../backend/backend';
+import { Pace, PAGE_ROWS, sizeOfRows } from '../backend/paging';
 import { successor } from '../encoding/bytes';
 import { hasCode, messageOf, StateStoreError, warn } from '../errors';
 import { ignore, type Mutex } from '../mutex';
 import { DamagedFile, orDamage } from './frames';
 import { deltaBehind, originOf, START, type Position, type TablePage } from './log-folder';
+import { SnapshotRace } from './snapshot-race';
 import type { StoreLog } from './store-log';
 import type { WorkingCopy } from './working-copy';
 
@@ -13,8 +15,10 @@ const DELTAS_PER_SNAPSHOT = 4;
 const SNAPSHOT_TABLES = ['entries', 'history'] as const;
 const MIN_WEIGHT = 1024 * 1024;
 /** Pages are small, so that no step holds the event loop or the store for long. */
-const PAGE_BYTES = 512 * 1024;
-const MAX_PAGE_ROWS = 4096;
+const SNAPSHOT_PAGE_BYTES = 512 * 1024;
+const FIRST_PAGE_ROWS = 8;
+
+type Read = (id: TableId, scan: Scan) => Promise<Pick<Page, 'rows' | 'more'>>;
 
 interface Taken {
   readonly number: number;
@@ -35,6 +39,7 @@ export class Snapshotter {
   /** A generation was discarded, so there is disk to win back. */
   private discarded = false;
   private latest: Position | undefined;
+  private race: SnapshotRace | undefined;
 
   constructor(
     private readonly log: StoreLog,
@@ -42,36 +47,14 @@ export class Snapshotter {
     private readonly turn: Mutex,
   ) {}
 
-  /** Called after each write. */
-  consider(position: Position, discarded: boolean): void {
+  /** Called after each write. It makes the write wait only if a snapshot cannot catch up otherwise. */
+  consider(position: Position, discarded: boolean): Promise<void> | undefined {
+    const added = position.weight - (this.latest ?? position).weight;
     this.latest = position;
     this.cancelled = false;
     this.discarded ||= discarded;
-    if (
-      this.running !== undefined ||
-      position.weight < this.retryAt ||
-      (this.last !== undefined && !this.isDue(this.last))
-    )
-      return;
-    this.running = this.turn
-      .run(async () => {
-        // Commits made during a snapshot may call for the next.
-        for (let seen; !this.cancelled && seen !== this.latest;) {
-          seen = this.latest;
-          if (this.isDue((this.last ??= await this.findLast()))) await this.take();
-        }
-      })
-      .catch(async (error: unknown) => {
-        if (hasCode(error, 'STORE_CLOSED')) return;
-        const latest = this.latest ?? position;
-        this.retryAt = latest.weight + Math.max(MIN_WEIGHT, (this.last?.size ?? 0) / 2);
-        // A new owner deletes its predecessor's unfinished snapshot, and takes its own.
-        const superseded = await this.log.head().then((head) => head !== this.latest?.head, ignore);
-        if (superseded === true) return;
-        const { files, path } = this.log.folder;
-        warn(`A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`);
-      })
-      .finally(() => (this.running = undefined));
+    this.startIfDue(position);
+    return this.race?.yieldTo(added);
   }
 
   async now(): Promise<void> {
@@ -93,6 +76,37 @@ export class Snapshotter {
   async finish(): Promise<void> {
     await this.turn.idle();
     await this.running;
+  }
+
+  private startIfDue(position: Position): void {
+    if (
+      this.running !== undefined ||
+      position.weight < this.retryAt ||
+      (this.last !== undefined && !this.isDue(this.last))
+    )
+      return;
+    this.running = this.takeWhileDue()
+      .catch(async (error: unknown) => {
+        if (hasCode(error, 'STORE_CLOSED')) return;
+        const latest = this.latest ?? position;
+        this.retryAt = latest.weight + Math.max(MIN_WEIGHT, (this.last?.size ?? 0) / 2);
+        // A new owner deletes its predecessor's unfinished snapshot, and takes its own.
+        const superseded = await this.log.head().then((head) => head !== this.latest?.head, ignore);
+        if (superseded === true) return;
+        const { files, path } = this.log.folder;
+        warn(`A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`);
+      })
+      .finally(() => (this.running = undefined));
+  }
+
+  /** Commits made during a snapshot may call for the next, which then queues behind those of the other stores. */
+  private async takeWhileDue(): Promise<void> {
+    for (let seen; !this.cancelled && seen !== this.latest;) {
+      await this.turn.run(async () => {
+        seen = this.latest;
+        if (!this.cancelled && this.isDue((this.last ??= await this.findLast()))) await this.take();
+      });
+    }
   }
 
   private isDue({ number, weight, size }: Taken): boolean {
@@ -128,15 +142,23 @@ export class Snapshotter {
     log.wantsSnapshot = false;
     this.discarded = false;
     let through = position.number;
-    const read = (id: TableId, gte: string, limit: number): Promise<readonly Row[]> =>
+    const read: Read = (id, scan) =>
       whileWanted((copy, at) => {
         through = at.number;
-        return copy.scan(id, { gte, lt: '\xff', reverse: false, limit });
+        return copy.scan(id, scan);
       });
 
     if (position.number > last.number) {
-      const size = await log.folder.writeSnapshot(position, this.pages(position, SNAPSHOT_TABLES, read), () => through);
-      this.last = { number: position.number, weight: position.weight, size };
+      // The rows at `position` are no more than the last snapshot and the deltas since.
+      const race = (this.race = new SnapshotRace(last.size + position.weight - last.weight));
+      try {
+        const pages = race.follow(this.pages(position, SNAPSHOT_TABLES, read));
+        const size = await log.folder.writeSnapshot(position, pages, () => through);
+        this.last = { number: position.number, weight: position.weight, size };
+      } finally {
+        race.end();
+        this.race = undefined;
+      }
     }
 
     let oldestPointer = Infinity;
@@ -149,19 +171,23 @@ export class Snapshotter {
   private async *pages(
     { generations }: Position,
     tables: readonly TableId['table'][],
-    read: (id: TableId, gte: string, limit: number) => Promise<readonly Row[]>,
+    read: Read,
   ): AsyncGenerator<TablePage> {
     for (const generation of Object.keys(generations)) {
       for (const table of tables) {
-        for (let gte = '\0', limit = 8; ;) {
-          const rows = await read({ store: this.log.store, generation, table }, gte, limit);
+        const id = { store: this.log.store, generation, table };
+        // Keys above the present last one come with later deltas, and going after them might never end.
+        const [end] = (await read(id, { gte: '\0', lt: '\xff', reverse: true, limit: 1 })).rows[0] ?? [];
+        if (end === undefined) continue;
+        const pace = new Pace(FIRST_PAGE_ROWS, PAGE_ROWS, SNAPSHOT_PAGE_BYTES);
+        for (let gte = '\0'; gte <= end;) {
+          const scan = { gte, lt: successor(end), reverse: false, limit: pace.rows, maxBytes: pace.bytes };
+          const { rows, more } = await read(id, scan);
           const [lastKey] = rows.at(-1) ?? [];
           if (lastKey === undefined) break;
           yield { generation, table, rows };
-          if (rows.length < limit) break;
-          const bytes = rows.reduce((sum, [key, value]) => sum + key.length + (value?.length ?? 0), 0);
-          limit = Math.min(limit * 8, MAX_PAGE_ROWS, Math.ceil((PAGE_BYTES * rows.length) / bytes));
-          gte = successor(lastKey);
+          pace.saw(rows.length, sizeOfRows(rows));
+          gte = successor(more ? lastKey : end);
         }
       }
     }

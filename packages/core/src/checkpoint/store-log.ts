@@ -42,8 +42,8 @@ export class StoreLog {
     if ((await this.target(false)).number > 0) await this.read(ignore);
   }
 
-  async get(table: TableId, keys: readonly Bytes[]): Promise<Values> {
-    const lookUp = () => this.read(async (copy, { head }) => ({ values: await copy.get(table, keys), head }));
+  async get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
+    const lookUp = () => this.read(async (copy, { head }) => ({ values: await copy.get(table, keys, maxBytes), head }));
     if (table.table !== 'history') return lookUp();
     return this.despitePruning(async () => {
       const { values, head } = await lookUp();
@@ -54,10 +54,7 @@ export class StoreLog {
   }
 
   scan(table: TableId, scan: Scan): Promise<Page> {
-    return this.read(async (copy, { head }) => {
-      const rows = await copy.scan(table, scan);
-      return { rows, more: rows.length === scan.limit, head };
-    });
+    return this.read(async (copy, { head }) => ({ ...(await copy.scan(table, scan)), head }));
   }
 
   /** The synced delta is the commit. The working copy takes it afterwards, while the caller goes on. */
@@ -143,7 +140,7 @@ export class StoreLog {
   }
 
   private target(fresh: boolean): Promise<Position> {
-    if (this.salvage) return (this.salvaged ??= auditLog(this.folder).then(({ lastWhole }) => lastWhole));
+    if (this.salvage) return (this.salvaged ??= auditLog(this.folder).then(({ lastWhole }) => lastWhole()));
     return fresh ? this.tip.refresh() : this.tip.known();
   }
 }

@@ -1,4 +1,4 @@
-import type { Row, Scan, TableId } from '../backend/backend';
+import type { Page, Scan, TableId } from '../backend/backend';
 import type { Bytes } from '../encoding/bytes';
 import type { RowChanges } from './log-folder';
 
@@ -8,10 +8,10 @@ import type { RowChanges } from './log-folder';
  * Calls for one store never overlap.
  */
 export interface WorkingCopy {
-  get(table: TableId, keys: readonly Bytes[]): Promise<readonly (Bytes | undefined)[]>;
+  /** Both reads are those of a `budgeted` backend, without the head. */
+  get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<readonly (Bytes | undefined)[]>;
 
-  /** `limit` rows of the range, or all if there are fewer. */
-  scan(table: TableId, scan: Scan): Promise<readonly Row[]>;
+  scan(table: TableId, scan: Scan): Promise<Pick<Page, 'rows' | 'more'>>;
 
   /** Applies the changes, and with them sets the store's mark. */
   apply(store: string, changes: RowChanges, mark: Bytes | undefined): Promise<void>;

@@ -26,16 +26,18 @@ export async function recover(owner: Owner, cache: ChunkCache): Promise<void> {
 /** Writes every key of the journal, changed yet or not. On a backend that is not atomic, that is what shuts out late writes. */
 async function rollBack(owner: Owner, journal: History): Promise<void> {
   const { channel } = owner;
+  const { traits } = channel.backend;
   const { generation } = owner.head;
   try {
     for await (const { keys, befores } of journal.chunks()) {
-      const present = storesIndex(channel.backend.traits)
-        ? (await channel.get(generation, 'entries', keys)).values
-        : [];
-      const moves = keys.map((key, i) => ({ key, before: present[i], after: befores[i] }));
-      await owner.put(
-        new Pieces(channel.backend.traits).addMoves(moves).all.map((rows) => housekeeping(generation, rows)),
-      );
+      // Only the index needs to know what the entries hold now.
+      const present = storesIndex(traits)
+        ? channel.getInPages(generation, 'entries', keys)
+        : [{ from: 0, values: keys.map(() => undefined) }];
+      for await (const { from, values } of present) {
+        const moves = values.map((before, i) => ({ key: keys[from + i] as Bytes, before, after: befores[from + i] }));
+        await owner.put(new Pieces(traits).addMoves(moves).all.map((rows) => housekeeping(generation, rows)));
+      }
     }
   } catch (error) {
     if (!(error instanceof MissingHistory)) throw error;

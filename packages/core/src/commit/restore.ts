@@ -1,3 +1,5 @@
+import type { Channel } from '../backend/channel';
+import { lookUpInPages } from '../backend/paging';
 import type { Bytes } from '../encoding/bytes';
 import { emptySeal } from '../versions/checksum';
 import { newGeneration, startOver, type VersionRecord } from '../versions/head';
@@ -24,8 +26,7 @@ export async function writeRestored(
     // A key above all earlier pages' keys is new, so sorted input needs no look-ups.
     const keys = page.map((row) => row[0]);
     const doubtful = keys.filter((key) => key <= highest);
-    const stored = doubtful.length === 0 ? [] : (await channel.get(generation, 'entries', doubtful)).values;
-    const repeated = doubtful.find((_, i) => stored[i] !== undefined) ?? firstRepeat(keys);
+    const repeated = (await firstStored(channel, generation, doubtful)) ?? firstRepeat(keys);
     if (repeated !== undefined) throw duplicate(repeated);
     for (const key of keys) if (key > highest) highest = key;
 
@@ -36,6 +37,15 @@ export async function writeRestored(
 
   const record: VersionRecord = { ...blank, ...totals, restored: true };
   await publish(owner, record, startOver(owner.head, generation, record));
+}
+
+async function firstStored(channel: Channel, generation: string, keys: readonly Bytes[]): Promise<Bytes | undefined> {
+  const read = async (some: readonly Bytes[]) => (await channel.getPage(generation, 'entries', some)).values;
+  for await (const { from, values } of lookUpInPages(keys, channel.eagerPace(), read)) {
+    const at = values.findIndex((value) => value !== undefined);
+    if (at >= 0) return keys[from + at];
+  }
+  return undefined;
 }
 
 function firstRepeat(keys: readonly Bytes[]): Bytes | undefined {

@@ -1,17 +1,30 @@
-import type { Bytes } from '../encoding/bytes';
-import { Cause, type Step } from '../versions/history';
-import type { VersionView } from '../versions/view';
+import type { Channel } from '../backend/channel';
+import { Budget } from '../backend/paging';
+import type { History } from '../versions/history';
+import { underStableHead } from '../versions/lineage';
+import { olderRows, type OlderRows } from '../versions/older-rows';
+import { ALL_KEYS, type VersionView } from '../versions/view';
 
-/** The steps that take the entries from `latest` back to `base`: one for each key that any version in between changed. */
-export async function stepsBack(latest: VersionView, base: VersionView): Promise<Map<Bytes, Step>> {
-  const older = await base.withLayers(async (layers) => {
-    const found = new Map<Bytes, Bytes | undefined>();
-    for (const layer of layers.toReversed()) {
-      for await (const { keys, befores } of layer.chunks()) keys.forEach((key, i) => found.set(key, befores[i]));
+/** The way from the latest version back to an older one. It may be as large as the store, so it is read anew for each use. */
+export class Rewind {
+  private constructor(
+    private readonly channel: Channel,
+    readonly latest: VersionView,
+    /** Fixed at the start, so that each use meets the same keys whatever another owner does meanwhile. */
+    private readonly layers: readonly History[],
+  ) {}
+
+  static async between(channel: Channel, latest: VersionView, base: VersionView): Promise<Rewind> {
+    return new Rewind(channel, latest, await base.layers());
+  }
+
+  /** What the older version has for each key that any later one changed. The pages' ranges ascend, and cover all keys. */
+  async *pages(): AsyncGenerator<OlderRows> {
+    const head = await this.channel.head();
+    for (let range = ALL_KEYS; range.gte < range.lt;) {
+      const page = await underStableHead(this.channel, head, () => olderRows(this.layers, range, new Budget()));
+      range = { ...range, gte: page.range.lt };
+      yield page;
     }
-    return found;
-  });
-  const keys = [...older.keys()];
-  const present = await latest.get(keys);
-  return new Map(keys.map((key, i) => [key, { key, before: present[i], after: older.get(key), cause: Cause.Write }]));
+  }
 }

@@ -1,4 +1,5 @@
 import type { Row } from '../backend/backend';
+import { Budget } from '../backend/paging';
 import { toBytes, writeBytes, type Bytes } from './bytes';
 
 // Packed rows: a count, a key length and a value length for each row (all u32 LE), then each key and value.
@@ -33,13 +34,38 @@ export class RowPacker {
 
 /** Reads the rows at the start of `packed`, and says where they end. */
 export function unpackRows(packed: Buffer): { rows: Row[]; end: number } {
-  const count = packed.readUInt32LE(0);
-  const rows: Row[] = [];
-  let at = COUNT_BYTES + 8 * count;
-  for (let i = 0; i < count; i++) {
-    const key = toBytes(packed, at, (at += packed.readUInt32LE(4 + 8 * i)));
-    const length = packed.readUInt32LE(8 + 8 * i);
-    rows.push([key, length === ABSENT ? undefined : toBytes(packed, at, (at += length))]);
+  const unpacker = new RowUnpacker(packed);
+  return { rows: unpacker.take(new Budget(Infinity)), end: unpacker.end };
+}
+
+/** Reads the rows at the start of a buffer, a page at a time. */
+export class RowUnpacker {
+  /** Where the rows so far end. */
+  end: number;
+  private readonly count: number;
+  private taken = 0;
+
+  constructor(private readonly packed: Buffer) {
+    this.count = packed.readUInt32LE(0);
+    this.end = COUNT_BYTES + 8 * this.count;
   }
-  return { rows, end: at };
+
+  get done(): boolean {
+    return this.taken === this.count;
+  }
+
+  take(budget: Budget): Row[] {
+    const { packed, count } = this;
+    const rows: Row[] = [];
+    for (let i = this.taken; i < count && !budget.spent; i++) {
+      let at = this.end;
+      const key = toBytes(packed, at, (at += packed.readUInt32LE(4 + 8 * i)));
+      const length = packed.readUInt32LE(8 + 8 * i);
+      rows.push([key, length === ABSENT ? undefined : toBytes(packed, at, (at += length))]);
+      budget.spend(at - this.end);
+      this.end = at;
+    }
+    this.taken += rows.length;
+    return rows;
+  }
 }

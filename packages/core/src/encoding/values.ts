@@ -3,6 +3,7 @@ import { Packr, RESERVE_START_SPACE, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from
 import { invalidArgument, messageOf, show, StateStoreError } from '../errors';
 import { asBuffer, toBuffer, toBytes, writeBytes, type Bytes } from './bytes';
 import { isAscii } from './text';
+import { MAX_ENCODED_BYTES, tooLarge } from './too-large';
 
 // Values are MessagePack. What msgpackr would change, or could not tell apart, is written as an escape:
 // the array [undefined, kind, ...parts]. Its extensions would do the same, but they are global to the process.
@@ -10,7 +11,11 @@ import { isAscii } from './text';
 const Escape = { Root: 0, Undefined: 1, NegativeZero: 2, BigInt: 3, Utf16: 4, Map: 5, Set: 6, Object: 7 } as const;
 type Escape = (typeof Escape)[keyof typeof Escape];
 
+/** A limit is on a string's or an array's own bytes, so this much comes on top. */
+export const VALUE_HEADER = 5;
 const MAX_DEPTH = 256;
+/** msgpackr keeps its buffer however far it has grown, so after a larger value it gets a new one. */
+const MAX_KEPT_BYTES = 4 * 1024 * 1024;
 /** msgpackr renames the first of these, and takes the others for hints about the object. */
 const SPECIAL_NAMES = new Set(['__proto__', 'constructor', 'toJSON', 'hasOwnProperty']);
 
@@ -26,18 +31,22 @@ const packr = new Packr({ useRecords: false, variableMapSize: true, copyBuffers:
 const scratch = new Uint8Array(64 * 1024);
 const scratchBuffer = Buffer.from(scratch.buffer);
 
-/** The result starts with `header`, which is short. Adding one afterwards would copy the value again. */
-export function encodeValue(value: unknown, header: Bytes = ''): Bytes {
+/**
+ * The result starts with `header`, which is short. Adding one afterwards would copy the value again.
+ * A value that is plainly over `limit` is refused before any copy is made. The caller checks the exact size.
+ */
+export function encodeValue(value: unknown, header: Bytes = '', limit = MAX_ENCODED_BYTES): Bytes {
   if (value === undefined) throw invalidArgument('undefined cannot be a value. Remove the key, or put null.');
   if (typeof value === 'string' && value.length < STRING_HEADERS.length && isAscii(value))
     // Unlike +, join copies. The user's string may be a slice that keeps a much larger one alive.
     return [header, STRING_HEADERS[value.length], value].join('');
-  const walk = { escaped: false };
+  const walk = { escaped: false, bytes: 0, limit };
   const plain = toPlain(value, 0, walk);
   const root = walk.escaped ? [undefined, Escape.Root, plain] : plain;
   const mode = REUSE_BUFFER_MODE | RESET_BUFFER_MODE | RESERVE_START_SPACE | header.length;
   const packed = packr.pack(root, mode) as Buffer & { start: number; end: number };
   writeBytes(packed, packed.start, header);
+  if (packed.end > MAX_KEPT_BYTES) packr.useBuffer(Buffer.allocUnsafeSlow(scratch.length));
   return toBytes(packed, packed.start, packed.end);
 }
 
@@ -64,6 +73,13 @@ export function decodeValue(bytes: Bytes, start = 0): unknown {
 
 interface Walk {
   escaped: boolean;
+  /** The value takes this many at least. */
+  bytes: number;
+  readonly limit: number;
+}
+
+function count(walk: Walk, bytes: number): void {
+  if ((walk.bytes += bytes) > walk.limit + VALUE_HEADER) throw tooLarge('value', `${walk.bytes} or more`, walk.limit);
 }
 
 function escape(walk: Walk, kind: Escape, parts: unknown[] = []): unknown[] {
@@ -74,6 +90,7 @@ function escape(walk: Walk, kind: Escape, parts: unknown[] = []): unknown[] {
 function toPlain(value: unknown, depth: number, walk: Walk): unknown {
   switch (typeof value) {
     case 'string':
+      count(walk, value.length);
       return survivesUtf8(value) ? value : escape(walk, Escape.Utf16, [Buffer.from(value, 'utf16le')]);
     case 'number':
       return Object.is(value, -0) ? escape(walk, Escape.NegativeZero) : value;
@@ -94,7 +111,10 @@ function objectToPlain(value: object, depth: number, walk: Walk): unknown {
   if (depth > MAX_DEPTH) throw invalidArgument(`A value cannot hold itself, or nest more than ${MAX_DEPTH} deep.`);
   if (Array.isArray(value)) return listToPlain(value, depth, walk);
   if (Object.prototype.toString.call(value) === '[object Object]') return fieldsToPlain(value, depth, walk);
-  if (types.isUint8Array(value)) return asBuffer(value);
+  if (types.isUint8Array(value)) {
+    count(walk, value.length);
+    return asBuffer(value);
+  }
   if (types.isDate(value) && !Number.isNaN(value.getTime())) return new Date(value.getTime());
   if (types.isMap(value)) return escape(walk, Escape.Map, listToPlain([...value].flat(), depth, walk));
   if (types.isSet(value)) return escape(walk, Escape.Set, listToPlain([...value], depth, walk));
@@ -107,6 +127,7 @@ function listToPlain(list: readonly unknown[], depth: number, walk: Walk): unkno
     const item = list[i];
     if (item === undefined && !(i in list))
       throw invalidArgument('An array with holes cannot be stored. Fill them with null.');
+    count(walk, 1);
     plain.push(toPlain(item, depth, walk));
   }
   return plain;
@@ -123,7 +144,10 @@ function fieldsToPlain(value: object, depth: number, walk: Walk): unknown {
   if (names.some((name) => SPECIAL_NAMES.has(name) || !survivesUtf8(name))) {
     return escape(walk, Escape.Object, listToPlain(Object.entries(plain).flat(), depth, walk));
   }
-  for (const name of names) plain[name] = toPlain(plain[name], depth, walk);
+  for (const name of names) {
+    count(walk, name.length + 1);
+    plain[name] = toPlain(plain[name], depth, walk);
+  }
   return plain;
 }
 

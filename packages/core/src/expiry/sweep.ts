@@ -1,4 +1,5 @@
-import { prefixEnd, successor, type Bytes } from '../encoding/bytes';
+import { Budget, MAX_PAGE_BYTES, ROW_OVERHEAD } from '../backend/paging';
+import { prefixEnd, type Bytes } from '../encoding/bytes';
 import type { Floors, VersionRecord } from '../versions/head';
 import { Cause, type Step } from '../versions/history';
 import type { VersionView } from '../versions/view';
@@ -6,8 +7,9 @@ import type { ExpiryIndex } from './expiry-index';
 import type { Policy } from './policy';
 import { SLOT_END, slotOf, slotPrefix, Timing, timingOf, UNTIMED_HEADER } from './record';
 
-/** A commit sweeps this many entries, and one more for each of its writes, so sweeping keeps up with any writer. */
+/** A commit sweeps up to this many entries and bytes, and as many more as it writes, so sweeping keeps up with any writer. */
 const BASE_QUOTA = 1000;
+const BASE_BYTES = MAX_PAGE_BYTES;
 const PAGE_SIZE = 2048;
 
 export interface SweepInput {
@@ -17,6 +19,7 @@ export interface SweepInput {
   readonly policy: Policy;
   readonly now: number;
   readonly writes: number;
+  readonly writtenBytes: number;
   /** Whether the commit itself writes or refreshes a key. */
   readonly touched: (key: Bytes) => boolean;
 }
@@ -60,10 +63,12 @@ export async function sweep(input: SweepInput): Promise<{ steps: Step[]; floors:
 
 class Sweeper {
   readonly steps = new Map<Bytes, Step>();
-  private quota: number;
+  private readonly quota: Budget;
+  private readonly pageRows: number;
 
   constructor(private readonly input: SweepInput) {
-    this.quota = BASE_QUOTA + input.writes;
+    this.quota = this.newQuota();
+    this.pageRows = Math.min(PAGE_SIZE, BASE_QUOTA + input.writes + 1);
   }
 
   /**
@@ -73,10 +78,13 @@ class Sweeper {
   async adopt(floor: Bytes, due: boolean): Promise<Bytes> {
     const { index, policy, touched } = this.input;
     if (!due && !index.listsAllKeys) return floor;
-    let visits = this.quota;
+    // Filing has a quota of its own, so that it never holds up what is due.
+    const quota = due ? this.quota : this.newQuota();
     return this.walk(floor, prefixEnd(UNTIMED_HEADER), UNTIMED_HEADER.length, (key, record) => {
-      if (due ? this.quota === 0 : visits-- === 0) return false;
-      if (timingOf(record) === Timing.None && !touched(key)) this.take(key, record, policy.since);
+      if (quota.spent) return false;
+      const untimed = timingOf(record) === Timing.None && !touched(key);
+      if (untimed) this.take(key, record, policy.since);
+      if (untimed || !due) quota.spend(sizeOf(key, record));
       return true;
     });
   }
@@ -84,30 +92,34 @@ class Sweeper {
   /** Sweeps one kind of timing up to `lastSlot`, and returns its new floor. */
   async expire(timing: Timing, floor: Bytes | undefined, lastSlot: number): Promise<Bytes | undefined> {
     const end = prefixEnd(slotPrefix(timing, lastSlot));
-    if (floor === undefined || floor >= end || this.quota === 0) return floor;
+    if (floor === undefined || floor >= end || this.quota.spent) return floor;
     // An entry that the commit touches is spared, and may stay where it is in the index.
     let spared: Bytes | undefined;
     const stop = await this.walk(floor, end, SLOT_END, (key, record, position) => {
       if (!record.startsWith(position.slice(0, SLOT_END))) return true;
-      if (this.quota === 0) return false;
+      if (this.quota.spent) return false;
       if (this.input.touched(key)) spared ??= position;
-      else this.take(key, record, -Infinity);
+      else this.quota.spend(sizeOf(key, record), this.take(key, record, -Infinity) === Cause.Expiry ? 1 : 0);
       return true;
     });
     if (spared !== undefined || stop !== end) return spared ?? stop;
-    const [next] = await this.input.index.positions(end, String.fromCharCode(timing + 1), 1);
-    return next;
+    for await (const [next] of this.input.index.positions(end, String.fromCharCode(timing + 1), 1)) return next;
+    return undefined;
+  }
+
+  private newQuota(): Budget {
+    const { writes, writtenBytes } = this.input;
+    return new Budget(BASE_BYTES + writtenBytes + writes * ROW_OVERHEAD, BASE_QUOTA + writes);
   }
 
   /** Removes an entry that is due. One that is not was filed under another policy, or not at all, and is filed anew. */
-  private take(key: Bytes, before: Bytes, touchedAt: number): void {
+  private take(key: Bytes, before: Bytes, touchedAt: number): Cause {
     const { policy, now } = this.input;
-    if (policy.isDue(before, now)) {
-      this.steps.set(key, { key, before, after: undefined, cause: Cause.Expiry });
-      this.quota--;
-    } else {
-      this.steps.set(key, { key, before, after: policy.touch(before, touchedAt), cause: Cause.Refresh });
-    }
+    const step: Step = policy.isDue(before, now)
+      ? { key, before, after: undefined, cause: Cause.Expiry }
+      : { key, before, after: policy.touch(before, touchedAt), cause: Cause.Refresh };
+    this.steps.set(key, step);
+    return step.cause;
   }
 
   /** Visits the base's entries by position until `visit` says no, and returns that position, or else `end`. */
@@ -117,18 +129,19 @@ class Sweeper {
     keyStart: number,
     visit: (key: Bytes, record: Bytes, position: Bytes) => boolean,
   ): Promise<Bytes> {
-    for (let gte = from; gte < end;) {
-      const limit = Math.min(PAGE_SIZE, Math.max(this.quota + 1, PAGE_SIZE / 8));
-      const positions = await this.input.index.positions(gte, end, limit);
+    for await (const positions of this.input.index.positions(from, end, this.pageRows)) {
       const keys = positions.map((position) => position.slice(keyStart));
-      const records = await this.input.base.get(keys);
-      for (const [i, position] of positions.entries()) {
-        const record = records[i];
-        if (record !== undefined && !visit(keys[i] as Bytes, record, position)) return position;
-        gte = successor(position);
+      for await (const page of this.input.base.getInPages(keys)) {
+        for (const [i, record] of page.values.entries()) {
+          const position = positions[page.from + i] as Bytes;
+          if (record !== undefined && !visit(keys[page.from + i] as Bytes, record, position)) return position;
+        }
       }
-      if (positions.length < limit) break;
     }
     return end;
   }
+}
+
+function sizeOf(key: Bytes, record: Bytes): number {
+  return key.length + record.length + ROW_OVERHEAD;
 }

@@ -24,7 +24,7 @@ import { metadataOf } from '../store/encoding';
 import { CacheRing } from '../store/cache-ring';
 import { lostWrites } from '../versions/checksum';
 import { EMPTY_VERSION, type Head } from '../versions/head';
-import { newChunkCache } from '../versions/history';
+import { ChunkCache } from '../versions/history';
 import { findVersion } from '../versions/lineage';
 import { VersionView } from '../versions/view';
 import { waitUnlessDeadlocked } from './callback';
@@ -59,7 +59,7 @@ export abstract class BackendProvider implements StateStoreProvider {
       settings,
       mark: `/${randomUUID()}`,
       retained: settings.minBatchesToRetain ?? retainedVersions,
-      chunks: newChunkCache(),
+      chunks: new ChunkCache(),
       cache: inMemory || settings.cacheBytes === 0 ? undefined : new CacheRing(settings.cacheBytes),
     };
   }

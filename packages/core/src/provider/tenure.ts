@@ -3,11 +3,12 @@ import { storesIndex } from '../commit/batches';
 import { collectGarbage, prune, reclaim, recover } from '../commit/cleanup';
 import { Owner } from '../commit/owner';
 import { writeRestored } from '../commit/restore';
-import { stepsBack } from '../commit/rewind';
+import { Rewind } from '../commit/rewind';
 import { writeVersion } from '../commit/write-version';
 import type { Bytes } from '../encoding/bytes';
 import { hasCode } from '../errors';
-import { HeapIndex, StoredIndex } from '../expiry/expiry-index';
+import { StoredIndex } from '../expiry/expiry-index';
+import { HeapIndex } from '../expiry/heap-index';
 import type { Policy } from '../expiry/policy';
 import { nextSweepAt } from '../expiry/sweep';
 import { ignore } from '../mutex';
@@ -68,7 +69,7 @@ export class Tenure {
   async prepareSweeps(base: VersionRecord, policy: Policy): Promise<void> {
     if (storesIndex(this.channel.backend.traits) || (!policy.expires && nextSweepAt(base, policy) === undefined))
       return;
-    this.heapIndex ??= await HeapIndex.build(this.view(this.latest));
+    this.heapIndex ??= await HeapIndex.build(() => this.view(this.latest));
   }
 
   commit(prepare: () => Promise<Transaction>): Promise<VersionRecord> {
@@ -79,15 +80,20 @@ export class Tenure {
 
       const { base, draft } = transaction;
       const atLatest = base.record.version === this.latest.version;
-      const rewind = atLatest || base.record.version === 0 ? undefined : await stepsBack(this.view(this.latest), base);
+      const rewind =
+        atLatest || base.record.version === 0
+          ? undefined
+          : await Rewind.between(this.channel, this.view(this.latest), base);
       const index = this.heapIndex ?? new StoredIndex(this.channel, this.owner.head.generation);
       const plan = await planVersion(transaction, index, rewind);
-      const record = await writeVersion(this.owner, { ...plan, retained: this.context.retained });
+      if (base.record.version === 0) this.heapIndex?.clear();
+      const record = await writeVersion(this.owner, {
+        ...plan,
+        retained: this.context.retained,
+        onMoves: (moves) => this.heapIndex?.update(moves),
+      });
 
-      if (!atLatest) this.cache?.clear();
-      if (base.record.version === 0) this.heapIndex &&= new HeapIndex();
-      this.heapIndex?.update(rewind?.values() ?? []);
-      this.heapIndex?.update(plan.steps);
+      if (!atLatest || plan.blind.length > 0) this.cache?.clear();
       this.remember(draft, plan.steps);
       const known = transaction.gaps.after(draft.slots.values(), refreshesIn(plan.steps));
       this.gaps = { commitId: record.commitId, known };

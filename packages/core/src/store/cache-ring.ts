@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { holdsBytes, toBytes, writeBytes, type Bytes } from '../encoding/bytes';
 import { hashOf } from '../encoding/hash';
 
@@ -30,7 +31,8 @@ export class CacheRing {
   private view = new DataView(this.items.buffer);
   private owners = 0;
 
-  constructor(bytes: number) {
+  constructor(wantedBytes: number) {
+    const bytes = Math.min(wantedBytes, constants.MAX_LENGTH);
     this.buckets = Math.ceil((bytes * INDEX_SHARE) / BUCKET_BYTES);
     this.capacity = Math.floor(bytes * (1 - INDEX_SHARE));
   }

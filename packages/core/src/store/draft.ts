@@ -128,13 +128,13 @@ export class Draft {
     return slots;
   }
 
-  /** The net changes, once all their slots are loaded. */
+  /** The net changes of the slots that are loaded. */
   steps(): Step[] {
     const steps: Step[] = [];
     for (const slot of this.slots.values()) {
       const idle =
         slot.cause === Cause.Write ? slot.before === undefined && slot.after === undefined : slot.before === slot.after;
-      if (slot.cause !== undefined && !idle) steps.push(slot as Step);
+      if (slot.loaded && slot.cause !== undefined && !idle) steps.push(slot as Step);
     }
     return steps;
   }

@@ -3,16 +3,16 @@ import type { Channel } from '../backend/channel';
 import type { Codec, Options, Range } from '../contract';
 import { prefixEnd, toBuffer, toBytes, toUint8Array, type Bytes } from '../encoding/bytes';
 import { BYTES, decodeKey, encodeKey } from '../encoding/keys';
-import { decodeValue, encodeValue } from '../encoding/values';
-import { invalidArgument, messageOf, show, StateStoreError } from '../errors';
+import { explainLimit, MAX_ENCODED_BYTES, tooLarge } from '../encoding/too-large';
+import { decodeValue, encodeValue, VALUE_HEADER } from '../encoding/values';
+import { hasCode, invalidArgument, messageOf, show, StateStoreError } from '../errors';
 import { valueStart } from '../expiry/record';
 import { checkOptionNames } from '../option-names';
 import type { VersionRecord } from '../versions/head';
 import { ALL_KEYS, type KeyRange } from '../versions/view';
 
-// The limits are on a string's or an array's own bytes, so the encodings' headers come on top.
+/** The limit is on a key's own bytes, so its tag comes on top. */
 const KEY_HEADER = 1;
-const VALUE_HEADER = 5;
 
 export type CodecNames = Pick<VersionRecord, 'keyCodec' | 'valueCodec'>;
 
@@ -31,7 +31,9 @@ export class Encoding<K, V> {
     this.keyCodec = keyCodec;
     this.valueCodec = valueCodec;
     this.names = { ...(keyCodec && { keyCodec: keyCodec.name }), ...(valueCodec && { valueCodec: valueCodec.name }) };
-    ({ maxKeyBytes: this.maxKeyBytes, maxValueBytes: this.maxValueBytes } = channel.backend.traits);
+    const { maxKeyBytes, maxValueBytes } = channel.backend.traits;
+    this.maxKeyBytes = maxKeyBytes;
+    this.maxValueBytes = Math.min(maxValueBytes, MAX_ENCODED_BYTES);
   }
 
   checkAgainst(record: VersionRecord): void {
@@ -51,7 +53,7 @@ export class Encoding<K, V> {
   key(key: K): Bytes {
     const bytes = this.unlimitedKey(key);
     if (bytes.length - KEY_HEADER > this.maxKeyBytes)
-      throw this.tooLarge('key', bytes.length - KEY_HEADER, this.maxKeyBytes);
+      throw this.channel.named(tooLarge('key', bytes.length - KEY_HEADER, this.maxKeyBytes));
     return bytes;
   }
 
@@ -65,13 +67,13 @@ export class Encoding<K, V> {
       const { valueCodec } = this;
       const record =
         valueCodec === undefined || value === undefined
-          ? encodeValue(value, header)
-          : header + encodeWith(valueCodec, value);
+          ? encodeValue(value, header, this.maxValueBytes)
+          : header + encodeWith(valueCodec, value, 'value', this.maxValueBytes);
       const size = record.length - header.length;
       if (size <= this.maxValueBytes + (valueCodec === undefined ? VALUE_HEADER : 0)) return record;
-      throw this.tooLarge('value', size, this.maxValueBytes);
+      throw tooLarge('value', size, this.maxValueBytes);
     } catch (error) {
-      throw this.channel.named(error);
+      throw this.channel.named(explainLimit('value', error));
     }
   }
 
@@ -97,10 +99,14 @@ export class Encoding<K, V> {
   /** Metadata lives in the head, in base64, so it gets half of a value's room. */
   metadata(metadata: unknown): Pick<VersionRecord, 'metadata'> {
     if (metadata === undefined) return {};
-    const bytes = encodeValue(metadata);
     const limit = Math.floor(this.maxValueBytes / 2);
-    if (bytes.length > limit) throw this.tooLarge('metadata value', bytes.length, limit);
-    return { metadata: toBuffer(bytes).toString('base64') };
+    try {
+      const bytes = encodeValue(metadata);
+      if (bytes.length > limit) throw tooLarge('metadata value', bytes.length, limit);
+      return { metadata: toBuffer(bytes).toString('base64') };
+    } catch (error) {
+      throw this.channel.named(explainLimit('metadata value', error));
+    }
   }
 
   range(range: Range<K>): KeyRange & { limit: number } {
@@ -130,23 +136,19 @@ export class Encoding<K, V> {
 
   /** Cutting a bound just past the longest key changes no comparison, and spares the backend an oversized one. */
   private bound(bound: unknown): Bytes {
-    const bytes = types.isUint8Array(bound) ? encodeKey(bound) : this.unlimitedKey(bound as K);
-    return bytes.slice(0, KEY_HEADER + this.maxKeyBytes + 1);
+    const length = KEY_HEADER + this.maxKeyBytes + 1;
+    const bytes = types.isUint8Array(bound) ? encodeKey(bound.subarray(0, length)) : this.unlimitedKey(bound as K);
+    return bytes.slice(0, length);
   }
 
   private unlimitedKey(key: K): Bytes {
     try {
-      return this.keyCodec === undefined ? encodeKey(key) : BYTES + encodeWith(this.keyCodec, key);
+      return this.keyCodec === undefined
+        ? encodeKey(key)
+        : BYTES + encodeWith(this.keyCodec, key, 'key', MAX_ENCODED_BYTES);
     } catch (error) {
-      throw this.channel.named(error);
+      throw this.channel.named(explainLimit('key', error));
     }
-  }
-
-  private tooLarge(what: string, size: number, limit: number): StateStoreError {
-    return this.channel.error(
-      'LIMIT_EXCEEDED',
-      `A ${what} of ${size} bytes is over this backend's limit of ${limit}. Make it smaller.`,
-    );
   }
 }
 
@@ -154,15 +156,18 @@ export function metadataOf({ metadata }: VersionRecord): unknown {
   return metadata === undefined ? undefined : decodeValue(toBytes(Buffer.from(metadata, 'base64')));
 }
 
-function encodeWith<T>(codec: Codec<T>, item: T): Bytes {
+function encodeWith<T>(codec: Codec<T>, item: T, what: string, limit: number): Bytes {
   let bytes: unknown;
   try {
     bytes = codec.encode(item);
   } catch (cause) {
+    const explained = explainLimit(what, cause);
+    if (hasCode(explained, 'LIMIT_EXCEEDED')) throw explained;
     throw invalidArgument(`The codec ${show(codec.name)} cannot encode ${show(item)}: ${messageOf(cause)}`, cause);
   }
   if (!types.isUint8Array(bytes))
     throw invalidArgument(`The codec ${show(codec.name)} must encode to a Uint8Array, not to ${show(bytes)}.`);
+  if (bytes.length > limit) throw tooLarge(what, bytes.length, limit);
   return toBytes(bytes);
 }
 

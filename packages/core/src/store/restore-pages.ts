@@ -1,3 +1,4 @@
+import { Budget, PAGE_BYTES, sizeOfRow } from '../backend/paging';
 import type { Entry } from '../contract';
 import { invalidArgument, show } from '../errors';
 import type { Policy } from '../expiry/policy';
@@ -7,7 +8,6 @@ import { checkExpirySecs, checkTime } from './arguments';
 import type { Encoding } from './encoding';
 
 const PAGE_ROWS = 20_000;
-const PAGE_BYTES = 4 * 1024 * 1024;
 
 /** Encodes a user's entries into pages. An entry keeps its touch time; one that needs it and has none is touched `now`. */
 export async function* restorePages<K, V>(
@@ -17,7 +17,7 @@ export async function* restorePages<K, V>(
   now: number,
 ): AsyncGenerator<LiveRow[], void> {
   let page: LiveRow[] = [];
-  let bytes = 0;
+  let budget = new Budget(PAGE_BYTES, PAGE_ROWS);
   for await (const entry of entries) {
     const given: unknown = entry;
     if (typeof given !== 'object' || given === null || !('key' in given))
@@ -29,10 +29,10 @@ export async function* restorePages<K, V>(
       : UNTIMED_HEADER;
     const row: LiveRow = [encoding.key(entry.key), encoding.record(header, entry.value)];
     page.push(row);
-    bytes += row[0].length + row[1].length;
-    if (page.length >= PAGE_ROWS || bytes >= PAGE_BYTES) {
+    budget.spend(sizeOfRow(row));
+    if (budget.spent) {
       yield page;
-      [page, bytes] = [[], 0];
+      [page, budget] = [[], new Budget(PAGE_BYTES, PAGE_ROWS)];
     }
   }
   if (page.length > 0) yield page;

@@ -1,7 +1,8 @@
-import { tally } from '../commit/tally';
+import type { BlindStep } from '../commit/steps';
 import type { NewVersion } from '../commit/write-version';
-import { rewoundIndex, type ExpiryIndex } from '../expiry/expiry-index';
+import type { ExpiryIndex } from '../expiry/expiry-index';
 import type { Policy } from '../expiry/policy';
+import { RewoundIndex } from '../expiry/rewound-index';
 import { sweep } from '../expiry/sweep';
 import type { VersionRecord } from '../versions/head';
 import type { Step } from '../versions/history';
@@ -12,10 +13,11 @@ import type { Gaps } from './gaps';
 /** A writable store's work, ready to commit. */
 export interface Transaction {
   readonly base: VersionView;
-  /** Every changed slot is loaded. */
   readonly draft: Draft;
   /** Where the base has no live row that the draft leaves alone. */
   readonly gaps: Gaps;
+  /** The changed slots that are not loaded. */
+  readonly blind: readonly BlindStep[];
   readonly policy: Policy;
   readonly now: number;
   readonly labels: Pick<VersionRecord, 'commitId' | 'metadata' | 'keyCodec' | 'valueCodec'>;
@@ -24,16 +26,17 @@ export interface Transaction {
 
 /** Sweeps, and works out the version that the transaction makes. It writes nothing. */
 export async function planVersion(
-  { base, draft, policy, now, labels, onExpire }: Transaction,
+  { base, draft, blind, policy, now, labels, onExpire }: Transaction,
   index: ExpiryIndex,
   rewind: NewVersion['rewind'],
-): Promise<Omit<NewVersion, 'retained'>> {
+): Promise<Omit<NewVersion, 'retained' | 'onMoves'>> {
   const swept = await sweep({
     base,
-    index: rewind === undefined ? index : rewoundIndex(index, rewind.values()),
+    index: rewind === undefined ? index : new RewoundIndex(index, rewind),
     policy,
     now,
     writes: draft.writes,
+    writtenBytes: draft.writtenBytes,
     touched: (key) => draft.slots.get(key)?.cause !== undefined,
   });
   if (swept.steps.length > 0) await onExpire?.(swept.steps);
@@ -41,15 +44,20 @@ export async function planVersion(
   const steps = draft.steps().concat(swept.steps);
   const { record } = base;
   return {
-    base: record,
+    base,
     record: {
       version: record.version + 1,
       parentId: record.commitId,
       ...labels,
       policy: policy.record,
-      ...tally({ ...record, ...(await base.seal()), floors: swept.floors }, steps),
+      numKeys: record.numKeys,
+      sizeBytes: record.sizeBytes,
+      untimedKeys: record.untimedKeys,
+      floors: swept.floors,
+      ...(await base.seal()),
     },
     steps,
+    blind,
     rewind,
   };
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Row } from '../backend/backend';
+import { readReplaced, type BlindStep } from '../commit/steps';
 import type { PutOptions, StateStore } from '../contract';
 import type { Bytes } from '../encoding/bytes';
 import { invalidArgument, show } from '../errors';
@@ -176,13 +177,17 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     });
     if (this.waiting > 0) await new Promise<void>((resolve) => (this.onQuiet = resolve));
 
-    await this.load(this.blindWrites());
+    const blind = this.blindWrites();
+    const pace = this.host.channel.eagerPace();
+    const befores = await readReplaced(this.view, blind.map(keyOfStep), draft.writtenBytes, pace);
+    draft.loadAll(blind.splice(0, befores.length), befores);
 
     const { onExpire } = options;
     return {
       base: this.view,
       draft,
       gaps: this.overlay?.gaps ?? this.gaps,
+      blind: blind as BlindStep[],
       policy: this.policy,
       now,
       labels: { commitId: this.nextCommitId, ...encoding.names, ...metadata },

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Row } from '../backend/backend';
 import type { Channel } from '../backend/channel';
+import { ROW_OVERHEAD, type Budget } from '../backend/paging';
 import { lowerBound, toBuffer, toBytes, type Bytes } from '../encoding/bytes';
 import { keyOrder } from '../encoding/key-order';
 import { COUNT_BYTES, packedSize, RowPacker, unpackRows } from '../encoding/rows';
@@ -28,14 +29,32 @@ export interface Chunk {
   readonly causes: string;
 }
 
+/** What a chunk covers. A reader who knows that need not load a chunk to pass over it. */
+export interface Extent {
+  readonly first: Bytes;
+  readonly last: Bytes;
+  readonly rows: number;
+  /** What it takes in the heap. */
+  readonly bytes: number;
+}
+
+/** Only a chunk of one row is larger. */
 const CHUNK_BYTES = 128 * 1024;
-const HEAP_ROW_OVERHEAD = 48;
+const EXTENT_OVERHEAD = 256;
 
-/** Shared by a provider's readers. It fits a chunk of each of a few hundred versions, which is what a scan needs. */
-export type ChunkCache = LRUCache<string, Chunk>;
+/** Shared by a provider's readers. */
+export class ChunkCache {
+  /** It fits a chunk of each of a few hundred versions, which is what a scan needs. */
+  readonly chunks = new LRUCache<string, Chunk>({ maxSize: 48 * 1024 * 1024 });
+  readonly extents = new LRUCache<string, Extent>({
+    maxSize: 16 * 1024 * 1024,
+    sizeCalculation: ({ first, last, rows }) => first.length + (rows > 1 ? last.length : 0) + EXTENT_OVERHEAD,
+  });
 
-export function newChunkCache(): ChunkCache {
-  return new LRUCache({ maxSize: 64 * 1024 * 1024 });
+  clear(): void {
+    this.chunks.clear();
+    this.extents.clear();
+  }
 }
 
 export function chunkKey(id: string, index: number): Bytes {
@@ -46,8 +65,8 @@ export function isChunkKey(key: Bytes): boolean {
   return key.startsWith('h');
 }
 
-/** The rows of the history of `steps`. */
-export function encodeHistory(id: string, steps: readonly Step[]): Row[] {
+/** The rows that add `steps` to a history. Their keys must be above any that it has. */
+export function encodeHistory({ id, chunks: first }: HistoryRef, steps: readonly Step[]): Row[] {
   const chunks: Row[] = [];
   let some: Step[] = [];
   let bytes = 0;
@@ -55,13 +74,13 @@ export function encodeHistory(id: string, steps: readonly Step[]): Row[] {
     const step = steps[index] as Step;
     const size = packedSize(step.key, step.before) + step.cause.length;
     if (bytes > 0 && bytes + size > CHUNK_BYTES) {
-      chunks.push([chunkKey(id, chunks.length), encodeChunk(some, bytes)]);
+      chunks.push([chunkKey(id, first + chunks.length), encodeChunk(some, bytes)]);
       [some, bytes] = [[], 0];
     }
     some.push(step);
     bytes += size;
   }
-  if (bytes > 0) chunks.push([chunkKey(id, chunks.length), encodeChunk(some, bytes)]);
+  if (bytes > 0) chunks.push([chunkKey(id, first + chunks.length), encodeChunk(some, bytes)]);
   return chunks;
 }
 
@@ -86,7 +105,7 @@ export class MissingHistory extends Error {}
 
 /** Reads one history, a chunk at a time. */
 export class History {
-  private readonly firstKeys: (Bytes | undefined)[] = [];
+  private lastFound: number | undefined;
 
   constructor(
     private readonly channel: Channel,
@@ -97,63 +116,77 @@ export class History {
 
   async chunk(index: number): Promise<Chunk> {
     const key = chunkKey(this.ref.id, index);
-    const chunk = this.cache.get(key) ?? (await this.load(key));
-    this.firstKeys[index] = chunk.keys[0];
-    return chunk;
+    return this.cache.chunks.get(key) ?? (await this.load(key)).chunk;
+  }
+
+  async extent(index: number): Promise<Extent> {
+    const key = chunkKey(this.ref.id, index);
+    return this.cache.extents.get(key) ?? (await this.load(key)).extent;
   }
 
   async *chunks(): AsyncGenerator<Chunk> {
     for (let index = 0; index < this.ref.chunks; index++) yield await this.chunk(index);
   }
 
-  /** Calls `found` for each of `sortedKeys` that this commit changed, and returns the others. */
+  /** Adds to `found` each of `sortedKeys` that this commit changed, and returns the others. It gives up when the budget is spent. */
   async lookUp(
     sortedKeys: readonly Bytes[],
-    found: (key: Bytes, before: Bytes | undefined) => void,
+    found: Map<Bytes, Bytes | undefined>,
+    budget: Budget,
   ): Promise<readonly Bytes[]> {
-    if (this.ref.chunks === 0) return sortedKeys;
     const others: Bytes[] = [];
-    let part: Part | undefined;
-    for (const key of sortedKeys) {
-      if (part === undefined || (part.end !== undefined && key >= part.end)) part = await this.partAt(key, false);
-      const at = lowerBound(part.chunk.keys, key);
-      if (part.chunk.keys[at] === key) found(key, part.chunk.befores[at]);
-      else others.push(key);
+    let next = 0;
+    for (let from = 0; next < sortedKeys.length && !budget.spent;) {
+      const lowest = sortedKeys[next] as Bytes;
+      const index = await this.search(({ last }) => last >= lowest, from);
+      if (index === this.ref.chunks) break;
+      from = index + 1;
+      const { first, last } = await this.extent(index);
+      let chunk: Chunk | undefined;
+      for (; next < sortedKeys.length && (sortedKeys[next] as Bytes) <= last; next++) {
+        const key = sortedKeys[next] as Bytes;
+        if (key >= first) chunk ??= await this.chunk(index);
+        const at = lowerBound(chunk?.keys ?? [], key);
+        if (chunk?.keys[at] === key) {
+          found.set(key, chunk.befores[at]);
+          budget.spend(chunk.befores[at]?.length ?? 0);
+        } else others.push(key);
+      }
     }
-    return others;
+    return others.concat(sortedKeys.slice(next));
   }
 
-  /** The chunk that covers `key`, or with `below` the keys just below it. The history must have a chunk. */
-  async partAt(key: Bytes, below: boolean): Promise<Part> {
-    let index = 0;
-    for (let high = this.ref.chunks - 1; index < high;) {
-      const middle = (index + high + 1) >>> 1;
-      const first = await this.firstKey(middle);
-      if (first < key || (first === key && !below)) index = middle;
-      else high = middle - 1;
+  /** The index of the first chunk that passes a test which all later ones pass too, or else the number of chunks. */
+  async search(test: (extent: Extent) => boolean, from = 0): Promise<number> {
+    let [low, high] = [from, this.ref.chunks];
+    // A scan mostly goes on where it was, so it looks there first.
+    const guesses = this.lastFound === undefined ? [] : [this.lastFound - 1, this.lastFound];
+    while (low < high) {
+      const guess = guesses.pop() ?? (low + high) >>> 1;
+      if (guess < low || guess >= high) continue;
+      if (test(await this.extent(guess))) high = guess;
+      else low = guess + 1;
     }
-    const end = index + 1 < this.ref.chunks ? await this.firstKey(index + 1) : undefined;
-    const chunk = await this.chunk(index);
-    return { chunk, start: index === 0 ? undefined : chunk.keys[0], end };
+    return (this.lastFound = low);
   }
 
-  private async firstKey(index: number): Promise<Bytes> {
-    return this.firstKeys[index] ?? (await this.chunk(index)).keys[0] ?? '';
-  }
-
-  private async load(key: Bytes): Promise<Chunk> {
+  private async load(key: Bytes): Promise<{ chunk: Chunk; extent: Extent }> {
     const [packed] = (await this.channel.get(this.generation, 'history', [key])).values;
     if (packed === undefined) throw new MissingHistory();
-    const chunk = this.decode(packed);
-    this.cache.set(key, chunk, { size: packed.length + chunk.keys.length * HEAP_ROW_OVERHEAD });
-    return chunk;
+    const chunk = this.decode(toBuffer(packed));
+    const { keys } = chunk;
+    const bytes = packed.length + keys.length * ROW_OVERHEAD;
+    const extent = { first: keys[0] ?? '', last: keys.at(-1) ?? '', rows: keys.length, bytes };
+    this.cache.chunks.set(key, chunk, { size: bytes });
+    this.cache.extents.set(key, extent);
+    return { chunk, extent };
   }
 
-  private decode(packed: Bytes): Chunk {
+  private decode(packed: Buffer): Chunk {
     try {
-      const { rows, end } = unpackRows(toBuffer(packed));
+      const { rows, end } = unpackRows(packed);
       if (packed.length !== end + rows.length) throw new RangeError('The lengths in the chunk do not add up');
-      return { keys: rows.map((row) => row[0]), befores: rows.map((row) => row[1]), causes: packed.slice(end) };
+      return { keys: rows.map((row) => row[0]), befores: rows.map((row) => row[1]), causes: toBytes(packed, end) };
     } catch (cause) {
       throw this.channel.error(
         'CORRUPT',
@@ -162,11 +195,4 @@ export class History {
       );
     }
   }
-}
-
-/** A chunk, and the keys from `start` up to `end` for which no other chunk has anything. */
-export interface Part {
-  readonly chunk: Chunk;
-  readonly start: Bytes | undefined;
-  readonly end: Bytes | undefined;
 }

@@ -29,7 +29,7 @@ export function checkCommitId(channel: Channel, record: VersionRecord, commitId:
   );
 }
 
-/** The records of the versions from `from` to the latest, as `head` has them. */
+/** The records of the versions from `from` to the latest, as `head` has them. Only the first is sure to have its metadata. */
 export async function readLineage(channel: Channel, head: Head, from: number): Promise<VersionRecord[]> {
   const { latest } = head;
   if (from < head.earliest || from > latest.version) throw notRetained(channel, head, from);
@@ -42,7 +42,7 @@ export async function readLineage(channel: Channel, head: Head, from: number): P
   });
 }
 
-/** The archived records from version `from` up to, not including, `to`. */
+/** The archived records from version `from` up to, not including, `to`. Metadata can be large, so only the first keeps it. */
 export async function readRecords(
   channel: Channel,
   head: Head,
@@ -51,8 +51,15 @@ export async function readRecords(
 ): Promise<(VersionRecord | undefined)[]> {
   if (from >= to) return [];
   const keys = Array.from({ length: to - from }, (_, i) => versionKey(from + i));
-  const { values } = await channel.get(head.generation, 'history', keys);
-  return values.map((bytes) => (bytes === undefined ? undefined : (decodeStored(bytes) as VersionRecord)));
+  const records: (VersionRecord | undefined)[] = [];
+  for await (const { values } of channel.getInPages(head.generation, 'history', keys)) {
+    for (const bytes of values) {
+      const record = bytes === undefined ? undefined : (decodeStored(bytes) as VersionRecord);
+      if (records.length > 0) delete (record as { metadata?: string } | undefined)?.metadata;
+      records.push(record);
+    }
+  }
+  return records;
 }
 
 /** The record of `version`, or of the latest, and the head under which it was found. */

@@ -1,10 +1,12 @@
 import type { Row, Scan } from '../backend/backend';
 import { sameHead, type Channel } from '../backend/channel';
-import { compareBytes, lowerBound, successor, type Bytes } from '../encoding/bytes';
+import { Budget, lookUpInPages, PAGE_BYTES, type Pace, type ValuePage } from '../backend/paging';
+import { compareBytes, successor, type Bytes } from '../encoding/bytes';
 import { addEntry, auditOnce, emptySeal, lostWrites } from './checksum';
 import { historyOf, type Head, type HistoryRef, type Seal, type VersionRecord } from './head';
 import { History, MissingHistory, type ChunkCache } from './history';
 import { checkCommitId, notRetained, readLineage, underStableHead } from './lineage';
+import { olderRows, olderValues } from './older-rows';
 
 /** A key and its record. */
 export type LiveRow = readonly [key: Bytes, record: Bytes];
@@ -18,11 +20,12 @@ export interface KeyRange {
 /** No encoded key starts with ff. */
 export const ALL_KEYS: KeyRange = { gte: '\0', lt: '\xff', reverse: false };
 
-// Pages start small, since values may be huge, and grow to about this size.
+// A scan starts small, since its reader may stop at any row.
 const FIRST_PAGE_ROWS = 32;
 const MAX_FIRST_PAGE_ROWS = 256;
-const MAX_PAGE_ROWS = 4096;
-const PAGE_BYTES = 2 * 1024 * 1024;
+
+/** Where a scan goes on. */
+type ScanFrom = Omit<Scan, 'limit'>;
 
 interface Live {
   readonly head: Head;
@@ -49,28 +52,50 @@ export class VersionView {
     readonly record: VersionRecord,
   ) {}
 
+  /** Reads all the keys at once, however large their values are. */
   async get(keys: readonly Bytes[]): Promise<readonly (Bytes | undefined)[]> {
     if (this.record.version === 0 || keys.length === 0) return keys.map(() => undefined);
     return this.read(
       (generation) => this.channel.get(generation, 'entries', keys),
-      ({ values }, layers) => overlayValues(keys, values, layers),
+      ({ values }, layers) => olderValues(keys, values, layers, false),
     );
+  }
+
+  getInPages(keys: readonly Bytes[], pace: Pace = this.channel.pace('entries')): AsyncGenerator<ValuePage> {
+    return lookUpInPages(keys, pace, async (some) => {
+      if (this.record.version === 0) return some.map(() => undefined);
+      return this.read(
+        (generation) => this.channel.getPage(generation, 'entries', some),
+        ({ values }, layers) => olderValues(some.slice(0, values.length), values, layers, true),
+      );
+    });
   }
 
   /** The version's rows in the range, in key order if the backend is ordered. `wanted` sizes the first page. */
   async *scan(range: KeyRange, wanted = Infinity): AsyncGenerator<LiveRow[]> {
     if (this.record.version === 0) return;
     const { ordered } = this.channel.backend.traits;
-    let next: Scan | undefined = { ...range, limit: wanted <= MAX_FIRST_PAGE_ROWS ? wanted : FIRST_PAGE_ROWS };
-    while (next !== undefined && next.gte < next.lt) {
-      const scan: Scan = next;
+    const pace = this.channel.pace('entries', wanted <= MAX_FIRST_PAGE_ROWS ? wanted : FIRST_PAGE_ROWS);
+    for (let next: ScanFrom | undefined = range; next !== undefined && next.gte < next.lt;) {
+      const scan: ScanFrom = next;
+      const budget = () => new Budget(PAGE_BYTES, pace.rows);
       const page: ViewPage = await this.read(
-        (generation) => this.channel.scan(generation, 'entries', scan),
-        (live, layers) => (ordered ? orderedPage(scan, live, layers) : unorderedPage(scan, live, layers)),
+        (generation) => this.channel.scan(generation, 'entries', scan, pace),
+        (live, layers) => (ordered ? orderedPage(scan, live, layers, budget()) : unorderedPage(scan, live, layers)),
       );
       if (page.rows.length > 0) yield page.rows;
-      next = page.rest && { ...scan, ...page.rest, limit: nextLimit(scan.limit, page.rows) };
+      const { left = [] } = page;
+      for await (const { from, values } of this.getInPages(left)) {
+        const rows = liveRows(left.slice(from), values);
+        if (rows.length > 0) yield rows;
+      }
+      next = page.rest && { ...scan, ...page.rest };
     }
+  }
+
+  /** The histories of the later versions, oldest first. */
+  layers(): Promise<readonly History[]> {
+    return this.withLayers((layers) => Promise.resolve(layers));
   }
 
   /** Runs `use` on the histories of the later versions, oldest first. */
@@ -161,46 +186,43 @@ interface LivePage {
 
 interface ViewPage {
   readonly rows: LiveRow[];
+  /** Keys of the live page that `rows` had no room for. */
+  readonly left?: readonly Bytes[];
   /** How the next scan differs, if one is needed. */
-  readonly rest: Partial<Scan> | undefined;
+  readonly rest: Partial<ScanFrom> | undefined;
 }
 
 function isLive(row: Row): row is LiveRow {
   return row[1] !== undefined;
 }
 
-function nextLimit(limit: number, rows: readonly LiveRow[]): number {
-  const bytes = rows.reduce((sum, [key, record]) => sum + key.length + record.length, 1);
-  return Math.min(limit * 8, MAX_PAGE_ROWS, Math.ceil((PAGE_BYTES * Math.max(rows.length, 1)) / bytes));
+function liveRows(keys: readonly Bytes[], values: readonly (Bytes | undefined)[]): LiveRow[] {
+  return values.map((value, i): Row => [keys[i] as Bytes, value]).filter(isLive);
 }
 
-async function overlayValues(
-  keys: readonly Bytes[],
-  values: readonly (Bytes | undefined)[],
-  layers: readonly History[],
-): Promise<readonly (Bytes | undefined)[]> {
-  if (layers.length === 0) return values;
-  const older = new Map<Bytes, Bytes | undefined>();
-  let unchanged: readonly Bytes[] = keys.toSorted(compareBytes);
-  for (const layer of layers) unchanged = await layer.lookUp(unchanged, (key, before) => older.set(key, before));
-  return keys.map((key, i) => (older.has(key) ? older.get(key) : values[i]));
-}
-
-async function unorderedPage({ gte, lt }: Scan, live: LivePage, layers: readonly History[]): Promise<ViewPage> {
+async function unorderedPage({ gte, lt }: KeyRange, live: LivePage, layers: readonly History[]): Promise<ViewPage> {
   const inRange = live.rows.filter(([key]) => key >= gte && key < lt);
-  const values = await overlayValues(
-    inRange.map((row) => row[0]),
+  const keys = inRange.map((row) => row[0]);
+  const values = await olderValues(
+    keys,
     inRange.map((row) => row[1]),
     layers,
+    true,
   );
   return {
-    rows: inRange.map(([key], i): Row => [key, values[i]]).filter(isLive),
+    rows: liveRows(keys, values),
+    left: keys.slice(values.length),
     rest: live.more ? { cursor: live.cursor } : undefined,
   };
 }
 
-/** The page covers the keys for which the live rows and one chunk of each layer say everything, which bounds its memory. */
-async function orderedPage(scan: Scan, live: LivePage, layers: readonly History[]): Promise<ViewPage> {
+/** The page covers the keys that both the live rows and a budget's worth of the layers reach. */
+async function orderedPage(
+  scan: KeyRange,
+  live: LivePage,
+  layers: readonly History[],
+  budget: Budget,
+): Promise<ViewPage> {
   const { reverse } = scan;
   let { gte, lt } = scan;
   const last = live.more ? live.rows.at(-1)?.[0] : undefined;
@@ -209,18 +231,9 @@ async function orderedPage(scan: Scan, live: LivePage, layers: readonly History[
 
   let rows = live.rows;
   if (layers.length > 0) {
-    const chunks = [];
-    for (const layer of layers) {
-      const { chunk, start = gte, end = lt } = await layer.partAt(reverse ? lt : gte, reverse);
-      if (start > gte) gte = start;
-      if (end < lt) lt = end;
-      chunks.push(chunk);
-    }
-    const merged = new Map(rows.filter(([key]) => key >= gte && key < lt));
-    for (const { keys, befores } of chunks.reverse()) {
-      for (let i = lowerBound(keys, gte), end = lowerBound(keys, lt); i < end; i++)
-        merged.set(keys[i] as Bytes, befores[i]);
-    }
+    const { rows: merged, range } = await olderRows(layers, { gte, lt, reverse }, budget);
+    ({ gte, lt } = range);
+    for (const [key, record] of rows) if (key >= gte && key < lt && !merged.has(key)) merged.set(key, record);
     rows = [...merged].sort((a, b) => compareBytes(a[0], b[0]) * (reverse ? -1 : 1));
   }
   return { rows: rows.filter(isLive), rest: reverse ? { lt: gte } : { gte: lt } };
