@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createProvider, jsonCodec } from '@statekeep/core';
 import { openCheckpointFiles } from '@statekeep/core/internal';
-import { count, max, queueSource, stream, sum, type Stream } from '@statekeep/engine';
+import { count, fileSource, max, queueSource, stream, sum, type Stream } from '@statekeep/engine';
 import { storeLabel, writeCheckpoint, type QueryRecord } from '@statekeep/engine/internal';
 import { interceptingProvider } from './intercepting-provider';
 import { captureWarnings, checkpointOf, newFolder, run, storedEntries, withCode, wordCounts } from './rig';
@@ -199,6 +199,15 @@ describe('a restart that looks like another query', () => {
       expect.stringMatching(/was called 'orders', not 'refunds', and read 'in', not 'out'.*--batch 0/),
       expect.stringMatching(/its query read 'out', not 'in'/),
     ]);
+  });
+
+  test('by its folder gets a warning', async () => {
+    const warnings = captureWarnings();
+    const config = { checkpointLocation: newFolder() };
+    const [orders, refunds] = [newFolder(), newFolder()];
+    writeFileSync(`${orders}/orders.jsonl`, '{"id":1}\n');
+    for (const folder of [orders, `${orders}/`, refunds]) await run(stream(fileSource(folder)), config);
+    expect(warnings).toEqual([expect.stringContaining(`read '${orders}', not '${refunds}'`)]);
   });
 
   test.each([

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { StateStoreError } from '@statekeep/core';
 import { show } from '@statekeep/core/internal';
@@ -16,6 +17,7 @@ export function fileSource<T = Row>(fileOrFolder: string | URL, options: FileSou
   const checked = checkOptions(options, SOURCE_OPTIONS);
   const source: Source<Row, FileOffset> = {
     name: 'files',
+    origin: resolve(path),
     open: (start) => FileCursor.open(path, settingsOf(checked), start),
     merge: mergeOffsets,
   };
