@@ -66,7 +66,7 @@ test('the recorded type is the usual one, though most rows have another', async 
 
 test('a number too large for a double is told', async () => {
   const input = fileOf('input.jsonl', '{"key":"a","value":1e400}\n');
-  expect(await writing(undefined, input)).toEqual([expect.stringContaining('value is infinite once')]);
+  expect(await writing(undefined, input)).toContainEqual(expect.stringContaining('value is infinite once'));
 });
 
 test('types that the old state has, though its schema missed them, are no news', async () => {

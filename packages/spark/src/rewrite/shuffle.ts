@@ -1,5 +1,6 @@
+import { inPages } from '@statekeep/core/internal';
 import { Sink } from '../bytes/sink';
-import { inPages, type Entry } from '../state/entry';
+import type { Entry } from '../state/entry';
 import type { Shuffle } from '../tool-api';
 
 /** Before the key and the value: the input's line as an f64, and the key's length as a u32. */
@@ -48,7 +49,7 @@ export function shuffleInMemory(): Promise<Shuffle> {
   return Promise.resolve({
     add: (partition, record) => (partitions[partition] ??= []).push(Buffer.from(record)),
     drain: () => Promise.resolve(),
-    read: (partition) => inPages(partitions[partition] ?? []),
+    read: (partition) => inPages(partitions[partition] ?? [], ({ length }) => length),
     [Symbol.asyncDispose]: () => Promise.resolve(),
   });
 }

@@ -1,3 +1,4 @@
+import { inPages as inSizedPages } from '@statekeep/core/internal';
 import type { Sink } from '../bytes/sink';
 
 /** A key and a value, as places in a shared buffer: a view of each would cost more than decoding them. */
@@ -22,14 +23,12 @@ export type Pages = AsyncIterable<readonly Entry[]> | Iterable<readonly Entry[]>
 
 const PAGE_ENTRIES = 1024;
 
-export function* inPages<T>(items: Iterable<T>): Generator<T[]> {
-  let page: T[] = [];
-  for (const item of items) {
-    if (page.push(item) < PAGE_ENTRIES) continue;
-    yield page;
-    page = [];
-  }
-  if (page.length > 0) yield page;
+export function inPages(entries: Iterable<Entry>): Generator<Entry[], void> {
+  return inSizedPages(
+    entries,
+    ({ keyAt, keyEnd, valueAt, valueEnd }) => keyEnd - keyAt + (valueAt === REMOVED ? 0 : valueEnd - valueAt),
+    PAGE_ENTRIES,
+  );
 }
 
 /** Appends a key and then a value to the sink, and gives them as an entry. */

@@ -26,7 +26,7 @@ export interface Source {
   readonly warn: (message: string) => void;
 }
 
-/** Nothing here changes the checkpoint. Rows move in arrays of about a thousand. */
+/** Nothing here changes the checkpoint. Rows move in arrays of at most some thousand, and some megabytes. */
 export interface Checkpoint extends AsyncDisposable {
   readonly format: string;
   /** The committed batches that can still be read, oldest first. */
@@ -192,10 +192,16 @@ export interface InputRow extends StateRow {
   line: number;
 }
 
+export interface RewrittenPage {
+  readonly rows: readonly StateRow[];
+  /** The keys that the rows had, whose timeouts they take over. */
+  readonly formerKeys: readonly unknown[];
+}
+
 /** `migrate --transform`: the user's function over one store. */
 export interface Transform extends StoreRef {
-  /** What becomes of each row, in the same places, with `undefined` for one that is dropped. Keys may change. */
-  apply(rows: readonly StateRow[], partition: number): Promise<(StateRow | undefined)[]>;
+  /** What becomes of the rows that are not dropped, in pages, since they may grow. Keys may change. */
+  apply(rows: readonly StateRow[], partition: number): AsyncIterable<RewrittenPage>;
   /** The module's exports of these names: the schemas of what it returns, in the format's own notation. */
   readonly keySchema: unknown;
   readonly valueSchema: unknown;

@@ -1,3 +1,4 @@
+import { heapSizeOf, pageBudget } from '../formats/pages';
 import { toCell } from './cell';
 import { toJsonText } from './json';
 import { Table } from './table';
@@ -30,11 +31,12 @@ async function* csv<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<str
 
 async function* table<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<string> {
   let sample: R[] = [];
+  const room = pageBudget(TABLE_SAMPLE_ROWS);
   let line: ((row: R) => string) | undefined;
   const begin = () => {
     const used = columns.filter((name) => sample.length === 0 || sample.some((row) => row[name] !== undefined));
     // A column that the first rows lack may still be needed, unless they are all the rows.
-    const shown = sample.length < TABLE_SAMPLE_ROWS ? used : columns;
+    const shown = room.spent ? columns : used;
     const layout = new Table(
       shown,
       sample.map((row) => cellsOf(row, shown)),
@@ -43,8 +45,13 @@ async function* table<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<s
     return `${layout.line(shown)}\n${linesOf(sample, line)}`;
   };
   for await (const rows of pages) {
-    if (line) yield linesOf(rows, line);
-    else if ((sample = sample.concat(rows)).length >= TABLE_SAMPLE_ROWS) yield begin();
+    if (line) {
+      yield linesOf(rows, line);
+      continue;
+    }
+    sample = sample.concat(rows);
+    room.spend(heapSizeOf(rows), rows.length);
+    if (room.spent) yield begin();
   }
   if (!line) yield begin();
 }

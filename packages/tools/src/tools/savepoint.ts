@@ -71,5 +71,6 @@ function timeNotes({ latestTime: old }: Layout, latestTime: number | undefined, 
 }
 
 function iso(time: number): string {
-  return (new Date(time).toJSON() as string | null) ?? String(time);
+  const date = new Date(time);
+  return Number.isNaN(date.getTime()) ? String(time) : date.toISOString();
 }

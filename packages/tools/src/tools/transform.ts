@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import type { Codec } from '@statekeep/core';
 import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
-import type { StateRow, StoreRef, Transform } from '../formats/format';
+import type { RewrittenPage, StateRow, StoreRef, Transform } from '../formats/format';
+import { heapSizeOf, pageBudget } from '../formats/pages';
 import { isFields } from '../text/json';
 import { importUserModule } from '../user-module';
 import type { Row } from './read';
@@ -38,23 +39,37 @@ export async function loadTransform(
     throw invalidArgument('A transform must export a function as its default, as in export default (entry) => entry.');
 
   let [sawAny, keptAny] = [false, false];
-  async function apply(rows: readonly StateRow[], partition: number): Promise<(StateRow | undefined)[]> {
-    const results: (StateRow | undefined)[] = [];
-    for (const row of rows) {
+  async function* apply(given: readonly StateRow[], partition: number): AsyncGenerator<RewrittenPage> {
+    sawAny ||= given.length > 0;
+    let page = newPage();
+    for (const row of given) {
+      let kept: StateRow | undefined;
       try {
         // The original key is still needed, so the function must not be able to change it in place.
         const key = typeof row.key === 'object' ? structuredClone(row.key) : row.key;
         const result = (call as TransformFunction)({ partition, ...row, key } as Row);
-        results.push(merge(row, types.isPromise(result) ? await result : result));
+        kept = merge(row, types.isPromise(result) ? await result : result);
       } catch (cause) {
         throw invalidArgument(`The transform failed for the key ${show(row.key)}: ${messageOf(cause)}`, cause);
       }
+      // A function that adds to its argument would otherwise leave every result in the array that it came from.
+      row.value = undefined;
+      if (kept === undefined) continue;
+      keptAny = true;
+      page.rows.push(kept);
+      page.formerKeys.push(row.key);
+      page.budget.spend(heapSizeOf(kept));
+      if (!page.budget.spent) continue;
+      yield page;
+      page = newPage();
     }
-    sawAny ||= rows.length > 0;
-    keptAny ||= results.some((row) => row !== undefined);
-    return results;
+    yield page;
   }
   return { edit: { apply, keySchema, valueSchema, sourceCodec, valueCodec }, droppedAll: () => sawAny && !keptAny };
+}
+
+function newPage() {
+  return { rows: [] as StateRow[], formerKeys: [] as unknown[], budget: pageBudget() };
 }
 
 function merge(row: StateRow, result: unknown): StateRow | undefined {

@@ -119,7 +119,7 @@ function transformed(batch: ToolBatch, transform: Transform): Replacement {
   async function* rows() {
     for (let partition = 0; partition < partitions; partition++)
       for await (const page of store.rows(partition))
-        yield (await transform.apply(page, partition)).filter((row) => row !== undefined);
+        for await (const rewritten of transform.apply(page, partition)) yield rewritten.rows;
   }
   const { operatorId, storeName } = transform;
   return { operatorId, storeName, rows: rows(), keySchema: ddl('keySchema'), valueSchema: ddl('valueSchema') };

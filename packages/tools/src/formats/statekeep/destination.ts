@@ -25,6 +25,9 @@ import { LONG_AGO } from './state-reader';
 /** What the new checkpoint records of where its state is, and how it is kept. */
 type Placement = Pick<QueryRecord, 'id' | 'config' | 'defaults'>;
 
+/** A look-up brings its values, whose sizes are not known before. */
+const VALUES_AT_ONCE = 16;
+
 type Entries = AsyncIterable<Entry<unknown, unknown>>;
 
 /** Where a copy's state goes: the target's files, or another backend under a new id, which nothing else can have. */
@@ -93,7 +96,10 @@ export class Destination implements AsyncDisposable {
       now: LONG_AGO,
       ...codecOptions(codecName),
     });
-    return (await store.getMany(keys)).map((value) => value !== undefined);
+    const found: boolean[] = [];
+    for (let from = 0; from < keys.length; from += VALUES_AT_ONCE)
+      for (const value of await store.getMany(keys.slice(from, from + VALUES_AT_ONCE))) found.push(value !== undefined);
+    return found;
   }
 
   /** Unless this is called, closing takes the state off its server again. */

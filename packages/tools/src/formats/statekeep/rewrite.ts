@@ -3,18 +3,17 @@ import type { Codec } from '@statekeep/core';
 import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
 import type { Schema } from '@statekeep/engine';
 import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescription } from '@statekeep/engine/internal';
-import type { Replacement, Transform } from '../format';
+import type { Replacement, RewrittenPage, Transform } from '../format';
 import { isRaw, readable, type CodecChoice } from './codecs';
 import type { Copying } from './copying';
-import { Dealer, type Blame, type DealtRow } from './dealer';
+import { Dealer, type Blame } from './dealer';
 import { RowDoubts } from './row-doubts';
 import { SchemaWatch } from './schema-watch';
 import { Timers } from './timers';
 
 /** A store's new rows, from a file or from the user's function. */
 interface Rewriting {
-  /** `formerKeys` are the keys that the rows had, whose timeouts they take over. */
-  readonly pages: AsyncIterable<{ rows: readonly DealtRow[]; formerKeys: readonly unknown[] }>;
+  readonly pages: AsyncIterable<RewrittenPage>;
   readonly codec: Codec<unknown> | undefined;
   /** For the store's present values. */
   readonly oldCodec: CodecChoice;
@@ -105,9 +104,7 @@ function transforming({ batch, state, progress }: Copying, transform: Transform,
     progress.start('Transforming', await state.count(sources));
     for (const source of sources) {
       for await (const rows of state.rows(source, oldCodec)) {
-        const results = await transform.apply(rows, source.id.partitionId);
-        const formerKeys = rows.filter((_, i) => results[i] !== undefined).map(({ key }) => key);
-        yield { rows: results.filter((row) => row !== undefined), formerKeys };
+        yield* transform.apply(rows, source.id.partitionId);
         progress.advance(rows.length);
       }
     }

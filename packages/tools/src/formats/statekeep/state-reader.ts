@@ -10,6 +10,7 @@ import {
 } from '@statekeep/core';
 import { storeLabel } from '@statekeep/engine/internal';
 import type { KeyFilter, Measure, StateChange, StateRow } from '../format';
+import { inPages } from '../pages';
 import { readable, type CodecChoice } from './codecs';
 
 /** One version of one store. */
@@ -24,8 +25,6 @@ export interface Stored {
 
 /** A time at which nothing has expired yet. */
 export const LONG_AGO = -8.64e15;
-
-const PAGE_ROWS = 512;
 
 /** A provider, as far as the tools may use a source's: only to read. */
 export class StateReader implements AsyncDisposable {
@@ -99,14 +98,4 @@ export class StateReader implements AsyncDisposable {
       ...(valueCodec !== undefined && { valueCodec: codecs(valueCodec) }),
     };
   }
-}
-
-async function* inPages<T>(items: AsyncIterable<T>): AsyncGenerator<T[]> {
-  let page: T[] = [];
-  for await (const item of items) {
-    if (page.push(item) < PAGE_ROWS) continue;
-    yield page;
-    page = [];
-  }
-  if (page.length > 0) yield page;
 }
