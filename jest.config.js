@@ -8,7 +8,7 @@ module.exports = {
   maxWorkers: Math.max(2, availableParallelism() - 1),
   testTimeout: 60_000,
   modulePathIgnorePatterns: ['/dist/.*/package.json'],
-  moduleNameMapper: { '^@statekeep/(\\w+)(/\\w+)?$': '<rootDir>/packages/$1/src$2' },
+  moduleNameMapper: { '^@statekeep/(\\w+)(/[\\w-]+)?$': '<rootDir>/packages/$1/src$2' },
   transform: {
     '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023', parser: { syntax: 'typescript' } } }],
   },

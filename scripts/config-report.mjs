@@ -95,7 +95,7 @@ export function configReport() {
     ...backendSections(),
     ['S3', keysOf(constantOf('s3/settings.js', 'TYPES'), 's3.')],
     ['The engine', keysOf(engine)],
-    ['Options of fileSource', keysOf(constantOf('engine/files/options.js', 'SOURCE_OPTIONS'))],
+    ['Options of fileSource', keysOf(constantOf('files/options.js', 'SOURCE_OPTIONS'))],
     ['Kafka', kafkaKeys()],
     ['Keys that a savepoint can set', [`- \`${constantOf('engine/query/adopt.js', 'MAY_BE_DEFAULTS')}\``]],
     ...sparkSections(),

@@ -4,7 +4,16 @@ import ts from 'typescript';
 import { findFiles, read } from './pages';
 
 /** The solid arrows of docs/architecture.md. A package that is not named here imports only core. */
-const MAY_IMPORT = { core: [], kafka: ['core', 'engine'], tools: ['core', 'engine', 'spark'] };
+const MAY_IMPORT = {
+  core: [],
+  memory: ['core', 'checkpoint'],
+  rocksdb: ['core', 'checkpoint'],
+  s3: ['core', 'checkpoint'],
+  spark: ['core', 'checkpoint'],
+  engine: ['core', 'checkpoint', 'files'],
+  kafka: ['core', 'engine', 'files'],
+  tools: ['core', 'checkpoint', 'engine', 'files', 'spark'],
+};
 
 const SOURCES = findFiles('packages', '.ts').filter((file) => file.split('/')[2] === 'src');
 

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { S3Client } from '@aws-sdk/client-s3';
 import { createProvider, NotWrittenError } from '@statekeep/core';
-import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/checkpoint';
 import { CREDENTIALS, describeWithS3 } from '../servers/s3';
 import { hang, type Exchange } from './fault-proxy';
 import { errorOf, textOf, useRig } from './rig';

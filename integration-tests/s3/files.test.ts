@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { CreateMultipartUploadCommand, PutObjectCommand } from '@aws-sdk/client-s3';
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { describeWithS3, newClient } from '../servers/s3';
 import { PART_BYTES, streamOf, textOf, twoParts, useRig } from './rig';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ListMultipartUploadsCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
 import type { Config } from '@statekeep/core';
-import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/checkpoint';
 import { startS3, type S3Server } from '../servers/s3';
 import { startFaultProxy, type FaultProxy } from './fault-proxy';
 

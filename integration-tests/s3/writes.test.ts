@@ -1,5 +1,5 @@
 import { NotWrittenError, StateStoreError } from '@statekeep/core';
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { describeWithS3, newClient } from '../servers/s3';
 import { errorXml, loseAnswer } from './fault-proxy';
 import { errorOf, PART_BYTES, textOf, twoParts, useRig } from './rig';

@@ -1,4 +1,4 @@
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { inspect, migrate, rescale, savepoint, verify } from '@statekeep/tools';
 import { checkpointOf, counting, newPath, run, stateOf, withCode } from '../../packages/tools/test/rig';
 import { describeWithS3, startS3, type S3Server } from '../servers/s3';

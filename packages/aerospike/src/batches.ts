@@ -1,4 +1,4 @@
-import { Budget, PAGE_BYTES, pageAt } from '@statekeep/core/internal';
+import { Budget, PAGE_BYTES, pageAt } from '@statekeep/core/for-packages';
 
 const MAX_RECORDS = 1000;
 /** Enough to keep the server busy while this process packs one batch and unpacks another. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NotWrittenError, StateStoreError } from '@statekeep/core';
-import { MAX_PAGE_BYTES, withTimeout } from '@statekeep/core/internal';
+import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
+import { MAX_PAGE_BYTES } from '@statekeep/core/for-packages';
 import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
 import { smallerThan } from './conditions';

@@ -1,4 +1,4 @@
-import { MAX_PAGE_BYTES, PAGE_BYTES } from '@statekeep/core/internal';
+import { MAX_PAGE_BYTES, PAGE_BYTES } from '@statekeep/core/for-packages';
 import { PARTITIONS, type Cluster, type Query } from './cluster';
 import type { StoredRecord } from './driver';
 

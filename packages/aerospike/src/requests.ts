@@ -1,7 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StateStoreError } from '@statekeep/core';
-import { withTimeout } from '@statekeep/core/internal';
+import { StateStoreError, withTimeout } from '@statekeep/core';
 import pLimit from 'p-limit';
 import type { Client } from './driver';
 import { Failure, failureOf, reportOf, Status } from './failures';

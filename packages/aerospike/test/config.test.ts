@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { createProvider } from '@statekeep/core';
-import { recordableConfig } from '@statekeep/core/internal';
+import { recordableConfig } from '@statekeep/core/for-packages';
 import { useAerospikeDBStateStore } from '../src';
 import { FakeClient } from './fake/fake-client';
 

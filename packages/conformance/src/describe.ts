@@ -1,4 +1,4 @@
-import { MAX_TIMER_MS } from '@statekeep/core/internal';
+import { MAX_TIMER_MS } from '@statekeep/core/for-packages';
 import { runCheck } from './check';
 import { readTuning, type ConformanceOptions } from './options';
 import { TOPICS } from './topics';

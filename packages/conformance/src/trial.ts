@@ -1,5 +1,5 @@
 import { createProvider, type Config, type StateStoreProvider } from '@statekeep/core';
-import { flattenConfig } from '@statekeep/core/internal';
+import { flattenConfig } from '@statekeep/core/for-packages';
 import type { ConformanceOptions, Tuning } from './options';
 import { START } from './steps';
 

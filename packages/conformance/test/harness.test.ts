@@ -1,5 +1,5 @@
-import { createProvider } from '@statekeep/core';
 import { describeStateStoreProvider } from '@statekeep/conformance';
+import { createProvider } from '@statekeep/core';
 import { runCheck } from '../src/check';
 import { readTuning } from '../src/options';
 import { commit, ID } from '../src/steps';

@@ -12,7 +12,7 @@ export { readSettings } from './config/read-settings';
 export { setting, type Setting, type SettingTypes, type SettingValues } from './config/setting';
 
 // For backends.
-export { TABLES } from './backend/backend';
+export { EXPIRY_VALUE, TABLES } from './backend/backend';
 export type {
   Backend,
   BackendTraits,
@@ -28,6 +28,7 @@ export type {
 } from './backend/backend';
 export { HeapTables } from './backend/heap-tables';
 export { serverStateName } from './backend/names';
-export { prefixEnd, toBuffer, toBytes, type Bytes } from './encoding/bytes';
-export { NotWrittenError } from './errors';
+export { prefixEnd, toBuffer, toBytes, writeBytes, type Bytes } from './encoding/bytes';
+export { messageOf, NotWrittenError, warn } from './errors';
 export { BackendProvider } from './provider/backend-provider';
+export { withTimeout } from './timeout';

@@ -44,7 +44,7 @@ test("a backend's class may use any names of its own, and logging shows nothing 
     context: 1,
     lanes: 1,
     use: 1,
-    lane: 1,
+    locks: 1,
   });
   await using store = await provider.getStore({});
   expect(inspect([provider, store], { depth: null })).toMatch(/^(?!.*hunter2).*StateStoreProvider.*StateStore {/s);

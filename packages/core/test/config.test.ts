@@ -1,5 +1,5 @@
 import { createProvider, readCoreSettings, readSettings, serverStateName, setting, stateTimeout } from '../src';
-import { flattenConfig, recordableConfig } from '../src/internal';
+import { flattenConfig, recordableConfig } from '../src/for-packages';
 
 const SPARK = 'spark.sql.streaming.stateStore.';
 

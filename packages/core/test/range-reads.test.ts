@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { Policy } from '../src/expiry/policy';
-import { Draft } from '../src/store/draft';
+import { ExpiryPolicy } from '../src/expiry/policy';
+import { WriteSet } from '../src/store/write-set';
 import { collect, FakeBackend, numbered } from './fake-backend';
 
 const ID = {};
@@ -69,7 +69,7 @@ describe('short range reads in one transaction are linear', () => {
   test('on a backend with no key order', async () => {
     const { backend, provider } = await filled(numbered(SIZE, 'v'), {}, new UnorderedBackend());
     const store = await provider.getStore(ID);
-    const judged = jest.spyOn(Policy.prototype, 'hides');
+    const judged = jest.spyOn(ExpiryPolicy.prototype, 'hides');
     const work = await backend.measure(async () => expect(await drain(store, { limit: 1 })).toHaveLength(SIZE));
     expect(work.rowsRead).toBe(SIZE);
     expect(judged.mock.calls.length).toBeLessThan(3 * SIZE);
@@ -107,7 +107,7 @@ describe('short range reads in one transaction are linear', () => {
     const store = await provider.getStore(ID, undefined, { now: 20_000 });
     await store.putMany(numbered(SIZE, 'v', SIZE), { touchedAt: 0 });
     await store.putMany(numbered(100, 'v', 2 * SIZE));
-    const judged = jest.spyOn(Policy.prototype, 'hides');
+    const judged = jest.spyOn(ExpiryPolicy.prototype, 'hides');
     expect(await drain(store, { limit: 1 })).toHaveLength(100);
     expect(judged.mock.calls.length).toBeLessThan(3 * SIZE);
   });
@@ -231,7 +231,7 @@ describe.each([
 });
 
 describe('a transaction with as many keys as it can hold', () => {
-  beforeEach(() => jest.replaceProperty(Draft, 'maxKeys', 100));
+  beforeEach(() => jest.replaceProperty(WriteSet, 'maxKeys', 100));
   const refused = { code: 'LIMIT_EXCEEDED', message: expect.stringContaining('100 keys') };
 
   test('refuses a new key, takes a known one, and commits', async () => {

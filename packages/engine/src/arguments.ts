@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 
 const SYNCHRONOUS = 'Do asynchronous work in the source or the sink.';
 

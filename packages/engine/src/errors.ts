@@ -1,5 +1,5 @@
-import { type Key } from '@statekeep/core';
-import { hasCode, messageOf, show } from '@statekeep/core/internal';
+import { messageOf, type Key } from '@statekeep/core';
+import { hasCode, show } from '@statekeep/core/for-packages';
 
 /** One of the query's functions, or its sink, failed. The batches before it are intact, and a restart runs it again. */
 export class QueryError extends Error {

@@ -1,13 +1,14 @@
 // Building and running a query.
-export { describeState, stream } from './stream';
-export type {
-  KeyedStream,
-  MapWithStateStream,
-  StateDescription,
-  Stream,
-  WatermarkOptions,
-  WindowedStream,
-} from './stream';
+export {
+  describeState,
+  stream,
+  type KeyedStream,
+  type MapWithStateStream,
+  type StateDescription,
+  type Stream,
+  type WatermarkOptions,
+  type WindowedStream,
+} from './api/stream';
 export { QueryError } from './errors';
 export type { StartOptions } from './query/options';
 export type { Durations, Progress } from './query/progress';
@@ -23,12 +24,13 @@ export type { GroupState, GroupsWithStateOptions } from './operators/groups-with
 export type { MapState, MapWithStateOptions } from './operators/map-with-state';
 export type { UpdateStateByKeyOptions } from './operators/update-state-by-key';
 export type { Window, WindowOptions } from './operators/windows';
-export type { StateSchema } from './plan/description';
-export type { Schema } from './plan/schema';
+export type { StateSchema } from './metadata/description';
+export type { Schema } from './metadata/schema';
 
 // Sources.
 export type { Source, SourceBatch, SourceReader, SourceStart } from './source';
-export { fileSource, parseTimestamp, type ColumnType, type FileSourceOptions, type TimestampOptions } from './files';
+export { fileSource } from './sources/file-source';
+export { parseTimestamp, type ColumnType, type FileSourceOptions, type TimestampOptions } from '@statekeep/files';
 export { iterableSource, type IterableSourceOptions } from './sources/iterable-source';
 export { queueSource } from './sources/queue-source';
 

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
-import { invalidArgument, show, warn } from '@statekeep/core/internal';
-import { parseTimestamp } from './files/values/timestamps';
+import { warn } from '@statekeep/core';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
+import { parseTimestamp } from '@statekeep/files';
 
 /** Milliseconds, or a number and a unit: `'500 ms'`, `'10 minutes'`, `'1.5h'`. */
 export type Duration = number | string;

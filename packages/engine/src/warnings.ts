@@ -1,4 +1,4 @@
-import { warn } from '@statekeep/core/internal';
+import { warn } from '@statekeep/core';
 
 /** Gives each kind of warning once, since its cause tends to come back with every batch. */
 export class Warnings {

@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from 'node:fs';
-import { openCheckpointFiles } from '@statekeep/core/internal';
-import { readArchived } from '../src/checkpoint/archive';
-import { QueryLog } from '../src/checkpoint/query-log';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
+import { readArchived } from '../src/log/archive';
+import { QueryLog } from '../src/log/query-log';
 import { newFolder } from './rig';
 
 /** Logs and prunes batches as a query does. Each reads its own id, and every 20th has all the offsets so far. */

@@ -1,7 +1,7 @@
 import { msgpackCodec, orderedKeyCodec, stateTimeout, type Key } from '@statekeep/core';
 import { queueSource, stream, type GroupState, type State } from '@statekeep/engine';
-import { partitionOf } from '@statekeep/engine/internal';
 import fc from 'fast-check';
+import { partitionOf } from '../src/runtime/partitioner';
 import { newFolder, run, start, storedEntries, storedState, withCode, wordCounts } from './rig';
 
 const words = (batches: string[][]) => stream(queueSource(batches)).groupByKey((word) => word);

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { foreachBatchSink, queueSource, stream, type Source } from '@statekeep/engine';
-import { isCheckpoint, listBatches, readCheckpoint } from '@statekeep/engine/internal';
-import { QueryLog } from '../src/checkpoint/query-log';
+import { QueryLog } from '../src/log/query-log';
+import { isCheckpoint, listBatches, readCheckpoint } from '../src/log/read-log';
 import { newFolder, run, withCode, wordCounts } from './rig';
 
 const upTo = (length: number) => Array.from({ length }, (_, i) => i);

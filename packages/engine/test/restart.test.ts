@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { createProvider, jsonCodec } from '@statekeep/core';
-import { openCheckpointFiles } from '@statekeep/core/internal';
 import { count, fileSource, max, queueSource, stream, sum, type Stream } from '@statekeep/engine';
-import { storeLabel, writeCheckpoint, type QueryRecord } from '@statekeep/engine/internal';
+import { writeCheckpoint } from '../src/log/query-log';
+import type { QueryRecord } from '../src/log/records';
+import { storeLabel } from '../src/metadata/description';
 import { interceptingProvider } from './intercepting-provider';
 import { captureWarnings, checkpointOf, newFolder, run, storedEntries, withCode, wordCounts } from './rig';
 

@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { createProvider, type Config } from '@statekeep/core';
-import { openCheckpointFiles } from '@statekeep/core/internal';
 import {
   count,
   foreachBatchSink,
@@ -12,7 +12,8 @@ import {
   type Query,
   type Stream,
 } from '@statekeep/engine';
-import { readCheckpoint, storesOf } from '@statekeep/engine/internal';
+import { readCheckpoint } from '../src/log/read-log';
+import { storesOf } from '../src/metadata/description';
 
 const folders: string[] = [];
 const queries: Query[] = [];

@@ -3,7 +3,8 @@ import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { createProvider, readCoreSettings } from '@statekeep/core';
 import { count, foreachBatchSink, queueSource, stream } from '@statekeep/engine';
-import { FIRST_POSITION, planOf, PlanRunner, unboundStream } from '@statekeep/engine/internal';
+import { planOf, unboundStream } from '../src/api/stream';
+import { FIRST_POSITION, PlanRunner } from '../src/runtime/plan-runner';
 import { interceptingProvider } from './intercepting-provider';
 import { checkpointOf, gate, newFolder, run, start, withCode, wordCounts } from './rig';
 

@@ -1,5 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import type { OperatorDescription, Position } from '@statekeep/engine/internal';
+import type { OperatorDescription, QueryPosition } from '@statekeep/engine/for-kafka';
 
 const FORMAT = 1;
 const START = '{"statekeep":';
@@ -7,7 +7,7 @@ const START = '{"statekeep":';
 const MAX_BYTES = 4095;
 
 /** Where a partition stands between two batches. The one in the metadata of the group's offset is the truth. */
-export interface CommitRecord extends Position {
+export interface CommitRecord extends QueryPosition {
   /** The first offset that the state does not include. */
   readonly offset: number;
   /** The topic's. */

@@ -1,4 +1,4 @@
-import { isOddNumber, spellOut } from '@statekeep/engine/internal';
+import { isOddNumber, spellOut } from '@statekeep/engine/for-kafka';
 
 /** Deeper than this may be a cycle, which `JSON.stringify` reports better than a stack overflow does. */
 const MAX_DEPTH = 16;

@@ -1,5 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import { toJson } from './json';
 import { keyBytes } from './keys';
 import { checkedRecord, type Headers, type OutputRecord } from './output-record';

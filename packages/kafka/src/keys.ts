@@ -1,5 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { toJson } from './json';
 
 /** A key as a record's key: bytes as they are, a string, number, bigint or boolean as its text, and any other as JSON. */

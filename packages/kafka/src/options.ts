@@ -1,7 +1,7 @@
 import { readCoreSettings, readSettings, setting, type Config, type Key, type Setting } from '@statekeep/core';
-import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/internal';
+import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/for-packages';
 import type { Sink, Stream } from '@statekeep/engine';
-import { planOf, unboundStream } from '@statekeep/engine/internal';
+import { planOf, unboundStream } from '@statekeep/engine/for-kafka';
 import { RECORD_OF, type KafkaSink } from './kafka-sink';
 import type { Decoding } from './records';
 

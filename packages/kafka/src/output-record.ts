@@ -1,4 +1,4 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 
 export interface OutputRecord {
   readonly topic: string;

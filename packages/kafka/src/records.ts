@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { messageOf, show } from '@statekeep/core/internal';
-import { parseJson } from '@statekeep/engine/internal';
+import { messageOf } from '@statekeep/core';
+import { show } from '@statekeep/core/for-packages';
+import { parseJson } from '@statekeep/files';
 import type { Message } from './clients/member';
 import { KafkaQueryError } from './errors';
 import { checkedRecord, type Headers, type OutputRecord } from './output-record';

@@ -1,6 +1,6 @@
-import { createProvider, StateStoreError } from '@statekeep/core';
-import { invalidConfig, messageOf } from '@statekeep/core/internal';
-import { describePlan, Telemetry } from '@statekeep/engine/internal';
+import { createProvider, messageOf, StateStoreError } from '@statekeep/core';
+import { invalidConfig } from '@statekeep/core/for-packages';
+import { describePlan, Telemetry } from '@statekeep/engine/for-kafka';
 import { chooseMember } from './clients/choose-member';
 import { readOptions, type KafkaQueryOptions } from './options';
 import type { KafkaQuery } from './query';

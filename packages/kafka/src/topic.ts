@@ -1,5 +1,5 @@
-import { StateStoreError } from '@statekeep/core';
-import { messageOf, show } from '@statekeep/core/internal';
+import { messageOf, StateStoreError } from '@statekeep/core';
+import { show } from '@statekeep/core/for-packages';
 import { refusalOf, UNSTABLE_OFFSET_COMMIT, waitingOut } from './clients/broker-errors';
 import type { Admin, GroupOffset, Member } from './clients/member';
 import { decodeRecord, type CommitRecord } from './commit-record';

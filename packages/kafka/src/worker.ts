@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
-import { invalidArgument, show, showOnly } from '@statekeep/core/internal';
-import { onStopSignal, reportUnheard } from '@statekeep/engine/internal';
+import { invalidArgument, show, showOnly } from '@statekeep/core/for-packages';
+import { onStopSignal, reportUnheard } from '@statekeep/engine/for-kafka';
 import { reportOf } from './clients/broker-errors';
 import type { GroupListener } from './clients/member';
 import { Assignment } from './partition/assignment';

@@ -1,5 +1,5 @@
+import type { RowChanges, WorkingCopy } from '@statekeep/checkpoint';
 import { HeapTables, type Bytes, type Page, type Scan, type TableId } from '@statekeep/core';
-import type { RowChanges, WorkingCopy } from '@statekeep/core/internal';
 
 /** A checkpoint's rows, in memory. */
 export class HeapCopy implements WorkingCopy {

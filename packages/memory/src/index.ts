@@ -1,5 +1,5 @@
+import { openCheckpointBackend } from '@statekeep/checkpoint';
 import { BackendProvider, readCoreSettings, type Config } from '@statekeep/core';
-import { openCheckpointBackend } from '@statekeep/core/internal';
 import { HeapCopy } from './heap-copy';
 import { VolatileBackend } from './volatile-backend';
 

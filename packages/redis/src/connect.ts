@@ -1,6 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { StateStoreError } from '@statekeep/core';
-import { withTimeout } from '@statekeep/core/internal';
+import { StateStoreError, withTimeout } from '@statekeep/core';
 import { Connection } from './connection';
 import { explain } from './failures';
 import { newClient } from './new-client';

@@ -1,6 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { StateStoreError } from '@statekeep/core';
-import { withTimeout } from '@statekeep/core/internal';
+import { StateStoreError, withTimeout } from '@statekeep/core';
 import { explain, explainWrite, reasonOf } from './failures';
 import { Delivery, Request, type Argument } from './request';
 import { PRIOR_MISSING, type Script } from './scripts';

@@ -1,5 +1,4 @@
-import { NotWrittenError, StateStoreError } from '@statekeep/core';
-import { messageOf } from '@statekeep/core/internal';
+import { messageOf, NotWrittenError, StateStoreError } from '@statekeep/core';
 
 /** The replies with which Redis turns a script away before running it. */
 const REFUSAL = /^(OOM|READONLY|NOREPLICAS|MISCONF|NOPERM) /;

@@ -1,5 +1,4 @@
-import { toBytes, type Bytes } from '@statekeep/core';
-import { writeBytes } from '@statekeep/core/internal';
+import { toBytes, writeBytes, type Bytes } from '@statekeep/core';
 
 // Lists travel as MessagePack, which Redis's Lua unpacks in C: one argument in place of thousands.
 // It knows only the string types, and takes them as bytes. Libraries would write UTF-8 or the binary type.

@@ -1,4 +1,5 @@
 import {
+  EXPIRY_VALUE,
   StateStoreError,
   TABLES,
   toBuffer,
@@ -13,7 +14,8 @@ import {
   type Values,
   type Write,
 } from '@statekeep/core';
-import { INDEXED, inPages, PAGE_BYTES, sizeOfKey } from '@statekeep/core/internal';
+import { sizeOfKey } from '@statekeep/core/for-checkpoint';
+import { inPages, PAGE_BYTES } from '@statekeep/core/for-packages';
 import type { Connection } from './connection';
 import type { KeyNames } from './key-names';
 import { pack, unpack } from './packing';
@@ -93,7 +95,7 @@ export class RedisBackend implements Backend {
     const args = [table, scan.maxBytes ?? PAGE_BYTES, Math.min(scan.limit, MAX_PAGE_ROWS), ...range];
     const { head, packs } = await this.read(scripts.SCAN, store, generation, args);
     const more = Number(packs.shift()) === 1;
-    if (table === 'expiry') return { head, more, rows: unpack(packs).map((key): Row => [key as Bytes, INDEXED]) };
+    if (table === 'expiry') return { head, more, rows: unpack(packs).map((key): Row => [key as Bytes, EXPIRY_VALUE]) };
     const keys = unpack(packs.filter((_, i) => i % 2 === 0));
     const values = unpack(packs.filter((_, i) => i % 2 === 1));
     return { head, more, rows: values.map((value, i): Row => [keys[i] as Bytes, value]) };

@@ -1,5 +1,4 @@
-import { StateStoreError } from '@statekeep/core';
-import { warn } from '@statekeep/core/internal';
+import { StateStoreError, warn } from '@statekeep/core';
 import type { Cluster, Redis } from 'ioredis';
 import type { Client, RedisSettings } from './settings';
 

@@ -1,5 +1,5 @@
 import { createProvider } from '@statekeep/core';
-import { recordableConfig } from '@statekeep/core/internal';
+import { recordableConfig } from '@statekeep/core/for-packages';
 import { RedisStateStoreProvider, useRedisDBStateStore } from '../src';
 
 const SECRET = 'hunter2';

@@ -1,6 +1,6 @@
 import { promises as fs } from 'node:fs';
 import path from 'node:path';
-import { localFolderOf } from '@statekeep/core/internal';
+import { localFolderOf } from '@statekeep/checkpoint';
 
 const LABEL = 'checkpoint-location';
 

@@ -1,3 +1,4 @@
+import { openCheckpointBackend } from '@statekeep/checkpoint';
 import {
   BackendProvider,
   readCoreSettings,
@@ -6,7 +7,6 @@ import {
   StateStoreError,
   type Config,
 } from '@statekeep/core';
-import { openCheckpointBackend } from '@statekeep/core/internal';
 import { deleteAbandonedCopies } from './abandoned-copies';
 import { openFreeSlot, workingFolderOf } from './local-folder';
 import { RocksDbCopy } from './rocksdb-copy';

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { promises as fs, readFileSync } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { localFolderOf } from '@statekeep/checkpoint';
 import { StateStoreError } from '@statekeep/core';
-import { localFolderOf, openFilesRemedy } from '@statekeep/core/internal';
+import { openFilesRemedy } from '@statekeep/core/for-checkpoint';
 import RocksDB from 'rocksdb-native';
 
 const OPTIONS = {

@@ -1,5 +1,5 @@
 import { toBytes, type Bytes } from '@statekeep/core';
-import { keyOrder } from '@statekeep/core/internal';
+import { keyOrder } from '@statekeep/core/for-checkpoint';
 import type RocksDB from 'rocksdb-native';
 import type { HeldRows } from './held-rows';
 import { arrayOf } from './slab';

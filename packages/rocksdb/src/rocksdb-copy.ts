@@ -1,15 +1,17 @@
-import { TABLES, toBuffer, toBytes, type Bytes, type Page, type Row, type Scan, type TableId } from '@statekeep/core';
+import type { CopyOutcome, RowChanges, WorkingCopy } from '@statekeep/checkpoint';
 import {
-  Budget,
-  INDEXED,
-  keyOrder,
-  MAX_PAGE_BYTES,
-  sizeOfRow,
-  sizeOfValues,
-  type CopyOutcome,
-  type RowChanges,
-  type WorkingCopy,
-} from '@statekeep/core/internal';
+  EXPIRY_VALUE,
+  TABLES,
+  toBuffer,
+  toBytes,
+  type Bytes,
+  type Page,
+  type Row,
+  type Scan,
+  type TableId,
+} from '@statekeep/core';
+import { keyOrder, sizeOfRow, sizeOfValues } from '@statekeep/core/for-checkpoint';
+import { Budget, MAX_PAGE_BYTES } from '@statekeep/core/for-packages';
 import type RocksDB from 'rocksdb-native';
 import type { HeldRows } from './held-rows';
 import { deleteDatabase, type OpenDatabase } from './local-folder';
@@ -101,7 +103,7 @@ export class RocksDbCopy implements WorkingCopy {
       });
       stream
         .on('data', ({ key, value }) => {
-          const row: Row = [toBytes(key, prefix.length), value === null ? INDEXED : toBytes(value)];
+          const row: Row = [toBytes(key, prefix.length), value === null ? EXPIRY_VALUE : toBytes(value)];
           rows.push(row);
           budget.spend(sizeOfRow(row));
           if (budget.spent) stream.destroy();

@@ -1,5 +1,4 @@
-import type { Bytes } from '@statekeep/core';
-import { writeBytes } from '@statekeep/core/internal';
+import { writeBytes, type Bytes } from '@statekeep/core';
 
 const SLAB_BYTES = 64 * 1024;
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3Client, ServiceInputTypes, ServiceOutputTypes } from '@aws-sdk/client-s3';
-import { withTimeout } from '@statekeep/core/internal';
+import { withTimeout } from '@statekeep/core';
 import { backOffMs } from './back-off';
 import { createClient } from './client';
 import { faultOf, isTransient, neverConnected, type Fault } from './fault';

@@ -1,6 +1,5 @@
 import { types } from 'node:util';
-import { NotWrittenError, StateStoreError } from '@statekeep/core';
-import { messageOf } from '@statekeep/core/internal';
+import { messageOf, NotWrittenError, StateStoreError } from '@statekeep/core';
 import type { Bucket } from './bucket';
 import { CONFLICT, PRECONDITION_FAILED } from './fault';
 import { partsOf } from './parts';

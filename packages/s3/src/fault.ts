@@ -1,4 +1,4 @@
-import { messageOf } from '@statekeep/core/internal';
+import { messageOf } from '@statekeep/core';
 
 /** What matters of an error from the SDK. */
 export interface Fault {

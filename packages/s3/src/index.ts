@@ -1,5 +1,5 @@
+import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { readCoreSettings, type Config } from '@statekeep/core';
-import type { CheckpointFiles } from '@statekeep/core/internal';
 import { Bucket } from './bucket';
 import { S3Location } from './location';
 import { S3Files } from './s3-files';

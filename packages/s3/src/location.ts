@@ -1,5 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
+import { show } from '@statekeep/core/for-packages';
 
 const LOCATION = /^s3a?:\/\/([a-z0-9][\w.-]{1,254})(?:\/(.*))?$/is;
 const PATH_RULE = 'cannot have a ".." part or half of a surrogate pair';

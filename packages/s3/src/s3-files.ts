@@ -1,5 +1,6 @@
 import { DeleteObjectCommand } from '@aws-sdk/client-s3';
-import { messageOf, warn, type CheckpointFiles } from '@statekeep/core/internal';
+import type { CheckpointFiles } from '@statekeep/checkpoint';
+import { messageOf, warn } from '@statekeep/core';
 import type { Bucket } from './bucket';
 import { createObject, notWritten } from './creating';
 import { FORBIDDEN, NOT_IMPLEMENTED } from './fault';

@@ -1,5 +1,5 @@
 import type { $Command, S3ClientResolvedConfig, ServiceInputTypes, ServiceOutputTypes } from '@aws-sdk/client-s3';
-import { messageOf } from '@statekeep/core/internal';
+import { messageOf } from '@statekeep/core';
 import { faultOf, neverConnected, NOT_IMPLEMENTED } from './fault';
 
 export type Command<I extends ServiceInputTypes, O extends ServiceOutputTypes> = $Command<

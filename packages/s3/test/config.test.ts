@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { inspect } from 'node:util';
-import { openCheckpointFiles, recordableConfig } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
+import { recordableConfig } from '@statekeep/core/for-packages';
 import { readS3Settings } from '../src/settings';
 
 // Opening sends nothing, and nor does any test here.

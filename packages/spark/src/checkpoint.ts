@@ -1,10 +1,11 @@
+import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { StateStoreError } from '@statekeep/core';
-import { invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import { readBatch, readLogs } from './batch';
 import { SparkFiles } from './files';
 import { writeCheckpoint } from './rewrite/write-checkpoint';
+import type { ToolCheckpoint, ToolHint } from './tool-api';
 import { verify } from './verify';
-import type { ToolHint, ToolCheckpoint } from './tool-api';
 
 export async function isSparkCheckpoint(location: CheckpointFiles): Promise<boolean> {
   const files = new SparkFiles(location);

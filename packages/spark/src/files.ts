@@ -1,7 +1,8 @@
 import path from 'node:path/posix';
 import { crc32 } from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
-import { invalidArgument, type CheckpointFiles } from '@statekeep/core/internal';
+import type { CheckpointFiles } from '@statekeep/checkpoint';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import { isCount, member, parseObject } from './bytes/json';
 import { Sink } from './bytes/sink';
 import { DamagedFile, parsing } from './errors';

@@ -1,4 +1,5 @@
-import { checkOptionNames, flattenConfig, openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
+import { checkOptionNames, flattenConfig } from '@statekeep/core/for-packages';
 import type { SparkCheckpoint, SparkCheckpointOptions, SparkOperator } from './api';
 import { openForTools } from './checkpoint';
 

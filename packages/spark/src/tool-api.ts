@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import type { CheckpointFiles } from '@statekeep/core/internal';
+import type { CheckpointFiles } from '@statekeep/checkpoint';
 import type { OperatorHint, ProviderName, SparkBatch, SparkCheckpoint, SparkOperator, SparkStore } from './api';
 
 // What the tools have beyond api.ts.

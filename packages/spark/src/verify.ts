@@ -1,4 +1,4 @@
-import { show } from '@statekeep/core/internal';
+import { show } from '@statekeep/core/for-packages';
 import { readBatch, type Batch, type Logs } from './batch';
 import { DamagedFile } from './errors';
 import type { SparkFiles } from './files';

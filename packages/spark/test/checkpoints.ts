@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { openCheckpointFiles } from '@statekeep/core/internal';
-import { openForTools, type ToolHint, type Rewrite, type ToolOperator } from '../src/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
+import { openForTools, type ToolHint } from '../src/for-tools';
+import type { Rewrite, ToolOperator } from '../src/tool-api';
 
 /** Has `checkpoints/<name>` and `expected/<name>.json`. */
 const SAMPLES = process.env.STATEKEEP_SPARK_SAMPLES ?? path.resolve(__dirname, '../../../../shared/spark');

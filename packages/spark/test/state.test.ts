@@ -1,10 +1,10 @@
 import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import fc from 'fast-check';
-import { isSparkCheckpoint } from '../src/internal';
 import { Sink } from '../src/bytes/sink';
 import { lz4 } from '../src/compression/lz4';
+import { isSparkCheckpoint } from '../src/for-tools';
 import { REMOVED } from '../src/state/entry';
 import { liveEntries } from '../src/state/rocksdb/merge-tables';
 import {

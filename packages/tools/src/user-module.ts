@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { hasCode, invalidArgument, messageOf, show } from '@statekeep/core/internal';
+import { messageOf } from '@statekeep/core';
+import { hasCode, invalidArgument, show } from '@statekeep/core/for-packages';
 
 type Exports = Readonly<Record<string, unknown>>;
 

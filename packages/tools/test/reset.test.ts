@@ -1,8 +1,9 @@
 import { rmSync } from 'node:fs';
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { count, foreachBatchSink, queueSource, stream } from '@statekeep/engine';
-import { readCheckpoint, writeCheckpoint } from '@statekeep/engine/internal';
 import { inspect, read, savepoint } from '@statekeep/tools';
+import { writeCheckpoint } from '../../engine/src/log/query-log';
+import { readCheckpoint } from '../../engine/src/log/read-log';
 import { counts, made } from '../../spark/test/checkpoints';
 import { statekeep } from './command';
 import { all, checkpointOf, counting, newPath, run, stateOf, withCode } from './rig';

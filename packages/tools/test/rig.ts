@@ -5,8 +5,8 @@ import path from 'node:path';
 import type { Config } from '@statekeep/core';
 import { foreachBatchSink, queueSource, stream, type Stream } from '@statekeep/engine';
 import { read, type ReadOptions } from '@statekeep/tools';
-import { readPages } from '../src/tools/read';
 import { formatRows, type RowFormat } from '../src/text/row-formats';
+import { readPages } from '../src/tools/read';
 
 export { withCode } from '../../engine/test/rig';
 

@@ -1,8 +1,8 @@
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { openCheckpointFiles } from '@statekeep/core/internal';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { foreachBatchSink, queueSource, stream } from '@statekeep/engine';
-import { readCheckpoint } from '@statekeep/engine/internal';
 import { inspect, migrate, read, rescale, savepoint, verify } from '@statekeep/tools';
+import { readCheckpoint } from '../../engine/src/log/read-log';
 import { Shuffle } from '../src/target/shuffle';
 import { all, besides, checkpointOf, counting, digestOf, newPath, run, stateOf, withCode } from './rig';
 

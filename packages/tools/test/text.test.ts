@@ -1,5 +1,5 @@
 import { PassThrough } from 'node:stream';
-import { parseJson } from '@statekeep/engine/internal';
+import { parseJson } from '@statekeep/files';
 import fc from 'fast-check';
 import { anyValue } from '../../core/test/arbitraries';
 import { Terminal } from '../src/cli/terminal';

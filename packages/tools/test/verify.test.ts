@@ -1,8 +1,9 @@
 import { readFileSync, rmSync } from 'node:fs';
+import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { createProvider } from '@statekeep/core';
-import { openCheckpointFiles } from '@statekeep/core/internal';
-import { readCheckpoint, writeCheckpoint } from '@statekeep/engine/internal';
 import { read, rescale, savepoint, verify } from '@statekeep/tools';
+import { writeCheckpoint } from '../../engine/src/log/query-log';
+import { readCheckpoint } from '../../engine/src/log/read-log';
 import { all, checkpointOf, counting, damage, digestOf, filesIn, newPath, run, stateOf, withCode } from './rig';
 
 const BATCHES = [

@@ -1,5 +1,5 @@
-import fc from 'fast-check';
 import type { Key } from '@statekeep/core';
+import fc from 'fast-check';
 import { bytes } from '../sample-keys';
 
 /** The keys that histories use, in order. A history names one by its place here. */

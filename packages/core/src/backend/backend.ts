@@ -12,6 +12,9 @@ export const TABLES = Object.freeze(['entries', 'expiry', 'history'] as const);
  */
 export type Table = (typeof TABLES)[number];
 
+/** The value of every row of `expiry`, whose keys say all. */
+export const EXPIRY_VALUE: Bytes = '\x01';
+
 export interface TableId {
   /** At most 240 characters from `a-z A-Z 0-9 _ % -`. No two differ only in case. */
   readonly store: string;

@@ -1,7 +1,7 @@
+import type { Settings } from '../config/core-settings';
 import type { StoreId } from '../contract';
 import { decodeText, encodeText } from '../encoding/text';
 import { invalidArgument, show, StateStoreError } from '../errors';
-import type { Settings } from '../config/core-settings';
 
 const MAX_NAME_LENGTH = 240;
 const ID_FIELDS = ['operatorId', 'partitionId', 'storeName'];

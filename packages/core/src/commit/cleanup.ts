@@ -3,57 +3,57 @@ import type { Bytes } from '../encoding/bytes';
 import { addGarbage, historyOf, NO_GARBAGE, versionKey, type Garbage, type Head } from '../versions/head';
 import { chunkKey, History, MissingHistory, type ChunkCache } from '../versions/history';
 import { readLineage, readRecords, underStableHead } from '../versions/lineage';
-import { housekeeping, noRows, Pieces, storesIndex } from './batches';
-import type { Owner } from './owner';
+import type { FencedWriter } from './fenced-writer';
+import { housekeeping, noRows, Pieces, storesIndex } from './pieces';
 
 /** Lowering the retention retires the surplus this many versions at a time, which keeps the head small. */
 const MAX_RETIRED_AT_ONCE = 256;
 
 /** Undoes whatever a failed commit or restore, this owner's or an earlier one's, has left half written. */
-export async function recover(owner: Owner, cache: ChunkCache): Promise<void> {
-  const { journal, staging, garbage, reverts } = owner.head;
+export async function recover(writer: FencedWriter, cache: ChunkCache): Promise<void> {
+  const { journal, staging, garbage, reverts } = writer.head;
   if (staging === undefined) return;
-  if (journal !== undefined) await rollBack(owner, new History(owner.channel, cache, owner.head.generation, journal));
-  await owner.advance({
+  if (journal !== undefined) await rollBack(writer, new History(writer.client, cache, writer.head.generation, journal));
+  await writer.advance({
     journal: undefined,
     staging: undefined,
     reverts: reverts + 1,
     garbage: addGarbage(garbage, staging),
   });
-  await collectGarbage(owner);
+  await collectGarbage(writer);
 }
 
 /** Writes every key of the journal, changed yet or not. On a backend that is not atomic, that is what shuts out late writes. */
-async function rollBack(owner: Owner, journal: History): Promise<void> {
-  const { channel } = owner;
-  const { traits } = channel.backend;
-  const { generation } = owner.head;
+async function rollBack(writer: FencedWriter, journal: History): Promise<void> {
+  const { client } = writer;
+  const { traits } = client.backend;
+  const { generation } = writer.head;
   try {
     for await (const { keys, befores } of journal.chunks()) {
       // Only the index needs to know what the entries hold now.
       const present = storesIndex(traits)
-        ? channel.getInPages(generation, 'entries', keys)
+        ? client.getInPages(generation, 'entries', keys)
         : [{ from: 0, values: keys.map(() => undefined) }];
       for await (const { from, values } of present) {
         const moves = values.map((before, i) => ({ key: keys[from + i] as Bytes, before, after: befores[from + i] }));
-        await owner.put(new Pieces(traits).addMoves(moves).all.map((rows) => housekeeping(generation, rows)));
+        await writer.put(new Pieces(traits).addMoves(moves).all.map((rows) => housekeeping(generation, rows)));
       }
     }
   } catch (error) {
     if (!(error instanceof MissingHistory)) throw error;
-    await owner.look();
-    throw channel.error(
+    await writer.look();
+    throw client.error(
       'CORRUPT',
       'The journal of an unfinished commit is missing, so the backend has lost data. Drop the store and restore it from a savepoint.',
     );
   }
 }
 
-export async function collectGarbage(owner: Owner): Promise<void> {
-  const { generation, garbage } = owner.head;
+export async function collectGarbage(writer: FencedWriter): Promise<void> {
+  const { generation, garbage } = writer.head;
   if (garbage.generations.length + garbage.histories.length === 0) return;
   const rows = { ...noRows(), history: removalsOf(garbage) };
-  await owner.advance({ garbage: NO_GARBAGE }, housekeeping(generation, rows, garbage.generations));
+  await writer.advance({ garbage: NO_GARBAGE }, housekeeping(generation, rows, garbage.generations));
 }
 
 export function removalsOf({ histories }: Garbage): Row[] {
@@ -68,13 +68,13 @@ function keysOf(histories: Garbage['histories']): Bytes[] {
 }
 
 /** Tells the backend what the store needs, so that it can delete the rest. No commit may be under way. */
-export async function reclaim({ channel, head }: Owner, background: boolean): Promise<void> {
-  if (channel.backend.reclaim === undefined) return;
+export async function reclaim({ client, head }: FencedWriter, background: boolean): Promise<void> {
+  if (client.backend.reclaim === undefined) return;
   const { sequence, generation, earliest, latest } = head;
-  const retained = await underStableHead(channel, head, () => readLineage(channel, head, earliest));
+  const retained = await underStableHead(client, head, () => readLineage(client, head, earliest));
   const history = new Set(keysOf(retained.map((record) => ({ ...historyOf(record), version: record.version }))));
   const needed = { sequence, generation, history, numKeys: latest.numKeys };
-  await channel.call(() => channel.backend.reclaim?.(channel.store, needed, background));
+  await client.call(() => client.backend.reclaim?.(client.store, needed, background));
 }
 
 /**
@@ -82,13 +82,13 @@ export async function reclaim({ channel, head }: Owner, background: boolean): Pr
  * and a later write deletes their rows, so no reader meets a retained version with a part missing.
  */
 export async function retire(
-  owner: Owner,
+  writer: FencedWriter,
   latest: number,
   retained: number,
 ): Promise<Pick<Head, 'earliest'> & Pick<Garbage, 'histories'>> {
-  const { head, channel } = owner;
+  const { head, client } = writer;
   const earliest = Math.max(head.earliest, Math.min(latest - retained + 1, head.earliest + MAX_RETIRED_AT_ONCE));
-  const archived = await readRecords(channel, head, head.earliest, Math.min(earliest, head.latest.version));
+  const archived = await readRecords(client, head, head.earliest, Math.min(earliest, head.latest.version));
   const records = earliest > head.latest.version ? [...archived, head.latest] : archived;
   const histories = records.flatMap((record) =>
     record === undefined ? [] : { id: record.commitId, chunks: record.chunks, version: record.version },
@@ -97,11 +97,11 @@ export async function retire(
 }
 
 /** Deletes all that is past retention. */
-export async function prune(owner: Owner, retained: number): Promise<void> {
+export async function prune(writer: FencedWriter, retained: number): Promise<void> {
   for (;;) {
-    await collectGarbage(owner);
-    const { earliest, histories } = await retire(owner, owner.head.latest.version, retained);
-    if (earliest === owner.head.earliest) return;
-    await owner.advance({ earliest, garbage: { generations: [], histories } });
+    await collectGarbage(writer);
+    const { earliest, histories } = await retire(writer, writer.head.latest.version, retained);
+    if (earliest === writer.head.earliest) return;
+    await writer.advance({ earliest, garbage: { generations: [], histories } });
   }
 }

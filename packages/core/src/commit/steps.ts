@@ -2,8 +2,8 @@ import { Budget, MAX_PAGE_BYTES, sizeOfValues, type Pace } from '../backend/pagi
 import { lowerBound, type Bytes } from '../encoding/bytes';
 import { keyOrder } from '../encoding/key-order';
 import { Cause, keyOfStep, type Step } from '../versions/history';
+import type { Rewind } from '../versions/rewind';
 import type { VersionView } from '../versions/view';
-import type { Rewind } from './rewind';
 
 // A commit holds what it writes, but what that replaces may be far larger. These read it a page at a time, in key order.
 

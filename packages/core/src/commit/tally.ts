@@ -2,7 +2,7 @@ import type { Bytes } from '../encoding/bytes';
 import { SLOT_END, Timing, timingOf, valueStart } from '../expiry/record';
 import { addEntry } from '../versions/checksum';
 import type { Counts, Floors, Seal } from '../versions/head';
-import type { Move } from './batches';
+import type { Move } from '../versions/history';
 
 export type Totals = Counts & Seal & { readonly floors: Floors };
 

@@ -10,14 +10,14 @@ import {
   type HistoryRef,
   type VersionRecord,
 } from '../versions/head';
-import { encodeHistory, type Step } from '../versions/history';
+import { encodeHistory, type Move, type Step } from '../versions/history';
 import { readLineage, underStableHead } from '../versions/lineage';
+import type { Rewind } from '../versions/rewind';
 import type { VersionView } from '../versions/view';
-import { addition, noRows, Pieces, type Move } from './batches';
 import { removalsOf, retire } from './cleanup';
-import type { Owner } from './owner';
+import type { FencedWriter } from './fenced-writer';
+import { addition, noRows, Pieces } from './pieces';
 import { publish } from './publish';
-import type { Rewind } from './rewind';
 import { inKeyOrder, stepsBack, stepsFrom, type BlindStep } from './steps';
 import { tally } from './tally';
 
@@ -44,39 +44,39 @@ interface HistoryPage {
 }
 
 /** Makes a version: in one write if the backend can take that, and else in pieces that stay unseen until the last. */
-export function writeVersion(owner: Owner, version: NewVersion): Promise<VersionRecord> {
-  return version.base.record.version === 0 ? writeFirst(owner, version) : writeNext(owner, version);
+export function writeVersion(writer: FencedWriter, version: NewVersion): Promise<VersionRecord> {
+  return version.base.record.version === 0 ? writeFirst(writer, version) : writeNext(writer, version);
 }
 
 /** A version made from nothing goes to new tables. Nobody reads those yet, so it needs no journal. */
-async function writeFirst(owner: Owner, { record: start, steps, onMoves }: NewVersion): Promise<VersionRecord> {
-  const { traits } = owner.channel.backend;
+async function writeFirst(writer: FencedWriter, { record: start, steps, onMoves }: NewVersion): Promise<VersionRecord> {
+  const { traits } = writer.client.backend;
   const { rows, record } = historyPage({ ...start, chunks: 0 }, steps);
   const generation = newGeneration();
   const pieces = new Pieces(traits).addHistory(rows).addMoves(steps).all;
-  const changes = startOver(owner.head, generation, record);
+  const changes = startOver(writer.head, generation, record);
   onMoves(steps);
   if (traits.atomic !== false && pieces.length <= 1) {
-    await publish(owner, record, changes, addition(generation, pieces[0] ?? noRows()));
+    await publish(writer, record, changes, addition(generation, pieces[0] ?? noRows()));
     return record;
   }
-  await owner.advance({ staging: { generations: [generation], histories: [] } });
-  await put(owner, generation, pieces);
-  await publish(owner, record, changes);
+  await writer.advance({ staging: { generations: [generation], histories: [] } });
+  await put(writer, generation, pieces);
+  await publish(writer, record, changes);
   return record;
 }
 
-async function writeNext(owner: Owner, version: NewVersion): Promise<VersionRecord> {
+async function writeNext(writer: FencedWriter, version: NewVersion): Promise<VersionRecord> {
   const { base, steps, blind, rewind, retained, onMoves } = version;
-  const { head, channel } = owner;
+  const { head, client } = writer;
   const { generation } = head;
-  const { traits } = channel.backend;
+  const { traits } = client.backend;
 
   const replaced =
     rewind === undefined
       ? []
-      : await underStableHead(channel, head, (now) => readLineage(channel, now, base.record.version + 1));
-  const { earliest, histories: retired } = await retire(owner, version.record.version, retained);
+      : await underStableHead(client, head, (now) => readLineage(client, now, base.record.version + 1));
+  const { earliest, histories: retired } = await retire(writer, version.record.version, retained);
   const changes = (spent: readonly HistoryRef[]): Partial<Head> => ({
     earliest,
     reverts: head.reverts + (rewind === undefined ? 0 : 1),
@@ -97,27 +97,27 @@ async function writeNext(owner: Owner, version: NewVersion): Promise<VersionReco
       traits.atomic === false || rewind !== undefined ? [] : new Pieces(traits).addHistory(unseen).addMoves(steps).all;
     if (only !== undefined && more.length === 0) {
       onMoves(steps);
-      await publish(owner, record, changes([]), addition(generation, only));
+      await publish(writer, record, changes([]), addition(generation, only));
       return record;
     }
-    await stage(owner, [historyOf(record)], unseen);
+    await stage(writer, [historyOf(record)], unseen);
   } else {
     for await (const some of stepsFrom(base, sorted)) {
       const page = historyPage(record, some);
       ({ record } = page);
-      await stage(owner, [historyOf(record)], [...page.rows, ...archive.splice(0)]);
+      await stage(writer, [historyOf(record)], [...page.rows, ...archive.splice(0)]);
     }
   }
 
   // Entries are overwritten in place, so what they held is journalled first. Unless this is a rewind, the history says just that.
-  const journal = rewind && (await stageJournal(owner, historyOf(record), stepsBack(rewind, sorted)));
-  if ((journal ?? record).chunks > 0) await owner.advance({ journal: journal ?? historyOf(record) });
+  const journal = rewind && (await stageJournal(writer, historyOf(record), stepsBack(rewind, sorted)));
+  if ((journal ?? record).chunks > 0) await writer.advance({ journal: journal ?? historyOf(record) });
   const moves = rewind ? stepsBack(rewind, sorted) : blind.length > 0 ? stepsFrom(base, sorted) : [steps];
   for await (const some of moves) {
     onMoves(some);
-    await put(owner, generation, new Pieces(traits).addMoves(some).all);
+    await put(writer, generation, new Pieces(traits).addMoves(some).all);
   }
-  await publish(owner, record, changes(journal === undefined ? [] : [journal]));
+  await publish(writer, record, changes(journal === undefined ? [] : [journal]));
   return record;
 }
 
@@ -126,22 +126,26 @@ function historyPage(record: VersionRecord, steps: readonly Step[]): HistoryPage
   return { rows, record: { ...record, ...tally(record, steps), chunks: record.chunks + rows.length } };
 }
 
-async function stageJournal(owner: Owner, history: HistoryRef, moves: AsyncIterable<Step[]>): Promise<HistoryRef> {
+async function stageJournal(
+  writer: FencedWriter,
+  history: HistoryRef,
+  moves: AsyncIterable<Step[]>,
+): Promise<HistoryRef> {
   let journal = { id: randomUUID(), chunks: 0 };
   for await (const some of moves) {
     const rows = encodeHistory(journal, some);
     journal = { ...journal, chunks: journal.chunks + rows.length };
-    await stage(owner, [history, journal], rows);
+    await stage(writer, [history, journal], rows);
   }
   return journal;
 }
 
 /** The head names histories before their rows are written, so that whoever recovers from a failure can delete them. */
-async function stage(owner: Owner, histories: readonly HistoryRef[], rows: readonly Row[]): Promise<void> {
-  await owner.advance({ staging: { generations: [], histories } });
-  await put(owner, owner.head.generation, new Pieces(owner.channel.backend.traits).addHistory(rows).all);
+async function stage(writer: FencedWriter, histories: readonly HistoryRef[], rows: readonly Row[]): Promise<void> {
+  await writer.advance({ staging: { generations: [], histories } });
+  await put(writer, writer.head.generation, new Pieces(writer.client.backend.traits).addHistory(rows).all);
 }
 
-function put(owner: Owner, generation: string, pieces: Pieces['all']): Promise<void> {
-  return owner.put(pieces.map((rows) => addition(generation, rows)));
+function put(writer: FencedWriter, generation: string, pieces: Pieces['all']): Promise<void> {
+  return writer.put(pieces.map((rows) => addition(generation, rows)));
 }

@@ -1,6 +1,6 @@
-import type { Channel } from '../backend/channel';
 import { successor, type Bytes } from '../encoding/bytes';
-import { ALL_KEYS } from '../versions/view';
+import { ALL_KEYS } from '../encoding/key-range';
+import type { BackendClient } from '../versions/backend-client';
 import { UNTIMED_HEADER } from './record';
 
 /**
@@ -19,7 +19,7 @@ export class StoredIndex implements ExpiryIndex {
   readonly listsAllKeys = true;
 
   constructor(
-    private readonly channel: Channel,
+    private readonly client: BackendClient,
     private readonly generation: string,
   ) {}
 
@@ -31,9 +31,9 @@ export class StoredIndex implements ExpiryIndex {
   }
 
   private async *keys(table: 'entries' | 'expiry', gte: Bytes, lt: Bytes, limit: number): AsyncGenerator<Bytes[]> {
-    const pace = this.channel.pace(table, limit, limit);
+    const pace = this.client.pace(table, limit, limit);
     for (let from = gte; from < lt;) {
-      const { rows, more } = await this.channel.scan(this.generation, table, { gte: from, lt, reverse: false }, pace);
+      const { rows, more } = await this.client.scan(this.generation, table, { gte: from, lt, reverse: false }, pace);
       const [last] = rows.at(-1) ?? [];
       if (last !== undefined) yield rows.map((row) => row[0]);
       from = more && last !== undefined ? successor(last) : lt;

@@ -1,7 +1,8 @@
 import { getHeapStatistics } from 'node:v8';
-import type { Move } from '../commit/batches';
 import type { Bytes } from '../encoding/bytes';
-import { ALL_KEYS, type VersionView } from '../versions/view';
+import { ALL_KEYS } from '../encoding/key-range';
+import type { Move } from '../versions/history';
+import type { VersionView } from '../versions/view';
 import type { ExpiryIndex } from './expiry-index';
 import { indexPrefix, Timing, timingOf, UNTIMED_HEADER } from './record';
 import { Stretch } from './stretch';

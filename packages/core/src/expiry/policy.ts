@@ -1,15 +1,7 @@
 import type { Settings } from '../config/core-settings';
 import type { Bytes } from '../encoding/bytes';
+import type { PolicyRecord } from '../versions/head';
 import { ownExpiryOf, timedHeader, Timing, timingOf, touchOf, UNTIMED_HEADER, valueStart } from './record';
-
-/** The policy as a version records it. */
-export interface PolicyRecord {
-  readonly secs: number;
-  readonly strict: boolean;
-  readonly after: 'access' | 'write';
-  /** When it replaced another policy. No deadline counts from before that. */
-  readonly since?: number;
-}
 
 export function configuredPolicy({ stateExpirySecs, strictExpire, expireAfter }: Settings): PolicyRecord {
   return { secs: stateExpirySecs, strict: strictExpire, after: expireAfter };
@@ -27,7 +19,7 @@ function toMillis(secs: number): number {
 }
 
 /** Stamps records and judges their deadlines. */
-export class Policy {
+export class ExpiryPolicy {
   /** In milliseconds. Infinite if entries do not expire. */
   readonly length: number;
   /** The width of a slot in the index. Touches within one slot do not move an entry there. */

@@ -1,6 +1,6 @@
 import { inPages, MAX_PAGE_BYTES } from '../backend/paging';
-import type { Rewind } from '../commit/rewind';
 import { compareBytes, successor, type Bytes } from '../encoding/bytes';
+import type { Rewind } from '../versions/rewind';
 import type { ExpiryIndex } from './expiry-index';
 import { indexPrefix, UNTIMED_HEADER } from './record';
 import { sizeOfPosition, Stretch } from './stretch';

@@ -4,7 +4,7 @@ import type { Floors, VersionRecord } from '../versions/head';
 import { Cause, type Step } from '../versions/history';
 import type { VersionView } from '../versions/view';
 import type { ExpiryIndex } from './expiry-index';
-import type { Policy } from './policy';
+import type { ExpiryPolicy } from './policy';
 import { SLOT_END, slotOf, slotPrefix, Timing, timingOf, UNTIMED_HEADER } from './record';
 
 /** A commit sweeps up to this many entries and bytes, and as many more as it writes, so sweeping keeps up with any writer. */
@@ -16,7 +16,7 @@ export interface SweepInput {
   /** The version that the commit builds on. */
   readonly base: VersionView;
   readonly index: ExpiryIndex;
-  readonly policy: Policy;
+  readonly policy: ExpiryPolicy;
   readonly now: number;
   readonly writes: number;
   readonly writtenBytes: number;
@@ -25,7 +25,7 @@ export interface SweepInput {
 }
 
 /** No commit before this time sweeps anything from the version. */
-export function nextSweepAt({ floors, untimedKeys }: VersionRecord, policy: Policy): number | undefined {
+export function nextSweepAt({ floors, untimedKeys }: VersionRecord, policy: ExpiryPolicy): number | undefined {
   const { since, length, slotWidth } = policy;
   const next = Math.min(
     policy.expires && untimedKeys > 0 ? since + length : Infinity,

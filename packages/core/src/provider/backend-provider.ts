@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Backend } from '../backend/backend';
-import { callBackend, Channel } from '../backend/channel';
 import { storeIdOf, storeNameOf } from '../backend/names';
 import type { Settings } from '../config/core-settings';
 import type {
@@ -20,8 +19,9 @@ import { invalidArgument, show, StateStoreError } from '../errors';
 import { ignore } from '../mutex';
 import { showOnly } from '../show-only';
 import { checkIterable, checkOptions, checkVersion } from '../store/arguments';
-import { metadataOf } from '../store/encoding';
 import { CacheRing } from '../store/cache-ring';
+import { metadataOf } from '../store/store-encoding';
+import { callBackend, BackendClient } from '../versions/backend-client';
 import { lostWrites } from '../versions/checksum';
 import { EMPTY_VERSION, type Head } from '../versions/head';
 import { ChunkCache } from '../versions/history';
@@ -29,23 +29,23 @@ import { findVersion } from '../versions/lineage';
 import { VersionView } from '../versions/view';
 import { waitUnlessDeadlocked } from './callback';
 import { changesOf } from './changes';
-import type { Context } from './context';
-import { Lane } from './lane';
-import { Session } from './session';
+import type { ProviderContext } from './context';
+import { StoreLocks } from './store-locks';
+import { StoreSession } from './store-session';
 
 const HEADS_AT_ONCE = 16;
 
 /** A store that has a session, or calls under way. */
 interface StoreInUse {
-  readonly lane: Lane;
-  session: Session | undefined;
+  readonly locks: StoreLocks;
+  session: StoreSession | undefined;
   calls: number;
 }
 
 /** The whole contract, over a `Backend`. A provider class extends it and adds its three static members. */
 export abstract class BackendProvider implements StateStoreProvider {
   readonly capabilities: Capabilities;
-  readonly #context: Context;
+  readonly #context: ProviderContext;
   readonly #stores = new Map<string, StoreInUse>();
   #closing: Promise<void> | undefined;
 
@@ -93,14 +93,14 @@ export abstract class BackendProvider implements StateStoreProvider {
     work: (store: StateStore<K, V>) => T | Promise<T>,
     options: Options<K, V> = {},
   ): Promise<T> {
-    return this.#hold(id, ({ lane }) =>
-      lane.transact(async () => {
+    return this.#hold(id, ({ locks }) =>
+      locks.transact(async () => {
         await using store = await this.#use(id, (session) => {
           if (typeof work !== 'function') throw invalidArgument(`transact needs a function, not ${show(work)}.`);
           checkOptions(options);
           return session.openWriter(undefined, options);
         });
-        const result = await lane.work.run(() => work(store));
+        const result = await locks.work.run(() => work(store));
         if (store.isOpen) await store.commit();
         return result;
       }),
@@ -108,16 +108,16 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   versions(id: StoreId): Promise<{ earliest: number; latest: number }> {
-    return this.#use(id, async ({ channel }) => {
-      const { earliest, latest } = await channel.head();
+    return this.#use(id, async ({ client }) => {
+      const { earliest, latest } = await client.head();
       return { earliest, latest: latest.version };
     });
   }
 
   describe(id: StoreId, version?: number): Promise<VersionInfo> {
-    return this.#use(id, async ({ channel }) => {
+    return this.#use(id, async ({ client }) => {
       checkVersion(version);
-      const { record } = await findVersion(channel, await channel.head(), version);
+      const { record } = await findVersion(client, await client.head(), version);
       const { commitId, numKeys, sizeBytes, keyCodec, valueCodec, policy } = record;
       return {
         version: record.version,
@@ -163,11 +163,11 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   verify(id: StoreId): Promise<string[]> {
-    return this.#use(id, async ({ channel }) => {
-      const damage = (await channel.call(() => this.backend.verify?.(channel.store))) ?? [];
+    return this.#use(id, async ({ client }) => {
+      const damage = (await client.call(() => this.backend.verify?.(client.store))) ?? [];
       if (this.backend.traits.lossy !== true) return damage;
-      const head = await channel.head();
-      const whole = await new VersionView(channel, this.#context.chunks, head, head.latest).matchesChecksum();
+      const head = await client.head();
+      const whole = await new VersionView(client, this.#context.chunks, head, head.latest).matchesChecksum();
       return whole ? damage : [...damage, lostWrites(head.latest.version)];
     });
   }
@@ -189,12 +189,12 @@ export abstract class BackendProvider implements StateStoreProvider {
 
   async release(id: StoreId): Promise<void> {
     if (this.#closing !== undefined) return this.#afterCommits(this.#closing.catch(ignore));
-    const { lane } = this.#inUse(id);
-    await lane.afterCommit(
+    const { locks } = this.#inUse(id);
+    await locks.afterCommit(
       this.#hold(id, (store) => {
         const ending = store.session?.end();
         store.session = undefined;
-        return Promise.all([ending, this.#free(lane)]);
+        return Promise.all([ending, this.#free(locks)]);
       }),
     );
   }
@@ -213,7 +213,7 @@ export abstract class BackendProvider implements StateStoreProvider {
 
   close(): Promise<void> {
     this.#closing ??= Promise.all(
-      [...this.#stores.values()].map(({ session, lane }) => session?.end() ?? lane.lock.idle()),
+      [...this.#stores.values()].map(({ session, locks }) => session?.end() ?? locks.lock.idle()),
     ).then(() => {
       this.#stores.clear();
       this.#context.chunks.clear();
@@ -227,12 +227,12 @@ export abstract class BackendProvider implements StateStoreProvider {
   }
 
   /** Starts `work` at once, so that calls take effect in the order in which they were made. */
-  #use<T>(id: StoreId, work: (session: Session) => T | Promise<T>): Promise<T> {
+  #use<T>(id: StoreId, work: (session: StoreSession) => T | Promise<T>): Promise<T> {
     return this.#hold(id, async (store) => {
       try {
-        return await work((store.session ??= new Session(store.lane, this.#context)));
+        return await work((store.session ??= new StoreSession(store.locks, this.#context)));
       } catch (error) {
-        throw store.lane.channel.named(error);
+        throw store.locks.client.named(error);
       }
     });
   }
@@ -244,7 +244,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     try {
       return await work(store);
     } finally {
-      if (--store.calls === 0 && store.session === undefined) this.#stores.delete(store.lane.channel.store);
+      if (--store.calls === 0 && store.session === undefined) this.#stores.delete(store.locks.client.store);
     }
   }
 
@@ -252,21 +252,21 @@ export abstract class BackendProvider implements StateStoreProvider {
   #peek(id: StoreId): Promise<Head> {
     return this.#hold(id, async (store) => {
       try {
-        return await store.lane.channel.head();
+        return await store.locks.client.head();
       } finally {
-        if (store.calls === 1 && store.session === undefined) await this.#free(store.lane).catch(ignore);
+        if (store.calls === 1 && store.session === undefined) await this.#free(store.locks).catch(ignore);
       }
     });
   }
 
-  #free({ lock, channel }: Lane): Promise<void> {
-    return lock.run(() => channel.call(() => this.backend.release?.(channel.store)));
+  #free({ lock, client }: StoreLocks): Promise<void> {
+    return lock.run(() => client.call(() => this.backend.release?.(client.store)));
   }
 
   #afterCommits(done: Promise<void>): Promise<void> {
     return waitUnlessDeadlocked(
       done,
-      [...this.#stores.values()].map(({ lane }) => lane.onExpire),
+      [...this.#stores.values()].map(({ locks }) => locks.onExpire),
     );
   }
 
@@ -276,8 +276,10 @@ export abstract class BackendProvider implements StateStoreProvider {
     let store = this.#stores.get(name);
     if (store === undefined) {
       const { timeoutMs } = this.#context.settings;
-      const lane = new Lane(new Channel(this.backend, name, storeIdOf(name) as Required<StoreId>, timeoutMs));
-      this.#stores.set(name, (store = { lane, session: undefined, calls: 0 }));
+      const locks = new StoreLocks(
+        new BackendClient(this.backend, name, storeIdOf(name) as Required<StoreId>, timeoutMs),
+      );
+      this.#stores.set(name, (store = { locks, session: undefined, calls: 0 }));
     }
     return store;
   }

@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { Channel } from '../backend/channel';
 import { warn } from '../errors';
 import { MAX_TIMER_MS } from '../timeout';
+import type { BackendClient } from '../versions/backend-client';
 
 // Some calls wait for a user's callback to return. That is fine for a call that the callback merely starts, and a deadlock for one
 // that it awaits. An async stack trace tells the two apart, since it lists who awaits a function, and it costs nothing until it is
@@ -38,7 +38,7 @@ export class Callback {
   );
 
   constructor(
-    readonly channel: Channel,
+    readonly client: BackendClient,
     readonly label: string,
   ) {}
 
@@ -56,7 +56,7 @@ export class Callback {
 
 /** Waits for `done`, which `blockers` may hold up. It rejects with `STORE_BUSY` if one of them awaits this very call, however indirectly. */
 export async function waitUnlessDeadlocked(done: Promise<unknown>, blockers: readonly Callback[]): Promise<void> {
-  const timeoutMs = blockers[0]?.channel.timeoutMs ?? MAX_TIMER_MS;
+  const timeoutMs = blockers[0]?.client.timeoutMs ?? MAX_TIMER_MS;
   const call = { isDone: false };
   let awaiting: Run[] = [];
   let wake: (() => void) | undefined;
@@ -90,21 +90,21 @@ export async function waitUnlessDeadlocked(done: Promise<unknown>, blockers: rea
 }
 
 function check(blocker: Run, awaiting: readonly Run[]): void {
-  const { channel, label } = blocker.callback;
+  const { client, label } = blocker.callback;
   const remedy = 'Make the call after that function has returned, or do not await it there.';
   const heldUpBy = new Set([blocker]);
   for (const run of heldUpBy) for (const next of [...run.awaits.values()].flat()) heldUpBy.add(next);
   if (awaiting.some((run) => heldUpBy.has(run)))
-    throw channel.error(
+    throw client.error(
       'STORE_BUSY',
       `This call has to wait for ${label}, which is itself waiting for this call. ${remedy}`,
     );
 
   // A trace ends at a promise that has several subscribers, or that is resolved by hand.
-  if (blocker.warned || performance.now() - blocker.startedAt < channel.timeoutMs) return;
+  if (blocker.warned || performance.now() - blocker.startedAt < client.timeoutMs) return;
   blocker.warned = true;
-  const suspicion = `A call is waiting for ${label}, which has run for over ${channel.timeoutMs} ms. If that function waits for the call, neither will end. ${remedy}`;
-  warn(channel.error('STORE_BUSY', suspicion).message);
+  const suspicion = `A call is waiting for ${label}, which has run for over ${client.timeoutMs} ms. If that function waits for the call, neither will end. ${remedy}`;
+  warn(client.error('STORE_BUSY', suspicion).message);
 }
 
 function runsThatAwaitCaller(): Run[] {

@@ -4,7 +4,7 @@ import type { CacheRing } from '../store/cache-ring';
 import type { ChunkCache } from '../versions/history';
 
 /** What all the stores of one provider share. */
-export interface Context {
+export interface ProviderContext {
   readonly settings: Settings;
   /** Tells this provider's claims from all others. */
   readonly mark: string;
@@ -15,7 +15,7 @@ export interface Context {
 }
 
 /** The clock of a store that was opened with `now`, or without. */
-export function clockOf({ settings }: Context, now: number | undefined): () => number {
+export function clockOf({ settings }: ProviderContext, now: number | undefined): () => number {
   const { clock } = settings;
   return now === undefined ? () => checkTime('What clock returns', clock()) : () => now;
 }

@@ -1,5 +1,6 @@
 import { successor, type Bytes } from '../encoding/bytes';
-import type { KeyRange, LiveRow, VersionView } from '../versions/view';
+import type { KeyRange } from '../encoding/key-range';
+import type { LiveRow, VersionView } from '../versions/view';
 import type { Gaps } from './gaps';
 
 // Scans of the version under a transaction. A row that the transaction has changed, or that has expired, is dead to it

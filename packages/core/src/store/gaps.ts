@@ -1,6 +1,6 @@
 import BTree from 'sorted-btree';
 import { compareBytes, successor, type Bytes } from '../encoding/bytes';
-import type { KeyRange } from '../versions/view';
+import type { KeyRange } from '../encoding/key-range';
 
 interface Gap {
   readonly gte: Bytes;

@@ -1,12 +1,13 @@
 import BTree from 'sorted-btree';
 import { compareBytes, type Bytes } from '../encoding/bytes';
-import type { Policy } from '../expiry/policy';
-import type { KeyRange, LiveRow, VersionView } from '../versions/view';
+import type { KeyRange } from '../encoding/key-range';
+import type { ExpiryPolicy } from '../expiry/policy';
+import type { LiveRow, VersionView } from '../versions/view';
 import { ResumableScan, scanAroundGaps, type BaseScan } from './base-scans';
-import type { Draft } from './draft';
 import { Gaps } from './gaps';
+import type { WriteSet } from './write-set';
 
-/** Gaps may take this much memory, and beyond it a share that grows with the draft. */
+/** Gaps may take this much memory, and beyond it a share that grows with the write set. */
 const SPARE_GAP_BYTES = 1024 * 1024;
 const GAP_BYTES_PER_WRITE = 256;
 
@@ -19,8 +20,8 @@ export class Overlay {
 
   constructor(
     private readonly view: VersionView,
-    private readonly draft: Draft,
-    private readonly policy: Policy,
+    private readonly writeSet: WriteSet,
+    private readonly policy: ExpiryPolicy,
     private readonly ordered: boolean,
     public gaps: Gaps,
   ) {}
@@ -28,7 +29,7 @@ export class Overlay {
   /** The rows of the range as they are at this call. Each page is lazy, and must be read before the next is asked for. */
   pages(range: KeyRange, wanted: number, now: number): AsyncIterable<Iterable<LiveRow>> {
     this.catchUp(now);
-    const { gaps, draft, view } = this;
+    const { gaps, writeSet, view } = this;
     const [puts, removals] = [this.puts.clone(), this.removals.clone()];
     const hasExpired = (record: Bytes) => {
       if (!this.policy.hides(record, now)) return false;
@@ -39,13 +40,13 @@ export class Overlay {
       view,
       range,
       // The rows that the last read returned have often been removed since.
-      wanted: draft.writes === 0 ? wanted : 2 * wanted,
+      wanted: writeSet.writes === 0 ? wanted : 2 * wanted,
       isDead: (row) => puts.has(row[0]) || removals.has(row[0]) || hasExpired(row[1]),
     };
     const pending = this.unexpired(putsIn(puts, range), hasExpired, gaps);
     if (!this.ordered) return this.inAnyOrder(scan, pending);
 
-    const maxBytes = SPARE_GAP_BYTES + draft.writtenBytes + GAP_BYTES_PER_WRITE * draft.writes;
+    const maxBytes = SPARE_GAP_BYTES + writeSet.writtenBytes + GAP_BYTES_PER_WRITE * writeSet.writes;
     const base = scanAroundGaps(scan, gaps.clone(), (gte, lt) => {
       gaps.add(gte, lt, maxBytes);
     });
@@ -56,7 +57,8 @@ export class Overlay {
     // A clock that has gone back brings expired rows to life.
     const stale = now < this.gaps.validFrom;
     if (stale) [this.gaps, this.paused] = [new Gaps(), undefined];
-    for (const { key, after, cause } of this.draft.takeChanged(stale)) if (cause !== undefined) this.file(key, after);
+    for (const { key, after, cause } of this.writeSet.takeChanged(stale))
+      if (cause !== undefined) this.file(key, after);
   }
 
   private file(key: Bytes, record: Bytes | undefined): void {

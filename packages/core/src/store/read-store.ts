@@ -1,20 +1,21 @@
 import type { Row } from '../backend/backend';
-import type { Channel } from '../backend/channel';
 import type { Entry, Range, ReadStateStore, StoreMetrics } from '../contract';
 import type { Bytes } from '../encoding/bytes';
-import type { Policy } from '../expiry/policy';
+import type { KeyRange } from '../encoding/key-range';
+import type { ExpiryPolicy } from '../expiry/policy';
 import { ownExpiryOf } from '../expiry/record';
 import { nextSweepAt } from '../expiry/sweep';
 import { showOnly } from '../show-only';
+import type { BackendClient } from '../versions/backend-client';
 import type { VersionRecord } from '../versions/head';
-import type { KeyRange, VersionView } from '../versions/view';
+import type { VersionView } from '../versions/view';
 import { checkIterable } from './arguments';
 import { Coalescer } from './coalescer';
-import { metadataOf, type Encoding } from './encoding';
+import { metadataOf, type StoreEncoding } from './store-encoding';
 
 /** What an open store needs of its provider. */
-export interface Host {
-  readonly channel: Channel;
+export interface ReadHost {
+  readonly client: BackendClient;
   /** The provider has released the store, or was closed. */
   readonly ended: boolean;
   memoryUsedBytes(): number;
@@ -22,8 +23,8 @@ export interface Host {
 
 export interface Opening<K, V> {
   readonly view: VersionView;
-  readonly encoding: Encoding<K, V>;
-  readonly policy: Policy;
+  readonly encoding: StoreEncoding<K, V>;
+  readonly policy: ExpiryPolicy;
   readonly clock: () => number;
 }
 
@@ -32,8 +33,8 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
   readonly commitId: string;
   readonly metadata: unknown;
   protected readonly view: VersionView;
-  protected readonly encoding: Encoding<K, V>;
-  protected readonly policy: Policy;
+  protected readonly encoding: StoreEncoding<K, V>;
+  protected readonly policy: ExpiryPolicy;
   protected readonly clock: () => number;
   protected closed = false;
   /** The version that `metrics` describes. */
@@ -41,7 +42,7 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
   private readonly reads = new Coalescer((keys: readonly Bytes[]) => this.view.get(keys));
 
   constructor(
-    protected readonly host: Host,
+    protected readonly host: ReadHost,
     opening: Opening<K, V>,
   ) {
     ({ view: this.view, encoding: this.encoding, policy: this.policy, clock: this.clock } = opening);
@@ -107,7 +108,7 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
 
   protected checkOpen(): void {
     if (this.closed || this.host.ended) {
-      throw this.host.channel.error(
+      throw this.host.client.error(
         'STORE_CLOSED',
         `Version ${this.version} was closed by commit, abort, release or close. Open the store again.`,
       );
@@ -124,7 +125,7 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
     try {
       return check();
     } catch (error) {
-      throw this.host.channel.named(error);
+      throw this.host.client.named(error);
     }
   }
 

@@ -1,19 +1,19 @@
 import { Budget, PAGE_BYTES, sizeOfRow } from '../backend/paging';
 import type { Entry } from '../contract';
 import { invalidArgument, show } from '../errors';
-import type { Policy } from '../expiry/policy';
+import type { ExpiryPolicy } from '../expiry/policy';
 import { UNTIMED_HEADER } from '../expiry/record';
 import type { LiveRow } from '../versions/view';
 import { checkExpirySecs, checkTime } from './arguments';
-import type { Encoding } from './encoding';
+import type { StoreEncoding } from './store-encoding';
 
 const PAGE_ROWS = 20_000;
 
 /** Encodes a user's entries into pages. An entry keeps its touch time; one that needs it and has none is touched `now`. */
 export async function* restorePages<K, V>(
   entries: AsyncIterable<Entry<K, V>> | Iterable<Entry<K, V>>,
-  encoding: Encoding<K, V>,
-  policy: Policy,
+  encoding: StoreEncoding<K, V>,
+  policy: ExpiryPolicy,
   now: number,
 ): AsyncGenerator<LiveRow[], void> {
   let page: LiveRow[] = [];

@@ -3,33 +3,35 @@ import type { Row } from '../backend/backend';
 import { readReplaced, type BlindStep } from '../commit/steps';
 import type { PutOptions, StateStore } from '../contract';
 import type { Bytes } from '../encoding/bytes';
+import type { KeyRange } from '../encoding/key-range';
 import { invalidArgument, show } from '../errors';
 import { ignore } from '../mutex';
 import { checkOptionNames } from '../option-names';
-import type { Lane } from '../provider/lane';
 import type { VersionRecord } from '../versions/head';
 import { Cause, keyOfStep, type Step } from '../versions/history';
-import type { KeyRange } from '../versions/view';
 import { checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
-import { Draft, sizeOfAll, type Slot, type Writes } from './draft';
 import type { Gaps } from './gaps';
 import { Overlay } from './overlay';
-import { ReadStore, type Host, type Opening } from './read-store';
+import type { PreparedCommit } from './prepared-commit';
+import { ReadStore, type Opening, type ReadHost } from './read-store';
 import { ABSENT, type RecordCache } from './record-cache';
-import type { Transaction } from './transaction';
+import { sizeOfAll, WriteSet, type TrackedKey, type Writes } from './write-set';
 
 /** What a writable store needs of its provider. It calls `commit` or `abandon`, once. */
-export interface WriteHost extends Host {
+export interface WriteHost extends ReadHost {
   readonly maxUncommittedBytes: number;
-  readonly lane: Pick<Lane, 'onExpire' | 'afterCommit'>;
-  commit(prepare: () => Promise<Transaction>): Promise<VersionRecord>;
-  abandon(draft: Draft | undefined): void;
+  readonly locks: {
+    readonly onExpire: { run<T>(callback: () => Promise<T>): Promise<T> };
+    afterCommit(done: Promise<unknown>): Promise<void>;
+  };
+  commit(prepare: () => Promise<PreparedCommit>): Promise<VersionRecord>;
+  abandon(writeSet: WriteSet | undefined): void;
 }
 
-/** The slots of a `getMany` that have to be read, and their places in its result. */
+/** The tracked keys of a `getMany` that have to be read, and their places in its result. */
 interface Missing {
-  readonly slots: Slot[];
+  readonly trackedKeys: TrackedKey[];
   readonly places: number[];
 }
 
@@ -37,11 +39,11 @@ interface Missing {
 export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V> {
   readonly nextCommitId = randomUUID();
   hasCommitted = false;
-  private draft = new Draft();
+  private writeSet = new WriteSet();
   /** Made by the first range read. */
   private overlay: Overlay | undefined;
-  private readonly loads = new Coalescer((slots: readonly Slot[]) => this.load(slots));
-  /** The calls that hold slots, mostly reads that wait for the backend. Those may still refresh, so a commit waits for them. */
+  private readonly loads = new Coalescer((trackedKeys: readonly TrackedKey[]) => this.load(trackedKeys));
+  /** The calls that hold tracked keys, mostly reads that wait for the backend. Those may still refresh, so a commit waits for them. */
   private waiting = 0;
   private onQuiet: (() => void) | undefined;
   /** Set while a commit is in flight. */
@@ -63,12 +65,12 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   override async get(key: K): Promise<V | undefined> {
     const now = this.beginRead();
-    const slot = this.slotOf(key);
-    if (this.isKnown(slot)) return this.access(slot, now);
+    const tracked = this.track(key);
+    if (this.isKnown(tracked)) return this.access(tracked, now);
     this.waiting++;
     try {
-      await this.loads.add(slot).result;
-      return this.accessLoaded(slot, now);
+      await this.loads.add(tracked).result;
+      return this.accessLoaded(tracked, now);
     } finally {
       this.stopWaiting();
     }
@@ -78,10 +80,10 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const now = this.beginRead();
     this.waiting++;
     try {
-      const slots = this.slotsOf(keys);
-      const values = new Array<V | undefined>(slots.length).fill(undefined);
-      const missing = this.accessKnown(slots, values, now);
-      if (missing.slots.length > 0) await this.load(missing.slots);
+      const trackedKeys = this.trackAll(keys);
+      const values = new Array<V | undefined>(trackedKeys.length).fill(undefined);
+      const missing = this.accessKnown(trackedKeys, values, now);
+      if (missing.trackedKeys.length > 0) await this.load(missing.trackedKeys);
       this.accessMissing(missing, values, now);
       return values;
     } finally {
@@ -96,9 +98,9 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const now = this.begin();
     if (options !== undefined) this.checked(() => checkPutOptions(options));
     const record = this.recordOf(this.policy.stamp(options?.touchedAt ?? now, options?.expirySecs), value);
-    const slot = this.slotOf(key);
-    this.checkRoom(this.draft.growth(slot, record));
-    this.draft.write(slot, record);
+    const tracked = this.track(key);
+    this.checkRoom(this.writeSet.growth(tracked, record));
+    this.writeSet.write(tracked, record);
   }
 
   async putMany(entries: Iterable<readonly [K, V]>, options: PutOptions = {}): Promise<void> {
@@ -113,12 +115,12 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   async remove(key: K): Promise<void> {
     this.checkOpen();
-    this.writeAll(() => ({ slots: [this.slotOf(key)], records: [] }));
+    this.writeAll(() => ({ trackedKeys: [this.track(key)], records: [] }));
   }
 
   async removeMany(keys: Iterable<K>): Promise<void> {
     this.checkOpen();
-    this.writeAll(() => ({ slots: this.slotsOf(keys), records: [] }));
+    this.writeAll(() => ({ trackedKeys: this.trackAll(keys), records: [] }));
   }
 
   /* eslint-enable @typescript-eslint/require-await */
@@ -146,28 +148,28 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
   override async abort(): Promise<void> {
     if (!this.closed) {
       this.closed = true;
-      this.host.abandon(this.cache && this.draft);
+      this.host.abandon(this.cache && this.writeSet);
       this.forget();
     }
-    if (this.ending !== undefined) await this.host.lane.afterCommit(this.ending).catch(ignore);
+    if (this.ending !== undefined) await this.host.locks.afterCommit(this.ending).catch(ignore);
   }
 
   protected override pages(range: KeyRange, wanted: number): AsyncIterable<Iterable<Row>> {
-    const { ordered } = this.host.channel.backend.traits;
-    this.overlay ??= new Overlay(this.view, this.draft, this.policy, ordered, this.gaps.clone());
+    const { ordered } = this.host.client.backend.traits;
+    this.overlay ??= new Overlay(this.view, this.writeSet, this.policy, ordered, this.gaps.clone());
     return this.overlay.pages(range, wanted, this.clock());
   }
 
   private forget(): void {
-    this.draft = new Draft();
+    this.writeSet = new WriteSet();
     this.overlay = undefined;
   }
 
   private async prepare(options: {
     metadata?: unknown;
     onExpire?: (key: K, value: V) => unknown;
-  }): Promise<Transaction> {
-    const { draft, encoding } = this;
+  }): Promise<PreparedCommit> {
+    const { writeSet, encoding } = this;
     const now = this.clock();
     const metadata = this.checked(() => {
       checkOptionNames('commit', options, ['metadata', 'onExpire']);
@@ -178,20 +180,20 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     if (this.waiting > 0) await new Promise<void>((resolve) => (this.onQuiet = resolve));
 
     const blind = this.blindWrites();
-    const pace = this.host.channel.eagerPace();
-    const befores = await readReplaced(this.view, blind.map(keyOfStep), draft.writtenBytes, pace);
-    draft.loadAll(blind.splice(0, befores.length), befores);
+    const pace = this.host.client.eagerPace();
+    const befores = await readReplaced(this.view, blind.map(keyOfStep), writeSet.writtenBytes, pace);
+    writeSet.loadAll(blind.splice(0, befores.length), befores);
 
     const { onExpire } = options;
     return {
       base: this.view,
-      draft,
+      writeSet,
       gaps: this.overlay?.gaps ?? this.gaps,
       blind: blind as BlindStep[],
       policy: this.policy,
       now,
       labels: { commitId: this.nextCommitId, ...encoding.names, ...metadata },
-      onExpire: onExpire && ((swept) => this.host.lane.onExpire.run(() => this.report(swept, onExpire))),
+      onExpire: onExpire && ((swept) => this.host.locks.onExpire.run(() => this.report(swept, onExpire))),
     };
   }
 
@@ -201,38 +203,38 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       if (cause === Cause.Expiry) await onExpire(encoding.keyOf(key), encoding.valueIn(before as Bytes));
   }
 
-  private slotOf(key: K): Slot {
-    const recalled = typeof key === 'string' ? this.draft.recall(key) : undefined;
+  private track(key: K): TrackedKey {
+    const recalled = typeof key === 'string' ? this.writeSet.recall(key) : undefined;
     if (recalled !== undefined) return recalled;
     const bytes = this.encoding.key(key);
-    return this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes)) ?? this.slotAtLimit(key, bytes);
+    return this.writeSet.tracked(bytes, this.encoding.isVerbatim(key, bytes)) ?? this.trackAtLimit(key, bytes);
   }
 
-  private slotAtLimit(key: K, bytes: Bytes): Slot {
-    if (this.waiting === 0) this.draft.trim();
-    const slot = this.draft.slot(bytes, this.encoding.isVerbatim(key, bytes));
-    if (slot !== undefined) return slot;
-    const message = `One transaction can hold no more than ${Draft.maxKeys} keys. Commit more often, or load them with restore.`;
-    throw this.host.channel.error('LIMIT_EXCEEDED', message);
+  private trackAtLimit(key: K, bytes: Bytes): TrackedKey {
+    if (this.waiting === 0) this.writeSet.trim();
+    const tracked = this.writeSet.tracked(bytes, this.encoding.isVerbatim(key, bytes));
+    if (tracked !== undefined) return tracked;
+    const message = `One transaction can hold no more than ${WriteSet.maxKeys} keys. Commit more often, or load them with restore.`;
+    throw this.host.client.error('LIMIT_EXCEEDED', message);
   }
 
-  private slotsOf(keys: Iterable<K>): Slot[] {
+  private trackAll(keys: Iterable<K>): TrackedKey[] {
     this.checkKeys(keys);
-    const slots: Slot[] = [];
-    for (const key of keys) slots.push(this.slotOf(key));
-    return slots;
+    const trackedKeys: TrackedKey[] = [];
+    for (const key of keys) trackedKeys.push(this.track(key));
+    return trackedKeys;
   }
 
   private putsOf(entries: Iterable<readonly [K, V]>, header: Bytes | undefined): Writes {
-    const slots: Slot[] = [];
+    const trackedKeys: TrackedKey[] = [];
     const records: (Bytes | undefined)[] = [];
     for (const entry of entries) {
       if (!Array.isArray(entry))
-        throw this.host.channel.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
-      slots.push(this.slotOf(entry[0]));
+        throw this.host.client.error('INVALID_ARGUMENT', `An entry must be [key, value], not ${show(entry)}.`);
+      trackedKeys.push(this.track(entry[0]));
       records.push(this.recordOf(header, entry[1]));
     }
-    return { slots, records };
+    return { trackedKeys, records };
   }
 
   /** Without a header the put is a removal, but a bad value is still refused. */
@@ -243,7 +245,7 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
 
   private beginRead(): number {
     const now = this.begin();
-    if (this.waiting === 0) this.draft.trim();
+    if (this.waiting === 0) this.writeSet.trim();
     return now;
   }
 
@@ -251,69 +253,70 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     if (--this.waiting === 0) this.onQuiet?.();
   }
 
-  private isKnown(slot: Slot): boolean {
-    return slot.cause !== undefined || this.isLoaded(slot);
+  private isKnown(tracked: TrackedKey): boolean {
+    return tracked.cause !== undefined || this.isLoaded(tracked);
   }
 
-  private isLoaded(slot: Slot): boolean {
-    if (slot.loaded) return true;
-    const cached = this.version === 0 ? ABSENT : this.cache?.get(slot.key);
-    if (cached !== undefined) this.draft.load(slot, cached === ABSENT ? undefined : cached);
+  private isLoaded(tracked: TrackedKey): boolean {
+    if (tracked.loaded) return true;
+    const cached = this.version === 0 ? ABSENT : this.cache?.get(tracked.key);
+    if (cached !== undefined) this.writeSet.load(tracked, cached === ABSENT ? undefined : cached);
     return cached !== undefined;
   }
 
   /** The keys that were written without being read. */
-  private blindWrites(): Slot[] {
-    const blind: Slot[] = [];
-    for (const slot of this.draft.slots.values())
-      if (slot.cause !== undefined && !this.isLoaded(slot)) blind.push(slot);
+  private blindWrites(): TrackedKey[] {
+    const blind: TrackedKey[] = [];
+    for (const tracked of this.writeSet.trackedKeys.values())
+      if (tracked.cause !== undefined && !this.isLoaded(tracked)) blind.push(tracked);
     return blind;
   }
 
-  private async load(slots: readonly Slot[]): Promise<void> {
-    const { draft } = this;
-    draft.loadAll(slots, await this.view.get(slots.map(keyOfStep)));
+  private async load(trackedKeys: readonly TrackedKey[]): Promise<void> {
+    const { writeSet } = this;
+    writeSet.loadAll(trackedKeys, await this.view.get(trackedKeys.map(keyOfStep)));
   }
 
-  /** Fills in the values that need no read, and returns the other slots. */
-  private accessKnown(slots: readonly Slot[], values: (V | undefined)[], now: number): Missing {
-    const missing: Missing = { slots: [], places: [] };
-    for (let i = 0; i < slots.length; i++) {
-      this.cache?.prefetch(slots, i);
-      const slot = slots[i] as Slot;
-      if (this.isKnown(slot)) values[i] = this.access(slot, now);
+  /** Fills in the values that need no read, and returns the other tracked keys. */
+  private accessKnown(trackedKeys: readonly TrackedKey[], values: (V | undefined)[], now: number): Missing {
+    const missing: Missing = { trackedKeys: [], places: [] };
+    for (let i = 0; i < trackedKeys.length; i++) {
+      this.cache?.prefetch(trackedKeys, i);
+      const tracked = trackedKeys[i] as TrackedKey;
+      if (this.isKnown(tracked)) values[i] = this.access(tracked, now);
       else {
-        missing.slots.push(slot);
+        missing.trackedKeys.push(tracked);
         missing.places.push(i);
       }
     }
     return missing;
   }
 
-  private accessMissing({ slots, places }: Missing, values: (V | undefined)[], now: number): void {
-    for (let i = 0; i < slots.length; i++) values[places[i] as number] = this.accessLoaded(slots[i] as Slot, now);
+  private accessMissing({ trackedKeys, places }: Missing, values: (V | undefined)[], now: number): void {
+    for (let i = 0; i < trackedKeys.length; i++)
+      values[places[i] as number] = this.accessLoaded(trackedKeys[i] as TrackedKey, now);
   }
 
-  private access(slot: Slot, now: number): V | undefined {
-    const record = slot.cause === undefined ? slot.before : slot.after;
+  private access(tracked: TrackedKey, now: number): V | undefined {
+    const record = tracked.cause === undefined ? tracked.before : tracked.after;
     if (record === undefined || this.policy.hides(record, now)) return undefined;
     const value = this.encoding.valueIn(record);
-    if (this.policy.refreshes(record)) this.draft.refresh(slot, this.policy.touch(record, now));
+    if (this.policy.refreshes(record)) this.writeSet.refresh(tracked, this.policy.touch(record, now));
     return value;
   }
 
   /** A write made while the read was waiting came after it, so the read neither sees nor overwrites it. */
-  private accessLoaded(slot: Slot, now: number): V | undefined {
-    if (slot.cause !== Cause.Write) return this.access(slot, now);
-    return slot.before === undefined || this.policy.hides(slot.before, now)
+  private accessLoaded(tracked: TrackedKey, now: number): V | undefined {
+    if (tracked.cause !== Cause.Write) return this.access(tracked, now);
+    return tracked.before === undefined || this.policy.hides(tracked.before, now)
       ? undefined
-      : this.encoding.valueIn(slot.before);
+      : this.encoding.valueIn(tracked.before);
   }
 
   /** Writes all or nothing. `collect` goes through the user's iterable, which may itself use the store. */
   private writeAll(collect: () => Writes): void {
     let writes: Writes;
-    if (this.waiting === 0) this.draft.trim();
+    if (this.waiting === 0) this.writeSet.trim();
     this.waiting++;
     try {
       writes = collect();
@@ -321,17 +324,17 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
       this.stopWaiting();
     }
     this.checkOpen();
-    if (!this.hasRoom(sizeOfAll(writes))) this.checkRoom(this.draft.growthOfAll(writes));
-    this.draft.writeAll(writes);
+    if (!this.hasRoom(sizeOfAll(writes))) this.checkRoom(this.writeSet.growthOfAll(writes));
+    this.writeSet.writeAll(writes);
   }
 
   private hasRoom(growth: number): boolean {
-    return this.draft.writtenBytes + growth <= this.host.maxUncommittedBytes;
+    return this.writeSet.writtenBytes + growth <= this.host.maxUncommittedBytes;
   }
 
   private checkRoom(growth: number): void {
     if (this.hasRoom(growth)) return;
     const message = `This write would take its uncommitted writes past ${this.host.maxUncommittedBytes} bytes. Commit more often, or raise maxUncommittedBytes.`;
-    throw this.host.channel.error('LIMIT_EXCEEDED', message);
+    throw this.host.client.error('LIMIT_EXCEEDED', message);
   }
 }

@@ -1,9 +1,10 @@
-import type { Channel } from '../backend/channel';
 import { Budget, MAX_PAGE_BYTES, ROW_OVERHEAD, sizeOfValues, type Pace } from '../backend/paging';
 import type { Bytes } from '../encoding/bytes';
+import { ALL_KEYS } from '../encoding/key-range';
+import type { BackendClient } from './backend-client';
 import { historyOf, type Head, type VersionRecord } from './head';
 import { Cause, History, type Chunk, type ChunkCache } from './history';
-import { ALL_KEYS, VersionView } from './view';
+import { VersionView } from './view';
 
 export interface StoredChange {
   readonly version: number;
@@ -17,14 +18,14 @@ const WINDOW_CHUNKS = 128;
 
 /** Histories hold what keys were, not what they became. So the feed takes a version's keys from its history, and reads them. */
 export async function* readChanges(
-  channel: Channel,
+  client: BackendClient,
   cache: ChunkCache,
   head: Head,
   records: readonly VersionRecord[],
 ): AsyncGenerator<StoredChange[]> {
   const open = (record: VersionRecord): Version => ({
-    view: new VersionView(channel, cache, head, record),
-    history: new History(channel, cache, head.generation, historyOf(record)),
+    view: new VersionView(client, cache, head, record),
+    history: new History(client, cache, head.generation, historyOf(record)),
   });
 
   const [first] = records;
@@ -34,7 +35,7 @@ export async function* readChanges(
     }
   }
 
-  const pace = channel.pace('entries');
+  const pace = client.pace('entries');
   for (const window of windowsOf(records)) {
     const versions = window.map(open);
     const together = versions.length > 1 ? await changesTogether(versions, pace) : undefined;

@@ -1,14 +1,14 @@
 import { LRUCache } from 'lru-cache';
-import type { Channel } from '../backend/channel';
 import type { Bytes } from '../encoding/bytes';
+import type { BackendClient } from './backend-client';
 import { newGeneration, type Seal } from './head';
 
-const audits = new WeakMap<Channel, LRUCache<string, Promise<boolean>>>();
+const audits = new WeakMap<BackendClient, LRUCache<string, Promise<boolean>>>();
 
 /** An audit scans a whole version, so the views of a store share its verdict. */
-export function auditOnce(channel: Channel, subject: string, audit: () => Promise<boolean>): Promise<boolean> {
-  const recent = audits.get(channel) ?? new LRUCache({ max: 16 });
-  audits.set(channel, recent);
+export function auditOnce(client: BackendClient, subject: string, audit: () => Promise<boolean>): Promise<boolean> {
+  const recent = audits.get(client) ?? new LRUCache({ max: 16 });
+  audits.set(client, recent);
   const verdict =
     recent.get(subject) ??
     audit().catch((error: unknown) => {
@@ -24,9 +24,9 @@ export function lostWrites(version: number): string {
 }
 
 /** The seal that a version made from nothing starts with. */
-export async function emptySeal(channel: Channel): Promise<Seal> {
-  if (channel.backend.traits.lossy !== true) return {};
-  const { epoch } = await channel.get(newGeneration(), 'entries', []);
+export async function emptySeal(client: BackendClient): Promise<Seal> {
+  if (client.backend.traits.lossy !== true) return {};
+  const { epoch } = await client.get(newGeneration(), 'entries', []);
   return { checksum: 0, epoch };
 }
 

@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import type { Bytes } from '../encoding/bytes';
 import { decodeText, encodeText } from '../encoding/text';
 import { StateStoreError } from '../errors';
-import type { PolicyRecord } from '../expiry/policy';
 
 /** The version of everything that core stores through a backend: heads, records and history. */
 const FORMAT = 1;
@@ -12,6 +11,15 @@ export interface Floors {
   readonly untimed?: Bytes;
   readonly policy?: Bytes;
   readonly own?: Bytes;
+}
+
+/** The expiry policy as a version records it. */
+export interface PolicyRecord {
+  readonly secs: number;
+  readonly strict: boolean;
+  readonly after: 'access' | 'write';
+  /** When it replaced another policy. No deadline counts from before that. */
+  readonly since?: number;
 }
 
 export interface Counts {

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import type { Row } from '../backend/backend';
-import type { Channel } from '../backend/channel';
+import { COUNT_BYTES, packedSize, RowPacker, unpackRows } from '../backend/packed-rows';
 import { ROW_OVERHEAD, type Budget } from '../backend/paging';
 import { lowerBound, toBuffer, toBytes, type Bytes } from '../encoding/bytes';
 import { keyOrder } from '../encoding/key-order';
-import { COUNT_BYTES, packedSize, RowPacker, unpackRows } from '../encoding/rows';
+import type { BackendClient } from './backend-client';
 import type { HistoryRef } from './head';
 
 // The `entries` table holds the latest version only. Each commit leaves a history: what its keys held before it,
@@ -21,6 +21,8 @@ export interface Step {
   readonly after: Bytes | undefined;
   readonly cause: Cause;
 }
+
+export type Move = Pick<Step, 'key' | 'before' | 'after'>;
 
 export interface Chunk {
   readonly keys: readonly Bytes[];
@@ -108,7 +110,7 @@ export class History {
   private lastFound: number | undefined;
 
   constructor(
-    private readonly channel: Channel,
+    private readonly client: BackendClient,
     private readonly cache: ChunkCache,
     private readonly generation: string,
     readonly ref: HistoryRef,
@@ -171,7 +173,7 @@ export class History {
   }
 
   private async load(key: Bytes): Promise<{ chunk: Chunk; extent: Extent }> {
-    const [packed] = (await this.channel.get(this.generation, 'history', [key])).values;
+    const [packed] = (await this.client.get(this.generation, 'history', [key])).values;
     if (packed === undefined) throw new MissingHistory();
     const chunk = this.decode(toBuffer(packed));
     const { keys } = chunk;
@@ -188,7 +190,7 @@ export class History {
       if (packed.length !== end + rows.length) throw new RangeError('The lengths in the chunk do not add up');
       return { keys: rows.map((row) => row[0]), befores: rows.map((row) => row[1]), causes: toBytes(packed, end) };
     } catch (cause) {
-      throw this.channel.error(
+      throw this.client.error(
         'CORRUPT',
         `The history of commit ${this.ref.id} is damaged. Restore the store from a savepoint.`,
         cause,

@@ -1,7 +1,7 @@
 import { Budget, MAX_PAGE_BYTES } from '../backend/paging';
 import { compareBytes, lowerBound, successor, type Bytes } from '../encoding/bytes';
+import type { KeyRange } from '../encoding/key-range';
 import type { Extent, History } from './history';
-import type { KeyRange } from './view';
 
 // Layers are the histories of the versions after some version, oldest first. Of a key that several have, the oldest says what it held.
 

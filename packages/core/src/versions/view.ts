@@ -1,7 +1,8 @@
 import type { Row, Scan } from '../backend/backend';
-import { sameHead, type Channel } from '../backend/channel';
 import { Budget, lookUpInPages, PAGE_BYTES, type Pace, type ValuePage } from '../backend/paging';
 import { compareBytes, successor, type Bytes } from '../encoding/bytes';
+import { ALL_KEYS, type KeyRange } from '../encoding/key-range';
+import { sameHead, type BackendClient } from './backend-client';
 import { addEntry, auditOnce, emptySeal, lostWrites } from './checksum';
 import { historyOf, type Head, type HistoryRef, type Seal, type VersionRecord } from './head';
 import { History, MissingHistory, type ChunkCache } from './history';
@@ -10,15 +11,6 @@ import { olderRows, olderValues } from './older-rows';
 
 /** A key and its record. */
 export type LiveRow = readonly [key: Bytes, record: Bytes];
-
-export interface KeyRange {
-  readonly gte: Bytes;
-  readonly lt: Bytes;
-  readonly reverse: boolean;
-}
-
-/** No encoded key starts with ff. */
-export const ALL_KEYS: KeyRange = { gte: '\0', lt: '\xff', reverse: false };
 
 // A scan starts small, since its reader may stop at any row.
 const FIRST_PAGE_ROWS = 32;
@@ -45,7 +37,7 @@ export class VersionView {
   private auditing = false;
 
   constructor(
-    private readonly channel: Channel,
+    private readonly client: BackendClient,
     private readonly cache: ChunkCache,
     /** The newest head seen. */
     private head: Head,
@@ -56,16 +48,16 @@ export class VersionView {
   async get(keys: readonly Bytes[]): Promise<readonly (Bytes | undefined)[]> {
     if (this.record.version === 0 || keys.length === 0) return keys.map(() => undefined);
     return this.read(
-      (generation) => this.channel.get(generation, 'entries', keys),
+      (generation) => this.client.get(generation, 'entries', keys),
       ({ values }, layers) => olderValues(keys, values, layers, false),
     );
   }
 
-  getInPages(keys: readonly Bytes[], pace: Pace = this.channel.pace('entries')): AsyncGenerator<ValuePage> {
+  getInPages(keys: readonly Bytes[], pace: Pace = this.client.pace('entries')): AsyncGenerator<ValuePage> {
     return lookUpInPages(keys, pace, async (some) => {
       if (this.record.version === 0) return some.map(() => undefined);
       return this.read(
-        (generation) => this.channel.getPage(generation, 'entries', some),
+        (generation) => this.client.getPage(generation, 'entries', some),
         ({ values }, layers) => olderValues(some.slice(0, values.length), values, layers, true),
       );
     });
@@ -74,13 +66,13 @@ export class VersionView {
   /** The version's rows in the range, in key order if the backend is ordered. `wanted` sizes the first page. */
   async *scan(range: KeyRange, wanted = Infinity): AsyncGenerator<LiveRow[]> {
     if (this.record.version === 0) return;
-    const { ordered } = this.channel.backend.traits;
-    const pace = this.channel.pace('entries', wanted <= MAX_FIRST_PAGE_ROWS ? wanted : FIRST_PAGE_ROWS);
+    const { ordered } = this.client.backend.traits;
+    const pace = this.client.pace('entries', wanted <= MAX_FIRST_PAGE_ROWS ? wanted : FIRST_PAGE_ROWS);
     for (let next: ScanFrom | undefined = range; next !== undefined && next.gte < next.lt;) {
       const scan: ScanFrom = next;
       const budget = () => new Budget(PAGE_BYTES, pace.rows);
       const page: ViewPage = await this.read(
-        (generation) => this.channel.scan(generation, 'entries', scan, pace),
+        (generation) => this.client.scan(generation, 'entries', scan, pace),
         (live, layers) => (ordered ? orderedPage(scan, live, layers, budget()) : unorderedPage(scan, live, layers)),
       );
       if (page.rows.length > 0) yield page.rows;
@@ -100,19 +92,19 @@ export class VersionView {
 
   /** Runs `use` on the histories of the later versions, oldest first. */
   withLayers<T>(use: (layers: readonly History[]) => Promise<T>): Promise<T> {
-    return underStableHead(this.channel, this.head, async (head) => use(await this.layersAt(head)));
+    return underStableHead(this.client, this.head, async (head) => use(await this.layersAt(head)));
   }
 
   /** The seal that a version built on this one starts with. */
   async seal(): Promise<Seal> {
     const { version, checksum, epoch } = this.record;
-    return version === 0 ? emptySeal(this.channel) : { checksum, epoch: this.epoch ?? epoch };
+    return version === 0 ? emptySeal(this.client) : { checksum, epoch: this.epoch ?? epoch };
   }
 
   /** Scans the version, if it has a checksum, and compares the two. */
   async matchesChecksum(): Promise<boolean> {
     if (this.record.checksum === undefined) return true;
-    const view = new VersionView(this.channel, this.cache, this.head, this.record);
+    const view = new VersionView(this.client, this.cache, this.head, this.record);
     view.auditing = true;
     let checksum = 0;
     for await (const rows of view.scan(ALL_KEYS))
@@ -133,8 +125,8 @@ export class VersionView {
         this.epoch = epoch;
         return live;
       }
-      if (!(await auditOnce(this.channel, subject, () => this.matchesChecksum())))
-        throw this.channel.error('CORRUPT', lostWrites(this.record.version));
+      if (!(await auditOnce(this.client, subject, () => this.matchesChecksum())))
+        throw this.client.error('CORRUPT', lostWrites(this.record.version));
       this.passed = subject;
     }
   }
@@ -144,7 +136,7 @@ export class VersionView {
     overlay: (live: R, layers: readonly History[]) => Promise<T>,
   ): Promise<T> {
     const { generation } = this.head;
-    return underStableHead(this.channel, this.head, async (before) => {
+    return underStableHead(this.client, this.head, async (before) => {
       const live = await this.audited(() => request(generation));
       if (live.head.generation !== generation) throw this.gone(live.head);
       // A value that was written and then reverted is in no history, so a read that may have seen one is repeated.
@@ -156,11 +148,11 @@ export class VersionView {
   private async layersAt(head: Head): Promise<readonly History[]> {
     if (this.known !== undefined && sameHead(this.known.head, head)) return this.known.layers;
     if (head.generation !== this.head.generation) throw this.gone(head);
-    const [own = head.latest, ...later] = await readLineage(this.channel, head, this.record.version);
-    checkCommitId(this.channel, own, this.record.commitId);
+    const [own = head.latest, ...later] = await readLineage(this.client, head, this.record.version);
+    checkCommitId(this.client, own, this.record.commitId);
     const reusable = new Map(this.known?.layers.map((layer) => [layer.ref.id, layer]));
     const open = (ref: HistoryRef) =>
-      reusable.get(ref.id) ?? new History(this.channel, this.cache, head.generation, ref);
+      reusable.get(ref.id) ?? new History(this.client, this.cache, head.generation, ref);
     const layers = [...later.map(historyOf), ...(head.journal === undefined ? [] : [head.journal])]
       .filter((ref) => ref.chunks > 0)
       .map(open);
@@ -170,8 +162,8 @@ export class VersionView {
   }
 
   private gone(head: Head): Error {
-    if (this.record.version > head.latest.version) return notRetained(this.channel, head, this.record.version);
-    return this.channel.error(
+    if (this.record.version > head.latest.version) return notRetained(this.client, head, this.record.version);
+    return this.client.error(
       'VERSION_NOT_FOUND',
       `Version ${this.record.version} was replaced while it was open. Open the store again.`,
     );

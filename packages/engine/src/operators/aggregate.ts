@@ -1,15 +1,15 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import { checkChoice, checkFunction, settled } from '../arguments';
-import { STATE_STORE } from '../plan/description';
-import { checkSchema } from '../plan/schema';
+import { STATE_STORE } from '../metadata/description';
+import { checkSchema } from '../metadata/schema';
 import { copyRow } from '../runtime/copies';
 import { inKeyOrder } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
-import type { Rows } from '../runtime/row-steps';
+import type { Cell } from '../runtime/partition-state';
+import type { TimedRows } from '../runtime/row-steps';
 import type { ScheduledKey } from '../runtime/schedule';
-import type { Cell } from '../runtime/shard';
 import { eventTimeOf } from '../time';
 import { isBuiltIn, type Aggregator } from './aggregators';
 import { nameOf, type OperatorOptions } from './custom-state';
@@ -76,7 +76,7 @@ export class Aggregate implements Operator {
     };
   }
 
-  async run(input: Rows, batch: OperatorBatch): Promise<Rows> {
+  async run(input: TimedRows, batch: OperatorBatch): Promise<TimedRows> {
     const { cells, rows } = this.windows
       ? this.assign(input, this.windows, batch)
       : { cells: batch.cellsOf(input.rows, this.keyOf), rows: input.rows };
@@ -107,7 +107,7 @@ export class Aggregate implements Operator {
   }
 
   /** Pairs each row with the cell of each of its open windows. A row is late when it has none. */
-  private assign(input: Rows, windows: Windows, batch: OperatorBatch): { cells: Cell[]; rows: unknown[] } {
+  private assign(input: TimedRows, windows: Windows, batch: OperatorBatch): { cells: Cell[]; rows: unknown[] } {
     const { sizeMs, slideMs, eventTime } = windows;
     const closedUpTo = (this.schedule && batch.watermark.previous) ?? -Infinity;
     const cells: Cell[] = [];
@@ -134,7 +134,7 @@ export class Aggregate implements Operator {
   }
 
   private async allGroups(batch: OperatorBatch): Promise<Group[]> {
-    return (await batch.snapshot()).map(({ key, value }) => {
+    return (await batch.wholeState()).map(({ key, value }) => {
       const [start, groupingKey] = this.windows ? (key as ScheduledKey) : [undefined, key];
       return { key: groupingKey, windowStart: start === undefined ? undefined : Number(start), value };
     });

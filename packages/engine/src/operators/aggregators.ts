@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import { checkFunction, settled } from '../arguments';
-import type { Schema } from '../plan/schema';
+import type { Schema } from '../metadata/schema';
 import { Warnings } from '../warnings';
 
 /** Folds rows of type `T` into a buffer `B`, which is the stored state and must be plain data, and reports an `R`. */

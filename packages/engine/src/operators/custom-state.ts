@@ -1,12 +1,12 @@
 import type { Codec, Key } from '@statekeep/core';
-import { invalidArgument, show } from '@statekeep/core/internal';
-import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../plan/description';
-import { checkSchema, type Schema } from '../plan/schema';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
+import { STATE_STORE, TIMER_STORE, type OperatorDescription } from '../metadata/description';
+import { checkSchema, type Schema } from '../metadata/schema';
 import { bytesOfKey, KeyMap } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
+import type { Cell } from '../runtime/partition-state';
 import { timerSchedule, type Clock } from '../runtime/schedule';
-import type { Cell } from '../runtime/shard';
 
 export interface OperatorOptions {
   /** Shown in progress, errors and tools. Once it is recorded, a restart under another name is refused. */

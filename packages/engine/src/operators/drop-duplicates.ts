@@ -1,5 +1,5 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames } from '@statekeep/core/internal';
+import { checkOptionNames } from '@statekeep/core/for-packages';
 import { checkFunction } from '../arguments';
 import type { Operator } from '../runtime/operator';
 import { keyedOperator, type OperatorOptions } from './custom-state';

@@ -1,12 +1,12 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/for-packages';
 import { checkChoice, settled } from '../arguments';
 import { copyKey, copyRow } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
+import type { Cell } from '../runtime/partition-state';
 import { rowsIn } from '../runtime/row-steps';
 import type { Clock } from '../runtime/schedule';
-import type { Cell } from '../runtime/shard';
 import { epochMillisOf, millisOf, type Duration, type Time } from '../time';
 import { keyedOperator, STATE_OPTIONS, StateHandle, type State, type StateOptions } from './custom-state';
 

@@ -1,10 +1,10 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/for-packages';
 import { checkFunction, settled } from '../arguments';
 import { copyKey } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
-import type { Cell } from '../runtime/shard';
+import type { Cell } from '../runtime/partition-state';
 import { millisOf, type Duration } from '../time';
 import {
   initialStateOf,
@@ -96,7 +96,7 @@ export function mapWithState(
     keepsEventTime: false,
     async run(input, batch) {
       await mapped.run(input, batch);
-      return { rows: (await batch.snapshot()).map(({ key, value }) => [key, value]) };
+      return { rows: (await batch.wholeState()).map(({ key, value }) => [key, value]) };
     },
   };
   return { mapped, snapshots };

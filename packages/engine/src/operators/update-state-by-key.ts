@@ -1,5 +1,5 @@
 import { msgpackCodec, type Key } from '@statekeep/core';
-import { checkOptionNames } from '@statekeep/core/internal';
+import { checkOptionNames } from '@statekeep/core/for-packages';
 import { checkFunction, settled } from '../arguments';
 import { copyKey } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';

@@ -1,6 +1,6 @@
-import { checkOptionNames, invalidArgument } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/for-packages';
 import { checkFunction } from '../arguments';
-import { STATE_STORE } from '../plan/description';
+import { STATE_STORE } from '../metadata/description';
 import type { Schedule } from '../runtime/schedule';
 import { MAX_TIME, millisOf, type Duration, type Time } from '../time';
 

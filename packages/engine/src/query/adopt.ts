@@ -1,15 +1,16 @@
-import type { Config, StateStoreProvider } from '@statekeep/core';
-import { invalidConfig, show, warn, type CheckpointFiles } from '@statekeep/core/internal';
-import { startOnCopy } from '../checkpoint/commands';
-import type { Checkpoint, QueryRecord, RecordedConfig } from '../checkpoint/records';
-import { fitOperators, toolRemedies } from '../plan/fit';
-import { describePlan, type Plan } from '../plan/plan';
+import type { CheckpointFiles } from '@statekeep/checkpoint';
+import { warn, type Config, type StateStoreProvider } from '@statekeep/core';
+import { invalidConfig, show } from '@statekeep/core/for-packages';
+import { startOnCopy, toolRemedies } from '../log/advice';
+import type { CheckpointRecord, QueryRecord, RecordedConfig } from '../log/records';
+import { checkCompatible } from '../metadata/compatibility';
+import { describePlan, type Plan } from '../runtime/plan';
 
 export const DEFAULT_PARTITIONS = 4;
 const MAY_BE_DEFAULTS =
   /^(stateExpirySecs(\..*)?|strictExpire|expireAfter|minBatchesToRetain|maxUncommittedBytes|cacheBytes|timeoutMs)$/;
 
-export interface Wanted {
+export interface WantedQuery {
   readonly plan: Plan;
   readonly id: string;
   /** Of the checkpoint, for the commands that a refusal advises. */
@@ -19,7 +20,10 @@ export interface Wanted {
 }
 
 /** The record of a query that goes on from `found`. It throws if the query does not fit what was committed there. */
-export function adopt(found: Checkpoint | undefined, { plan, id, location, config, partitions }: Wanted): QueryRecord {
+export function adopt(
+  found: CheckpointRecord | undefined,
+  { plan, id, location, config, partitions }: WantedQuery,
+): QueryRecord {
   const source = plan.source?.name;
   const defaults = found?.query.defaults;
   const fresh = {
@@ -44,11 +48,11 @@ export function adopt(found: Checkpoint | undefined, { plan, id, location, confi
       `The checkpoint has ${query.partitions} partitions, and the query asks for ${fresh.partitions}. Leave partitions out. Or, to change their number, ${startOnCopy('rescale', location, 'rescaled', '--partitions', fresh.partitions)}.`,
     );
   }
-  return { ...fresh, operators: fitOperators(query.operators, fresh.operators, toolRemedies(location)) };
+  return { ...fresh, operators: checkCompatible(query.operators, fresh.operators, toolRemedies(location)) };
 }
 
 /** It is no refusal, since queries are renamed and their folders moved. */
-export function warnOfAnotherQuery({ query, batch }: Checkpoint, { plan, config, location }: Wanted): void {
+export function warnOfAnotherQuery({ query, batch }: CheckpointRecord, { plan, config, location }: WantedQuery): void {
   if (batch === undefined) return;
   const differences = [
     ['was called', query.config.queryName, config.queryName ?? 'UNNAMED'],
@@ -67,7 +71,7 @@ export function mayBeDefault(key: string): boolean {
   return MAY_BE_DEFAULTS.test(key);
 }
 
-export function defaultsOf(found: Checkpoint | undefined): Config {
+export function defaultsOf(found: CheckpointRecord | undefined): Config {
   return Object.fromEntries(Object.entries(found?.query.defaults ?? {}).filter(([key]) => mayBeDefault(key)));
 }
 

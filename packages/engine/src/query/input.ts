@@ -1,5 +1,5 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
-import type { BatchRecord, LogEntry } from '../checkpoint/records';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
+import type { BatchRecord, LogEntry } from '../log/records';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 
 /** A source whose offsets add up has them merged once in this many batches. */

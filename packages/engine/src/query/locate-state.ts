@@ -1,17 +1,18 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { createProvider, StateStoreError, type Config, type StateStoreProvider } from '@statekeep/core';
-import { hasCode, invalidConfig, show, type CheckpointFiles } from '@statekeep/core/internal';
-import { recoveryAdvice, startOnCopy } from '../checkpoint/commands';
-import { copyStore } from '../checkpoint/copy-store';
-import { readCheckpoint } from '../checkpoint/read-log';
-import type { Checkpoint, RecordedConfig } from '../checkpoint/records';
-import { storesOf } from '../plan/description';
+import { hasCode, invalidConfig, show } from '@statekeep/core/for-packages';
+import { recoveryAdvice, startOnCopy } from '../log/advice';
+import { readCheckpoint } from '../log/read-log';
+import type { CheckpointRecord, RecordedConfig } from '../log/records';
+import { storesOf } from '../metadata/description';
 import { settleAll } from '../settle';
+import { copyStore } from './copy-store';
 
 /** The stores that the last committed batch made. */
-function committedStores({ query, batch }: Checkpoint) {
+function committedStores({ query, batch }: CheckpointRecord) {
   return storesOf(query.operators, query.partitions).flatMap((store) => {
     const commitId = batch?.commitIds[store.label];
     if (batch === undefined || commitId === undefined) return [];
@@ -20,7 +21,7 @@ function committedStores({ query, batch }: Checkpoint) {
 }
 
 /** Why a provider cannot give the state of the last committed batch, or `undefined` if it can. It fences nobody. */
-export async function whyMissing(provider: StateStoreProvider, found: Checkpoint): Promise<string | undefined> {
+export async function whyMissing(provider: StateStoreProvider, found: CheckpointRecord): Promise<string | undefined> {
   const reasons = await settleAll(committedStores(found), async ({ id, label, at }) => {
     try {
       const { commitId } = await provider.describe(id, at.version);
@@ -36,7 +37,7 @@ export async function whyMissing(provider: StateStoreProvider, found: Checkpoint
 /** The batches whose versions all of a checkpoint's stores have. There are none if `last` is below `first`. */
 export async function heldBatches(
   provider: Pick<StateStoreProvider, 'versions'>,
-  found: Checkpoint,
+  found: CheckpointRecord,
 ): Promise<{ first: number; last: number }> {
   let [first, last] = [0, found.batch?.batchId ?? -1];
   for (const { id, description } of committedStores(found)) {
@@ -49,7 +50,7 @@ export async function heldBatches(
 }
 
 /** The last batch that the log and the provider both have. Unlike `verify`, it reads no entries. */
-async function lastHeldBatch(files: CheckpointFiles, provider: StateStoreProvider, found: Checkpoint) {
+async function lastHeldBatch(files: CheckpointFiles, provider: StateStoreProvider, found: CheckpointRecord) {
   const { first, last } = await heldBatches(provider, found);
   for (let batchId = last; batchId >= first; batchId--) {
     const earlier = await readCheckpoint(files, batchId).catch((error: unknown) => {
@@ -65,7 +66,7 @@ async function lastHeldBatch(files: CheckpointFiles, provider: StateStoreProvide
 export async function stateNotFound(
   files: CheckpointFiles,
   provider: StateStoreProvider,
-  found: Checkpoint,
+  found: CheckpointRecord,
   config: RecordedConfig,
   reason: string,
 ): Promise<StateStoreError> {
@@ -118,7 +119,11 @@ export async function withStateFiles<T>(config: Config, use: (files: StateStoreP
 }
 
 /** Copies the last committed batch's state. Each store arrives whole or not at all, so a second attempt skips those that did. */
-export async function importState(from: StateStoreProvider, to: StateStoreProvider, found: Checkpoint): Promise<void> {
+export async function importState(
+  from: StateStoreProvider,
+  to: StateStoreProvider,
+  found: CheckpointRecord,
+): Promise<void> {
   for (const store of committedStores(found)) {
     if ((await to.describe(store.id)).commitId === store.at.commitId) continue;
     await to.drop(store.id);

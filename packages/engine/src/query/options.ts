@@ -1,5 +1,5 @@
 import { setting, type Config, type Setting } from '@statekeep/core';
-import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/internal';
+import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/for-packages';
 import { distance } from 'fastest-levenshtein';
 import type { Sink } from '../sink';
 

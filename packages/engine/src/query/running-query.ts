@@ -1,12 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
-import { invalidArgument, show, showOnly } from '@statekeep/core/internal';
-import { explainFailure } from './advice';
-import type { MicroBatches } from './micro-batches';
+import { invalidArgument, show, showOnly } from '@statekeep/core/for-packages';
+import type { BatchRunner } from './batch-runner';
+import { explainFailure } from './explain-failure';
 import type { EngineOptions } from './options';
 import type { Progress } from './progress';
 import type { Query } from './query';
 import type { Resources } from './resources';
-import type { Owned } from './take-over';
+import type { OwnedCheckpoint } from './take-over';
 import { reportUnheard } from './unheard-failures';
 
 /** How often a query with no interval looks for input while there is none. */
@@ -30,8 +30,8 @@ export class RunningQuery implements Query {
   private wake: (() => void) | undefined;
 
   constructor(
-    private readonly batches: MicroBatches,
-    private readonly owned: Owned,
+    private readonly batches: BatchRunner,
+    private readonly owned: OwnedCheckpoint,
     private readonly options: EngineOptions,
     private readonly stopping: AbortController,
     resources: Resources,

@@ -1,6 +1,6 @@
-import { invalidArgument } from '@statekeep/core/internal';
-import type { Plan } from '../plan/plan';
-import { MicroBatches } from './micro-batches';
+import { invalidArgument } from '@statekeep/core/for-packages';
+import type { Plan } from '../runtime/plan';
+import { BatchRunner } from './batch-runner';
 import { readOptions, type StartOptions } from './options';
 import type { Query } from './query';
 import { Resources } from './resources';
@@ -16,7 +16,7 @@ export async function startQuery(plan: Plan, given: StartOptions<never>): Promis
   try {
     if (options.stopOnSignals) resources.add(onStopSignal(() => stopping.abort()));
     const owned = await takeOver(plan, options, resources);
-    const batches = new MicroBatches(plan.source, owned, options, stopping.signal);
+    const batches = new BatchRunner(plan.source, owned, options, stopping.signal);
     resources.add(() => batches.close());
     await batches.open();
     return new RunningQuery(batches, owned, options, stopping, resources);

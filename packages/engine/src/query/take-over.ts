@@ -1,26 +1,26 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { HeapFiles, openCheckpointFiles, type CheckpointFiles } from '@statekeep/checkpoint';
 import { createProvider, readCoreSettings, type Config, type Settings, type StateStoreProvider } from '@statekeep/core';
-import { invalidConfig, openCheckpointFiles, recordableConfig, type CheckpointFiles } from '@statekeep/core/internal';
-import { resetAdvice } from '../checkpoint/commands';
-import { HeapFiles } from '../checkpoint/heap-files';
-import { QueryLog, takenOver } from '../checkpoint/query-log';
-import { readLastEntry } from '../checkpoint/read-log';
-import type { BatchRecord, Checkpoint, NumberedEntry } from '../checkpoint/records';
-import { storesOf } from '../plan/description';
-import type { Plan } from '../plan/plan';
+import { invalidConfig, recordableConfig } from '@statekeep/core/for-packages';
+import { resetAdvice } from '../log/advice';
+import { QueryLog, takenOver } from '../log/query-log';
+import { readLastEntry } from '../log/read-log';
+import type { BatchRecord, CheckpointRecord, NumberedEntry } from '../log/records';
+import { storesOf } from '../metadata/description';
 import { partitionOf } from '../runtime/partitioner';
-import { FIRST_POSITION, PlanRunner, type Position } from '../runtime/plan-runner';
+import type { Plan } from '../runtime/plan';
+import { FIRST_POSITION, PlanRunner, type QueryPosition } from '../runtime/plan-runner';
 import { settleAll } from '../settle';
-import { adopt, defaultsOf, warnOfAnotherQuery, whyOccupied, type Wanted } from './adopt';
-import { withAdvice } from './advice';
+import { adopt, defaultsOf, warnOfAnotherQuery, whyOccupied, type WantedQuery } from './adopt';
+import { withAdvice } from './explain-failure';
+import { fenceStores, MAX_ATTEMPTS } from './fence-stores';
 import { importState, stateNotFound, whyMissing, withStateFiles } from './locate-state';
 import type { EngineOptions } from './options';
 import { Resources } from './resources';
-import { MAX_ATTEMPTS, seizeStores } from './seize-stores';
 
 /** A checkpoint that this process owns, with its state loaded. */
-export interface Owned {
+export interface OwnedCheckpoint {
   readonly config: Config;
   readonly settings: Settings;
   readonly files: CheckpointFiles;
@@ -38,7 +38,7 @@ class Overtaken extends Error {
 }
 
 /** Checks that the query fits its checkpoint, and only then fences the earlier owner and loads the state. */
-export async function takeOver(plan: Plan, options: EngineOptions, resources: Resources): Promise<Owned> {
+export async function takeOver(plan: Plan, options: EngineOptions, resources: Resources): Promise<OwnedCheckpoint> {
   await recordableConfig(options.config);
   const durable = readCoreSettings(options.config).checkpointLocation !== undefined;
   const files = durable ? await openCheckpointFiles(options.config) : new HeapFiles();
@@ -58,13 +58,13 @@ export async function takeOver(plan: Plan, options: EngineOptions, resources: Re
   }
 }
 
-export function positionAfter(batch: BatchRecord | undefined): Position {
+export function positionAfter(batch: BatchRecord | undefined): QueryPosition {
   if (batch === undefined) return FIRST_POSITION;
   return { version: batch.batchId + 1, commitIds: batch.commitIds, watermarks: batch.watermarks };
 }
 
 /** With no checkpoint nothing can ever find the state again, and on a server it would stay for good. */
-async function dropState({ provider, log }: Owned): Promise<void> {
+async function dropState({ provider, log }: OwnedCheckpoint): Promise<void> {
   const { operators, partitions } = log.entry.query;
   if (provider.capabilities.durable) await settleAll(storesOf(operators, partitions), ({ id }) => provider.drop(id));
 }
@@ -77,7 +77,7 @@ class Attempt {
     private readonly resources: Resources,
   ) {}
 
-  async run(): Promise<Owned> {
+  async run(): Promise<OwnedCheckpoint> {
     const { plan, files } = this;
     const seen = await readLastEntry(files);
     let backend = await this.openBackend(seen, seen?.query.id ?? randomUUID());
@@ -107,7 +107,7 @@ class Attempt {
       partitionOf: (key) => partitionOf(key, partitions),
     });
 
-    await seizeStores(runner, log, async () => {
+    await fenceStores(runner, log, async () => {
       if (importing) await withStateFiles(config, (from) => importState(from, provider, log.entry));
       await runner.resume(positionAfter(batch), settings.clock());
     });
@@ -124,7 +124,13 @@ class Attempt {
     const config = keepsLeast ? { ...given, minBatchesToRetain: 2 } : given;
     const recorded = await recordableConfig({ ...config, stateId: undefined });
     const location = this.files.locate('');
-    const wanted: Wanted = { plan: this.plan, id, location, config: recorded, partitions: this.options.partitions };
+    const wanted: WantedQuery = {
+      plan: this.plan,
+      id,
+      location,
+      config: recorded,
+      partitions: this.options.partitions,
+    };
     adopt(seen, wanted);
     const provider = await createProvider(config);
     this.resources.add(() => provider.close());
@@ -155,7 +161,7 @@ class Attempt {
 }
 
 /** Whether the state is in the same place for both. */
-function sameHome(a: Checkpoint | undefined, b: Checkpoint | undefined): boolean {
+function sameHome(a: CheckpointRecord | undefined, b: CheckpointRecord | undefined): boolean {
   return a?.query.id === b?.query.id && a?.query.importing === b?.query.importing;
 }
 

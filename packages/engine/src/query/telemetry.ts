@@ -1,5 +1,5 @@
 import { metrics, SpanStatusCode, trace } from '@opentelemetry/api';
-import { messageOf } from '@statekeep/core/internal';
+import { messageOf } from '@statekeep/core';
 import type { Progress } from './progress';
 
 const SCOPE = '@statekeep/engine';

@@ -1,4 +1,5 @@
-import { messageOf, show, warn } from '@statekeep/core/internal';
+import { messageOf, warn } from '@statekeep/core';
+import { show } from '@statekeep/core/for-packages';
 
 const unheard = new Set<symbol>();
 

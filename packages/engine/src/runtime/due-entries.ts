@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import type { Bytes } from '@statekeep/core';
-import { encodeKey } from '@statekeep/core/internal';
+import { encodeKey } from '@statekeep/core/for-engine';
 import { inKeyOrder } from './key-map';
 import type { ScheduledKey } from './schedule';
 

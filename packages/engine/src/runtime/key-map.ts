@@ -1,5 +1,6 @@
 import type { Bytes, Key } from '@statekeep/core';
-import { encodeKey, invalidArgument, keyOrder, show } from '@statekeep/core/internal';
+import { encodeKey, keyOrder } from '@statekeep/core/for-engine';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 
 /** A store's own refusal would suggest a key codec, which operators do not take. */
 export function bytesOfKey(key: unknown): Bytes {

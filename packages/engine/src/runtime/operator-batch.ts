@@ -1,16 +1,16 @@
 import type { Entry, Key } from '@statekeep/core';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { QueryError } from '../errors';
-import { groupingKeyOf, type OperatorDescription, type StateSchema } from '../plan/description';
+import { groupingKeyOf, type OperatorDescription, type StateSchema } from '../metadata/description';
 import { settleAll } from '../settle';
 import { showTime } from '../time';
 import type { Warnings } from '../warnings';
 import { copyKey, copyState } from './copies';
 import { DUE_BYTES, DueEntries, ENTRY_BYTES, sizeOf, type DueEntry } from './due-entries';
 import { inKeyOrder, KeyMap } from './key-map';
-import type { Rows } from './row-steps';
+import { Cell, type PartitionState } from './partition-state';
+import type { TimedRows } from './row-steps';
 import { dueBound } from './schedule';
-import { Cell, type Shard } from './shard';
 import type { StateRules } from './state-rules';
 import { StateWatch } from './state-watch';
 import type { Watermark } from './watermark';
@@ -27,7 +27,7 @@ export interface OperatorBatchSetup {
   readonly time: number;
   readonly watermark: Watermark;
   /** By partition. */
-  readonly shards: ReadonlyMap<number, Shard>;
+  readonly partitionStates: ReadonlyMap<number, PartitionState>;
   readonly partitionOf: (key: Key, initial: boolean) => number;
   readonly ordered: boolean;
   readonly expirySecs: number;
@@ -50,8 +50,8 @@ export class OperatorBatch {
   private readonly watch: StateWatch;
   private readonly keys = this.newCells(undefined);
   private readonly windows = new Map<number, KeyMap<Cell>>();
-  /** Set while cells are made for keys that were found in a shard, which need no routing. */
-  private foundIn: Shard | undefined;
+  /** Set while cells are made for keys that were found in a partition, which need no routing. */
+  private foundIn: PartitionState | undefined;
 
   constructor(private readonly setup: OperatorBatchSetup) {
     ({ time: this.time, watermark: this.watermark } = setup);
@@ -69,18 +69,18 @@ export class OperatorBatch {
 
   /** It goes through the stores, so that the user's objects are copied and a replay starts from the same state. */
   async storeInitialState(): Promise<void> {
-    const { operator, shards, partitionOf, batchId } = this.setup;
+    const { operator, partitionStates, partitionOf, batchId } = this.setup;
     if (batchId !== 0 || operator.initialState === undefined) return;
     for (const [key, value] of operator.initialState) {
-      const shard = shards.get(partitionOf(key, true));
-      if (shard === undefined) continue;
-      const cell = new Cell(key, undefined, shard);
+      const partition = partitionStates.get(partitionOf(key, true));
+      if (partition === undefined) continue;
+      const cell = new Cell(key, undefined, partition);
       cell.set(value);
       cell.timeout = operator.timeoutFor?.(value, this.time);
-      shard.cells.push(cell);
+      partition.cells.push(cell);
     }
     await this.save();
-    for (const shard of shards.values()) shard.cells.length = 0;
+    for (const partition of partitionStates.values()) partition.cells.length = 0;
   }
 
   /** The cell of a key, or of a key in a window. It is empty until `load`. */
@@ -100,7 +100,7 @@ export class OperatorBatch {
   keep(cell: Cell, state: unknown): void {
     if (state !== undefined && this.watch.wantsMore) this.watch.see(cell.key, state);
     cell.set(cell.laterCalls > 0 ? copyState(state, this.setup.operator.codec) : state);
-    if (cell.laterCalls === 0 && typeof state === 'object') cell.shard.write(cell);
+    if (cell.laterCalls === 0 && typeof state === 'object') cell.partition.write(cell);
   }
 
   /** Calls the user's code on rows that have no key yet, so that a failure names the batch and the row. */
@@ -143,7 +143,7 @@ export class OperatorBatch {
   }
 
   /** Drops and counts the rows at or below the watermark. */
-  withoutLateRows(input: Rows): Rows {
+  withoutLateRows(input: TimedRows): TimedRows {
     const { previous } = this.watermark;
     const { rows, times } = input;
     if (previous === null || times === undefined) return input;
@@ -167,7 +167,7 @@ export class OperatorBatch {
   /** Loads the cells of the batch's rows. */
   async load(): Promise<void> {
     await this.loadCells();
-    const cells = [...this.setup.shards.values()].map((shard) => shard.cells);
+    const cells = [...this.setup.partitionStates.values()].map((partition) => partition.cells);
     this.hasKeys = cells.some((some) => some.length > 0);
     if (this.setup.restarted && this.hasKeys && !cells.some((some) => some.some((cell) => cell.stored)))
       await this.compareKeys(cells.flat().map((cell) => cell.key));
@@ -208,11 +208,11 @@ export class OperatorBatch {
 
   /** Loads every stored key without refreshing it, and returns all the cells in key order. */
   async loadAll(): Promise<Cell[]> {
-    const fresh = [...this.setup.shards.values()].flatMap((shard) => shard.cells);
+    const fresh = [...this.setup.partitionStates.values()].flatMap((partition) => partition.cells);
     const found = await this.scan();
-    for (const [shard, entries] of found) {
+    for (const [partition, entries] of found) {
       for (const { key, value, touchedAt } of entries) {
-        const cell = this.found(shard, key);
+        const cell = this.found(partition, key);
         cell.fill(value);
         cell.touchedAt = touchedAt;
       }
@@ -221,20 +221,20 @@ export class OperatorBatch {
     if (this.setup.restarted && this.hasKeys && !fresh.some((cell) => cell.stored))
       await this.compareKeys(fresh.map((cell) => cell.key));
     return inKeyOrder(
-      found.flatMap(([shard]) => shard.cells),
+      found.flatMap(([partition]) => partition.cells),
       (cell) => cell.key,
     );
   }
 
   /** The whole state in key order, with what `save` has written. It refreshes nothing. */
-  async snapshot(): Promise<Entry<Key, unknown>[]> {
+  async wholeState(): Promise<Entry<Key, unknown>[]> {
     const entries = (await this.scan()).flatMap(([, some]) => some);
     return inKeyOrder(entries, (entry) => entry.key);
   }
 
   async save(): Promise<void> {
-    const saved = await settleAll(this.setup.shards.values(), (shard) =>
-      shard.save((cell, error) => this.blame(cell.key, error)),
+    const saved = await settleAll(this.setup.partitionStates.values(), (partition) =>
+      partition.save((cell, error) => this.blame(cell.key, error)),
     );
     for (const { updated, removed } of saved) {
       this.counts.updatedKeys += updated.length;
@@ -256,21 +256,22 @@ export class OperatorBatch {
 
   private newCells(windowStart: number | undefined): KeyMap<Cell> {
     return new KeyMap((key) => {
-      const shard = this.foundIn ?? this.setup.shards.get(this.setup.partitionOf(key, false));
-      if (shard === undefined) throw invalidArgument(`The key ${show(key)} belongs in another partition than its row.`);
-      const cell = new Cell(copyKey(key), windowStart, shard);
-      shard.cells.push(cell);
+      const partition = this.foundIn ?? this.setup.partitionStates.get(this.setup.partitionOf(key, false));
+      if (partition === undefined)
+        throw invalidArgument(`The key ${show(key)} belongs in another partition than its row.`);
+      const cell = new Cell(copyKey(key), windowStart, partition);
+      partition.cells.push(cell);
       return cell;
     });
   }
 
   private async loadCells(): Promise<void> {
-    await settleAll(this.setup.shards.values(), (shard) => shard.load());
+    await settleAll(this.setup.partitionStates.values(), (partition) => partition.load());
   }
 
-  /** The cell of a key that a shard has, and that so needs no routing. */
-  private found(shard: Shard, key: Key, windowStart?: number): Cell {
-    this.foundIn = shard;
+  /** The cell of a key that a partition has, and that so needs no routing. */
+  private found(partition: PartitionState, key: Key, windowStart?: number): Cell {
+    this.foundIn = partition;
     const cell = this.cell(key, windowStart);
     this.foundIn = undefined;
     return cell;
@@ -278,18 +279,18 @@ export class OperatorBatch {
 
   private dueBudget(): number {
     let cells = 0;
-    for (const shard of this.setup.shards.values()) cells += shard.cells.length;
+    for (const partition of this.setup.partitionStates.values()) cells += partition.cells.length;
     return DUE_BYTES + 4 * ENTRY_BYTES * cells;
   }
 
   /** The earliest of the scheduled entries that are due, in key order. */
-  private async takeDue(): Promise<DueEntry<Shard>[]> {
-    const { operator, shards, ordered, waits } = this.setup;
+  private async takeDue(): Promise<DueEntry<PartitionState>[]> {
+    const { operator, partitionStates, ordered, waits } = this.setup;
     const { schedule } = operator;
     if (schedule === undefined || waits) return [];
     const bound = dueBound(schedule, this.time, this.watermark);
-    const due = new DueEntries<Shard>(this.dueBudget());
-    await settleAll(shards.values(), (shard) => shard.offerDue(due, schedule, bound, ordered));
+    const due = new DueEntries<PartitionState>(this.dueBudget());
+    await settleAll(partitionStates.values(), (partition) => partition.offerDue(due, schedule, bound, ordered));
     const { entries, leftFrom } = due.finish();
     if (leftFrom !== undefined) this.leaveBacklog(leftFrom);
     return entries;
@@ -297,7 +298,8 @@ export class OperatorBatch {
 
   private leaveBacklog(from: number): void {
     this.hasBacklog = true;
-    for (const shard of this.setup.shards.values()) shard.earliest = Math.min(shard.earliest, from);
+    for (const partition of this.setup.partitionStates.values())
+      partition.earliest = Math.min(partition.earliest, from);
   }
 
   private warnOfLostTimeout({ key }: Cell): void {
@@ -310,12 +312,12 @@ export class OperatorBatch {
   }
 
   private async compareKeys(fresh: readonly Key[]): Promise<void> {
-    const { shards, ordered, description, batchId } = this.setup;
+    const { partitionStates, ordered, description, batchId } = this.setup;
     if (batchId === 0) return;
     const stored: Key[] = [];
     // Keys sort by their type first, so a store with several types shows that at its ends.
     const ranges = ordered ? [false, true].map((reverse) => ({ reverse, limit: KEY_SAMPLES })) : [{}];
-    for (const { state } of shards.values()) {
+    for (const { state } of partitionStates.values()) {
       if (stored.length >= 2 * KEY_SAMPLES) break;
       for (const range of ranges)
         for await (const [key] of state.iterator(range))
@@ -325,14 +327,14 @@ export class OperatorBatch {
   }
 
   /** Leaves out what lazy expiry has not swept yet: no later batch might come to show that it has gone. */
-  private scan(): Promise<[Shard, Entry<Key, unknown>[]][]> {
-    return settleAll(this.setup.shards.values(), async (shard) => {
+  private scan(): Promise<[PartitionState, Entry<Key, unknown>[]][]> {
+    return settleAll(this.setup.partitionStates.values(), async (partition) => {
       const live: Entry<Key, unknown>[] = [];
-      for await (const entry of shard.state.entries()) {
+      for await (const entry of partition.state.entries()) {
         const { touchedAt = this.time, expirySecs = this.setup.expirySecs } = entry;
         if (expirySecs < 0 || this.time < touchedAt + Math.round(expirySecs * 1e6) / 1e3) live.push(entry);
       }
-      return [shard, live];
+      return [partition, live];
     });
   }
 }

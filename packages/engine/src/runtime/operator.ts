@@ -1,6 +1,6 @@
-import type { OperatorDescription } from '../plan/description';
+import type { OperatorDescription } from '../metadata/description';
 import type { OperatorBatch } from './operator-batch';
-import type { Rows } from './row-steps';
+import type { TimedRows } from './row-steps';
 import type { StateRules } from './state-rules';
 
 /** A stateful step. It sees keys and their state, and nothing of partitions, versions or logs. */
@@ -8,5 +8,5 @@ export interface Operator extends StateRules {
   readonly description: Omit<OperatorDescription, 'id'>;
   /** Whether its output has event times when its input does. */
   readonly keepsEventTime: boolean;
-  run(input: Rows, batch: OperatorBatch): Promise<Rows>;
+  run(input: TimedRows, batch: OperatorBatch): Promise<TimedRows>;
 }

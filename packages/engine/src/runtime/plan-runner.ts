@@ -6,25 +6,25 @@ import {
   storesOf,
   TIMER_STORE,
   type OperatorDescription,
-} from '../plan/description';
-import { describePlan, operatorStepsOf, type OperatorStep, type Plan } from '../plan/plan';
+} from '../metadata/description';
 import { settleAll } from '../settle';
 import { showTime } from '../time';
 import { Warnings } from '../warnings';
 import { OperatorBatch } from './operator-batch';
-import { runRowStep, type Rows, type WatermarkStep } from './row-steps';
+import { PartitionState } from './partition-state';
+import { describePlan, operatorStepsOf, type OperatorStep, type Plan } from './plan';
+import { runRowStep, type TimedRows, type WatermarkStep } from './row-steps';
 import { dueBound, firstScheduled } from './schedule';
-import { Shard } from './shard';
 import { abortAll, StoreSet, type StateVersion } from './store-set';
 import { advance, holdStill, NO_WATERMARK, type Advance, type Watermark } from './watermark';
 
 /** All that a runner needs in order to go on from between two batches. It is JSON, for the caller to keep. */
-export interface Position extends StateVersion {
+export interface QueryPosition extends StateVersion {
   /** One for each `withWatermark`. */
   readonly watermarks: readonly Watermark[];
 }
 
-export const FIRST_POSITION: Position = { version: 0, commitIds: {}, watermarks: [] };
+export const FIRST_POSITION: QueryPosition = { version: 0, commitIds: {}, watermarks: [] };
 
 export interface PlanRunnerOptions {
   readonly plan: Plan;
@@ -62,7 +62,7 @@ export interface OperatorProgress {
 export interface PendingBatch {
   readonly rows: readonly unknown[];
   /** Where the runner will be after `commit`. */
-  readonly position: Position;
+  readonly position: QueryPosition;
   /** Commits every store, each with `metadata`. If it fails, some may have committed, and the same batch can run again. */
   commit(metadata?: unknown): Promise<OperatorProgress[]>;
   abort(): Promise<void>;
@@ -102,7 +102,7 @@ export class PlanRunner {
   }
 
   /** Loads the state at a position, also an earlier one. It creates any stores that are missing there, which `position` then shows. */
-  async resume(position: Position, now: number): Promise<void> {
+  async resume(position: QueryPosition, now: number): Promise<void> {
     const completed = { ...position, ...(await this.stores.complete(position, now)) };
     const opened = await this.stores.open(completed, now);
     this.nextSweepAt = firstSweep(await settleAll(opened.values(), (store) => store.metrics()));
@@ -135,21 +135,21 @@ export class PlanRunner {
   async run(rows: readonly unknown[], time: number): Promise<PendingBatch> {
     const opened = await this.stores.open(this.position, time);
     try {
-      const operators: Begun[] = [];
+      const operators: OperatorRun[] = [];
       const advances: Advance[] = [];
       let hasBacklog = false;
-      let data: Rows = { rows };
+      let data: TimedRows = { rows };
       for (const step of this.options.plan.steps) {
         if (step.type === 'operator') {
           const watermark = watermarkOf(
             step,
             advances.map(({ during }) => during),
           );
-          const begun = this.begin(step, operators.length, opened, { time, watermark, waits: hasBacklog });
-          operators.push(begun);
-          await begun.batch.storeInitialState();
-          data = await step.operator.run(data, begun.batch);
-          hasBacklog ||= begun.batch.hasBacklog;
+          const started = this.begin(step, operators.length, opened, { time, watermark, waits: hasBacklog });
+          operators.push(started);
+          await started.batch.storeInitialState();
+          data = await step.operator.run(data, started.batch);
+          hasBacklog ||= started.batch.hasBacklog;
         } else data = runRowStep(step, data, this.position.version);
         if (step.type === 'withWatermark') advances.push(this.advance(step, advances.length, data, time));
       }
@@ -169,7 +169,7 @@ export class PlanRunner {
     }
   }
 
-  private advance(step: WatermarkStep, index: number, { times = [] }: Rows, now: number): Advance {
+  private advance(step: WatermarkStep, index: number, { times = [] }: TimedRows, now: number): Advance {
     return advance(this.position.watermarks[index] ?? NO_WATERMARK, times, step, now, (stray) =>
       this.warnings.once(
         `strays in ${index}`,
@@ -192,23 +192,28 @@ export class PlanRunner {
     }
   }
 
-  private begin(step: OperatorStep, operatorId: number, opened: Opened, { time, watermark, waits }: Moment): Begun {
+  private begin(
+    step: OperatorStep,
+    operatorId: number,
+    opened: Opened,
+    { time, watermark, waits }: Moment,
+  ): OperatorRun {
     const { provider, settings, partitions, partitionOf } = this.options;
-    const shards = new Map<number, Shard>();
-    const scheduled = new Map<string, Shard>();
+    const partitionStates = new Map<number, PartitionState>();
+    const scheduled = new Map<string, PartitionState>();
     const expirySecs = step.operator.outlivesExpiry === true && settings.stateExpirySecs >= 0 ? -1 : undefined;
     for (const partitionId of partitionIdsOf(partitions)) {
       const label = (storeName: string) => storeLabel({ operatorId, partitionId, storeName });
       const scheduledIn = label(step.operator.schedule?.storeName ?? STATE_STORE);
       const earliest = this.earliest.get(scheduledIn) ?? -Infinity;
-      const shard = new Shard(
+      const partition = new PartitionState(
         storeIn(opened, label(STATE_STORE)),
         opened.get(label(TIMER_STORE.name)),
         earliest,
         expirySecs,
       );
-      shards.set(partitionId, shard);
-      scheduled.set(scheduledIn, shard);
+      partitionStates.set(partitionId, partition);
+      scheduled.set(scheduledIn, partition);
     }
     const batch = new OperatorBatch({
       operator: step.operator,
@@ -220,7 +225,7 @@ export class PlanRunner {
       restarted: !this.active.has(operatorId),
       warnings: this.warnings,
       watermarkRemedy: this.options.remedies?.watermark ?? 'start over with new state',
-      shards,
+      partitionStates,
       partitionOf: (key, initial) => partitionOf(key, { operatorId, initial }),
       ordered: provider.capabilities.ordered,
       expirySecs: settings.stateExpirySecs,
@@ -230,8 +235,8 @@ export class PlanRunner {
 
   private async commit(
     opened: Opened,
-    operators: readonly Begun[],
-    position: Position,
+    operators: readonly OperatorRun[],
+    position: QueryPosition,
     time: number,
     metadata: unknown,
   ): Promise<OperatorProgress[]> {
@@ -244,8 +249,8 @@ export class PlanRunner {
     this.hasBacklog = operators.some(({ batch }) => batch.hasBacklog);
     for (const [id, { batch }] of operators.entries()) if (batch.hasKeys) this.active.add(id);
     for (const { scheduled } of operators)
-      for (const [label, shard] of scheduled) this.earliest.set(label, shard.earliest);
-    this.operators = this.operators.map((old) => ({ ...old, schema: (operators[old.id] as Begun).batch.schema }));
+      for (const [label, partition] of scheduled) this.earliest.set(label, partition.earliest);
+    this.operators = this.operators.map((old) => ({ ...old, schema: (operators[old.id] as OperatorRun).batch.schema }));
 
     return this.operators.map(({ id, name }) => {
       const own = results.filter(({ operatorId }) => operatorId === id);
@@ -254,7 +259,7 @@ export class PlanRunner {
         id,
         name,
         numKeys: state.reduce((sum, store) => sum + store.numKeys, 0),
-        ...(operators[id] as Begun).batch.counts,
+        ...(operators[id] as OperatorRun).batch.counts,
         expiredKeys: state.reduce((sum, store) => sum + store.expired, 0),
         memoryUsedBytes: own.reduce((sum, store) => sum + store.memoryUsedBytes, 0),
       };
@@ -270,10 +275,10 @@ interface Moment {
   readonly waits: boolean;
 }
 
-interface Begun {
+interface OperatorRun {
   readonly batch: OperatorBatch;
-  /** Its shards, by the label of their scheduled store. */
-  readonly scheduled: ReadonlyMap<string, Shard>;
+  /** Its partitions, by the label of their scheduled store. */
+  readonly scheduled: ReadonlyMap<string, PartitionState>;
 }
 
 function watermarkOf({ watermark }: OperatorStep, watermarks: readonly Watermark[]): Watermark {

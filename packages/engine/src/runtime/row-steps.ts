@@ -1,11 +1,11 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { settled } from '../arguments';
 import { QueryError } from '../errors';
 import { eventTimeOf } from '../time';
 import type { WatermarkRule } from './watermark';
 
 /** A batch's rows at some step. Once they have event times, each row's is at its index in `times`. */
-export interface Rows {
+export interface TimedRows {
   readonly rows: readonly unknown[];
   readonly times?: readonly number[] | undefined;
 }
@@ -19,7 +19,7 @@ export interface WatermarkStep extends WatermarkRule {
   readonly apply: (row: unknown) => unknown;
 }
 
-export function runRowStep({ type, apply }: RowStep, input: Rows, batchId: number): Rows {
+export function runRowStep({ type, apply }: RowStep, input: TimedRows, batchId: number): TimedRows {
   const rows: unknown[] = [];
   const times: number[] = [];
   let i = 0;

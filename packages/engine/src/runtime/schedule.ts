@@ -1,5 +1,5 @@
 import type { Key, ReadStateStore } from '@statekeep/core';
-import { TIMER_STORE } from '../plan/description';
+import { TIMER_STORE } from '../metadata/description';
 import type { Watermark } from './watermark';
 
 export type Clock = 'processingTime' | 'eventTime';

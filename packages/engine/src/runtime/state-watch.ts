@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import type { Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import type { StateSchema } from '../plan/description';
-import { classOf, observeSchema, widenNumbers } from '../plan/schema';
+import { show } from '@statekeep/core/for-packages';
+import type { StateSchema } from '../metadata/description';
+import { classOf, observeSchema, widenNumbers } from '../metadata/schema';
 import type { Warnings } from '../warnings';
 import { isPlain } from './copies';
 

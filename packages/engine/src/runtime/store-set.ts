@@ -1,6 +1,6 @@
 import type { Entry, Key, Options, StateStore, StateStoreProvider } from '@statekeep/core';
-import { hasCode } from '@statekeep/core/internal';
-import { STATE_STORE, storeLabel, type PlacedStore } from '../plan/description';
+import { hasCode } from '@statekeep/core/for-packages';
+import { STATE_STORE, storeLabel, type PlacedStore } from '../metadata/description';
 import { settleAll } from '../settle';
 import type { Operator } from './operator';
 import { timerEntries } from './schedule';

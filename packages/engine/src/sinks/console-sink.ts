@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Sink } from '../sink';
 import { foreachBatchSink } from './foreach-batch-sink';
 

@@ -1,14 +1,8 @@
 import path from 'node:path';
 import { Readable } from 'node:stream';
-import { StateStoreError } from '@statekeep/core';
-import {
-  invalidArgument,
-  invalidConfig,
-  messageOf,
-  openCheckpointFiles,
-  show,
-  type CheckpointFiles,
-} from '@statekeep/core/internal';
+import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/checkpoint';
+import { messageOf, StateStoreError } from '@statekeep/core';
+import { invalidArgument, invalidConfig, show } from '@statekeep/core/for-packages';
 import type { Sink, SinkStart } from '../sink';
 import { spellOut } from './json';
 

@@ -1,4 +1,4 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Sink } from '../sink';
 
 /** Calls `write` for every batch, and waits for it. Output is exactly-once if a repeated `batchId` has no further effect. */

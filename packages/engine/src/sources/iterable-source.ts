@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/internal';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import { copyRow } from '../runtime/copies';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 import { millisOf } from '../time';

@@ -1,6 +1,6 @@
 import type { Config } from '@statekeep/core';
 import { foreachBatchSink, stream, type Source } from '@statekeep/engine';
-import { QueryLog } from '../../src/checkpoint/query-log';
+import { QueryLog } from '../../src/log/query-log';
 import { interceptingProvider, type Interceptors } from '../intercepting-provider';
 import { checkpointOf, start } from '../rig';
 import type { Case, Event } from './cases';

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StateStoreError, type ErrorCode } from '@statekeep/core';
-import { messageOf } from '@statekeep/core/internal';
+import { messageOf, StateStoreError, type ErrorCode } from '@statekeep/core';
 
 // Both clients give their errors the protocol's numeric code, though KafkaJS may wrap them in others.
 

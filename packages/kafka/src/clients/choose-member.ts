@@ -1,4 +1,4 @@
-import { invalidConfig } from '@statekeep/core/internal';
+import { invalidConfig } from '@statekeep/core/for-packages';
 import type { Options } from '../options';
 import { ConfluentMember, isConfluent } from './confluent-member';
 import { isKafkaJs } from './kafkajs/internals';

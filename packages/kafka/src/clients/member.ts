@@ -1,4 +1,4 @@
-import { invalidConfig } from '@statekeep/core/internal';
+import { invalidConfig } from '@statekeep/core/for-packages';
 import type { Headers, OutputRecord } from '../output-record';
 
 /** One worker's place in the consumer group. It hides what differs from client to client. */

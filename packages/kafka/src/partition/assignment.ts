@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StateStoreError } from '@statekeep/core';
 import { QueryError } from '@statekeep/engine';
-import { describePlan, storesOf } from '@statekeep/engine/internal';
+import { describePlan, storesOf } from '@statekeep/engine/for-kafka';
 import { refusalOf, reportOf } from '../clients/broker-errors';
 import type { Fetched } from '../clients/member';
 import { KafkaQueryError, START_OVER } from '../errors';

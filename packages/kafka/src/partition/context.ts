@@ -1,6 +1,6 @@
 import type { StateStoreProvider } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import type { Telemetry } from '@statekeep/engine/internal';
+import { show } from '@statekeep/core/for-packages';
+import type { Telemetry } from '@statekeep/engine/for-kafka';
 import type { Member } from '../clients/member';
 import type { Options } from '../options';
 import type { KafkaQueryEvents } from '../query';

@@ -1,6 +1,6 @@
 import type { Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import type { PlanRunnerOptions } from '@statekeep/engine/internal';
+import { show } from '@statekeep/core/for-packages';
+import type { PlanRunnerOptions } from '@statekeep/engine/for-kafka';
 import { KafkaQueryError } from '../errors';
 import { defaultPartition, keyBytes } from '../keys';
 import { placeOf, type Context } from './context';

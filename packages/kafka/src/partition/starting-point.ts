@@ -1,15 +1,15 @@
 import { StateStoreError } from '@statekeep/core';
-import { invalidConfig, show } from '@statekeep/core/internal';
+import { invalidConfig, show } from '@statekeep/core/for-packages';
 import {
+  checkCompatible,
   describePlan,
   FIRST_POSITION,
-  fitOperators,
   storesOf,
   type OperatorDescription,
-} from '@statekeep/engine/internal';
+} from '@statekeep/engine/for-kafka';
+import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
 import { KafkaQueryError, START_OVER } from '../errors';
 import type { Committed, Extent } from '../topic';
-import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
 import { placeOf, type Context } from './context';
 
 const NO_TOOL = `Or, since the tools only read a worker's state, ${START_OVER}`;
@@ -24,7 +24,7 @@ export interface StartingPoint {
 export async function findStartingPoint(context: Context, committed: Committed): Promise<StartingPoint> {
   const extent = await context.topic.extent(context.partition);
   const record = committed.record ?? (await withoutRecord(context, committed.offset, extent));
-  const operators = fitOperators(
+  const operators = checkCompatible(
     await recordedOperators(context, record),
     describePlan(context.options.plan),
     REMEDIES,

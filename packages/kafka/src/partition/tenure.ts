@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { QueryError, type SinkWriter } from '@statekeep/engine';
-import { BatchClock, PlanRunner, Stopwatch, totalsOf, type PendingBatch } from '@statekeep/engine/internal';
+import { BatchClock, PlanRunner, Stopwatch, totalsOf, type PendingBatch } from '@statekeep/engine/for-kafka';
 import type { Message } from '../clients/member';
 import { stateMetadata, type CommitRecord } from '../commit-record';
 import { RECORD_OF } from '../kafka-sink';

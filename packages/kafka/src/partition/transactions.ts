@@ -1,6 +1,6 @@
 import type { Producer } from '../clients/member';
-import type { OutputRecord } from '../output-record';
 import { encodeRecord, type CommitRecord } from '../commit-record';
+import type { OutputRecord } from '../output-record';
 import type { Context } from './context';
 
 /** KafkaJS makes one record batch of all that a send has for a partition, and by default a broker takes 1 MiB. */

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { ProviderName } from '../api';
 import { DamagedFile, parsing, unsupported } from '../errors';
 import { ENCODING, isOn, JOIN_FORMAT, PARTITIONS, ROW_CHECKSUMS, stateFormat, type Conf } from '../log/conf';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import { isOn, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
 import { compileHasher, partitionOf } from '../rows/row-hasher';
 import { propertyNames, type Schema } from '../rows/schema';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { ProviderName } from '../api';
 import { codecNamed } from '../compression/codecs';
 import { CODEC, type Conf } from '../log/conf';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { StateChange, StateRow } from '../api';
 import { DamagedFile } from '../errors';
 import type { SparkFiles } from '../files';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Conf } from '../log/conf';
 import type { Operator } from '../operators/operator';
 import { candidateColumns, columnNames, groupingColumns, reproducing, type Columns } from '../operators/placement';

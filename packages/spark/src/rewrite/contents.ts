@@ -1,4 +1,4 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { Sink } from '../bytes/sink';
 import type { Schemas } from '../operators/schema-file';
 import type { Store } from '../operators/store';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Batch } from '../batch';
 import { isOn, PARTITIONS, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
 import { isGlobal, Kind, withTimeoutAs } from '../operators/kinds';

@@ -1,4 +1,4 @@
-import { inPages } from '@statekeep/core/internal';
+import { inPages } from '@statekeep/core/for-packages';
 import { Sink } from '../bytes/sink';
 import type { Entry } from '../state/entry';
 import type { Shuffle } from '../tool-api';

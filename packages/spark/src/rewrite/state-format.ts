@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { AGGREGATION_FORMAT, GROUP_STATE_FORMAT, stateFormat, type Conf } from '../log/conf';
 import { keepsGroupState, Kind, repeatsKey, TIMEOUT } from '../operators/kinds';
 import type { Operator } from '../operators/operator';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Batch } from '../batch';
 import {
   AGGREGATION_FORMAT,

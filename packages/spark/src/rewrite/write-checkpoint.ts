@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { ProviderName } from '../api';
 import type { Batch } from '../batch';
 import { formatVersionedText, type VersionedText } from '../bytes/json';

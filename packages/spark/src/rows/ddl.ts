@@ -1,4 +1,4 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import { Unsupported } from '../errors';
 import { layoutOf } from './layout';
 import { field, propertyNames, struct, type DataType, type Field, type Schema } from './schema';

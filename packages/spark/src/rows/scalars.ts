@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { show } from '@statekeep/core/internal';
+import { show } from '@statekeep/core/for-packages';
 import { isObject, isText } from '../bytes/json';
 
 // Turns a user's values into what a row stores. Text is taken for every type, since CSV has nothing else.

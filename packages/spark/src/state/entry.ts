@@ -1,4 +1,4 @@
-import { inPages as inSizedPages } from '@statekeep/core/internal';
+import { inPages as inSizedPages } from '@statekeep/core/for-packages';
 import type { Sink } from '../bytes/sink';
 
 /** A key and a value, as places in a shared buffer: a view of each would cost more than decoding them. */

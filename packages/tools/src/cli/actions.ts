@@ -62,7 +62,7 @@ export async function verify(terminal: Terminal, [checkpoint]: Places, flags: Fl
   if (ok) return printed;
   // A closed pipe must not hide the verdict.
   await printed.catch(() => undefined);
-  const { recoveryAdvice } = await import('@statekeep/engine/internal');
+  const { recoveryAdvice } = await import('@statekeep/engine/for-tools');
   // They may hold secrets, so they are not repeated.
   const settings = (flags.conf ?? flags.propertiesFile) === undefined ? '' : ' Give that command these settings too.';
   const remedy = ` ${recoveryAdvice(checkpoint, last ?? undefined)}${settings}`;

@@ -1,5 +1,5 @@
 import type { Config } from '@statekeep/core';
-import { flattenConfig } from '@statekeep/core/internal';
+import { flattenConfig } from '@statekeep/core/for-packages';
 import { pairsOf } from './values';
 
 export interface ConfigFlags {

@@ -1,7 +1,7 @@
 import { promises as fs } from 'node:fs';
-import { StateStoreError } from '@statekeep/core';
-import { messageOf, show } from '@statekeep/core/internal';
-import { detectEncoding } from '@statekeep/engine/internal';
+import { messageOf, StateStoreError } from '@statekeep/core';
+import { show } from '@statekeep/core/for-packages';
+import { detectEncoding } from '@statekeep/files';
 import { getProperties } from 'properties-file';
 
 const MAX_BYTES = 1024 * 1024;

@@ -1,5 +1,5 @@
+import { parseTimestamp } from '@statekeep/files';
 import { InvalidArgumentError } from 'commander';
-import { parseTimestamp } from '../text/parsers';
 
 /** The command was used wrongly, in a way that its parser does not see. */
 export class UsageError extends Error {}

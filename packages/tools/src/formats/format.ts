@@ -1,5 +1,5 @@
+import type { CheckpointFiles } from '@statekeep/checkpoint';
 import type { Config, VersionInfo } from '@statekeep/core';
-import type { CheckpointFiles } from '@statekeep/core/internal';
 
 /**
  * All that the tools know of a kind of checkpoint. It resolves to `undefined` for a folder of another kind.

@@ -1,11 +1,6 @@
 import { createRequire } from 'node:module';
-import {
-  flattenConfig,
-  invalidArgument,
-  openCheckpointFiles,
-  show,
-  type CheckpointFiles,
-} from '@statekeep/core/internal';
+import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/checkpoint';
+import { flattenConfig, invalidArgument, show } from '@statekeep/core/for-packages';
 import { UNFINISHED_MARK } from '../target/with-target';
 import { warnerOf, type StoreOptions, type ToolOptions } from '../tools/options';
 import type { Checkpoint, Format, Source } from './format';

@@ -1,5 +1,5 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
-import type { ColumnType } from '@statekeep/engine';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
+import type { ColumnType } from '@statekeep/files';
 import type { Shape } from '../formats/format';
 
 /** The column that holds a whole key or value, or the columns of its fields. */

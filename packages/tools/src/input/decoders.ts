@@ -1,5 +1,5 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
-import type { ColumnType } from '@statekeep/engine';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
+import type { ColumnType } from '@statekeep/files';
 import type { InputRow, Shape } from '../formats/format';
 import { fromCell, isLocalNumber } from '../text/cell';
 import { fromJson } from '../text/json';

@@ -1,6 +1,7 @@
-import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
+import { messageOf } from '@statekeep/core';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { FileSourceOptions } from '@statekeep/engine';
-import { readRows } from '@statekeep/engine/internal';
+import { readRows } from '@statekeep/files';
 import type { InputRow, Replacement } from '../formats/format';
 import { decoderFor, type Shapes } from './decoders';
 

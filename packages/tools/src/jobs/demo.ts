@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { readCoreSettings, StateStoreError, type Config } from '@statekeep/core';
-import { hasCode, recordableConfig } from '@statekeep/core/internal';
+import { hasCode, recordableConfig } from '@statekeep/core/for-packages';
 import { fileSource, foreachBatchSink, stream, type Query, type State } from '@statekeep/engine';
 import type { Terminal } from '../cli/terminal';
 import { pick, withoutEngineKeys } from '../formats/statekeep/backends';

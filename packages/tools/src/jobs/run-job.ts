@@ -1,5 +1,5 @@
 import type { Config } from '@statekeep/core';
-import { hasCode, invalidArgument, show } from '@statekeep/core/internal';
+import { hasCode, invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Query } from '@statekeep/engine';
 import { importUserModule } from '../user-module';
 

@@ -1,18 +1,9 @@
 import { promises as fs } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { StateStoreError, type Config } from '@statekeep/core';
-import {
-  flattenConfig,
-  hasCode,
-  invalidArgument,
-  localFolderOf,
-  messageOf,
-  openCheckpointFiles,
-  show,
-  syncFolder,
-  type CheckpointFiles,
-} from '@statekeep/core/internal';
+import { localFolderOf, openCheckpointFiles, syncFolder, type CheckpointFiles } from '@statekeep/checkpoint';
+import { messageOf, StateStoreError, type Config } from '@statekeep/core';
+import { flattenConfig, hasCode, invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Target, Written } from '../formats/format';
 import { warnerOf, type ToolOptions } from '../tools/options';
 

@@ -1,5 +1,5 @@
+import { parseJson } from '@statekeep/files';
 import { fromJson, toJsonText } from './json';
-import { parseJson } from './parsers';
 import { escapeUnprintable } from './printable';
 
 // In a table or CSV a cell is JSON, except that a string goes without its quotes where nothing can mistake it.

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { invalidArgument, show } from '@statekeep/core/internal';
-import { parseTimestamp } from './parsers';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
+import { parseTimestamp } from '@statekeep/files';
 import { escapeUnprintable } from './printable';
 
 // Every key and value has one JSON form. What JSON cannot hold is an object with a single tag, such as {"$bigint":"1"}.

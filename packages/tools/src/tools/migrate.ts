@@ -1,7 +1,7 @@
 import type { Config } from '@statekeep/core';
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import { openCheckpoint } from '../formats/open';
-import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
+import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './copy';
 import { checkOptions, warnerOf, type StoreOptions } from './options';
 import { chooseStore } from './selection';
 import { loadTransform, type TransformFunction, type TransformModule } from './transform';

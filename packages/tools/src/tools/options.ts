@@ -1,5 +1,5 @@
-import type { Config } from '@statekeep/core';
-import { checkOptionNames, invalidArgument, show, warn } from '@statekeep/core/internal';
+import { warn, type Config } from '@statekeep/core';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Progress } from '../formats/format';
 
 /** What every tool takes. */

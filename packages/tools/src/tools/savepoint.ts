@@ -1,9 +1,9 @@
-import { readCoreSettings, type Config } from '@statekeep/core';
-import { invalidArgument, messageOf } from '@statekeep/core/internal';
+import { messageOf, readCoreSettings, type Config } from '@statekeep/core';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Time } from '@statekeep/engine';
+import { epochMillisOf } from '@statekeep/engine/for-tools';
 import type { Edits, Layout } from '../formats/format';
 import { openCheckpoint } from '../formats/open';
-import { epochMillisOf } from '../text/parsers';
 import { copyCheckpoint, type Copy } from './copy';
 import { checkOptions, warnerOf, type BatchOptions } from './options';
 

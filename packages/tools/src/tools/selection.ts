@@ -1,5 +1,5 @@
 import { StateStoreError } from '@statekeep/core';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Checkpoint, Layout, Part, StoreLayout, StoreRef } from '../formats/format';
 import { warnerOf, type StoreOptions, type ToolOptions } from './options';
 

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import type { Codec } from '@statekeep/core';
-import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
+import { messageOf, type Codec } from '@statekeep/core';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { RewrittenPage, StateRow, StoreRef, Transform } from '../formats/format';
 import { heapSizeOf, pageBudget } from '../formats/pages';
 import { isFields } from '../text/json';

@@ -1,10 +1,10 @@
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Edits, Layout, StoreLayout, StoreRef } from '../formats/format';
 import { openCheckpoint } from '../formats/open';
 import { bootstrapQuery } from '../formats/statekeep';
 import { readInput, type InputOptions } from '../input/read-input';
 import { withTarget } from '../target/with-target';
-import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
+import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './copy';
 import { checkOptions, checkWhole, progressOf, warnerOf, type StoreOptions } from './options';
 import { chooseStore } from './selection';
 

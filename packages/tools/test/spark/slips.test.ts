@@ -1,6 +1,5 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { inspect, migrate, rescale, savepoint, verify } from '../../src';
 import {
   copyOf,
   COUNTS,
@@ -14,6 +13,7 @@ import {
   STRICT,
   useFolders,
 } from '../../../spark/test/checkpoints';
+import { inspect, migrate, rescale, savepoint, verify } from '../../src';
 
 const newFolder = useFolders();
 

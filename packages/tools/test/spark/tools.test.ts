@@ -1,6 +1,5 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { changes, inspect, migrate, read, rescale, savepoint, verify, write } from '../../src';
 import {
   copyOf,
   COUNTS,
@@ -17,6 +16,7 @@ import {
   STRICT,
   useFolders,
 } from '../../../spark/test/checkpoints';
+import { changes, inspect, migrate, read, rescale, savepoint, verify, write } from '../../src';
 
 const newFolder = useFolders();
 

@@ -1,4 +1,4 @@
-import { invalidConfig } from '@statekeep/core/internal';
+import { invalidConfig } from '@statekeep/core/for-packages';
 import { KNOWN_CLIENTS, requireMethods } from '../member';
 
 // The way below KafkaJS's API. It leads only to what this package makes: the user's client stays as it is.

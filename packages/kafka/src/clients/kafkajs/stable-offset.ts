@@ -1,4 +1,4 @@
-import { invalidConfig } from '@statekeep/core/internal';
+import { invalidConfig } from '@statekeep/core/for-packages';
 import { noOffset } from '../broker-errors';
 import type { GroupOffset } from '../member';
 import { senderOf, type Cluster } from './internals';

@@ -1,15 +1,15 @@
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import {
   keepsGroupState,
   openForTools,
   PARTITIONS,
   STRICT_DISTRIBUTION as STRICT,
   TIMEOUT,
-  type ToolHint,
   type Replacement,
   type ToolBatch,
+  type ToolHint,
   type Written,
-} from '@statekeep/spark/internal';
+} from '@statekeep/spark/for-tools';
 import { Shuffle } from '../../target/shuffle';
 import type { Edits, Progress, Source, Target, Transform } from '../format';
 import { checkHints, hintsOf } from './hints';

@@ -1,5 +1,5 @@
-import { invalidArgument } from '@statekeep/core/internal';
-import type { ToolBatch, ToolHint } from '@statekeep/spark/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
+import type { ToolBatch, ToolHint } from '@statekeep/spark/for-tools';
 import type { Source } from '../format';
 
 /** Each flag is for the operator at hand, or has a part for each of several: `0=id INT;1=name STRING`. */

@@ -1,4 +1,4 @@
-import { isSparkCheckpoint, openForTools, type ToolBatch } from '@statekeep/spark/internal';
+import { isSparkCheckpoint, openForTools, type ToolBatch } from '@statekeep/spark/for-tools';
 import type { Format, Part } from '../format';
 import { copySpark } from './copy';
 import { checkHints, hintsOf } from './hints';

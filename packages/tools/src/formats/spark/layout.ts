@@ -1,5 +1,5 @@
-import { invalidArgument } from '@statekeep/core/internal';
-import type { ToolBatch, ToolStore } from '@statekeep/spark/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
+import type { ToolBatch, ToolStore } from '@statekeep/spark/for-tools';
 import type { Layout, Shape, StoreRef } from '../format';
 
 /** The types whose JSON form is a string. Year-month intervals are numbers. */

@@ -2,8 +2,8 @@ import { promises as fs } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { createProvider, StateStoreError, type Config } from '@statekeep/core';
-import { builtInBackend, recordableConfig } from '@statekeep/core/internal';
-import { ENGINE_KEYS, openStateFiles, type QueryRecord, type RecordedConfig } from '@statekeep/engine/internal';
+import { builtInBackend, recordableConfig } from '@statekeep/core/for-packages';
+import { ENGINE_KEYS, openStateFiles, type QueryRecord, type RecordedConfig } from '@statekeep/engine/for-tools';
 import type { Source } from '../format';
 import { StateReader } from './state-reader';
 

@@ -1,6 +1,6 @@
 import type { StoreId } from '@statekeep/core';
-import { invalidArgument } from '@statekeep/core/internal';
-import { storeLabel } from '@statekeep/engine/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
+import { storeLabel } from '@statekeep/engine/for-tools';
 import type { Checkpoint, Format, KeyFilter, Layout, Part, Progress } from '../format';
 import { openNamedState } from './backends';
 import { LONG_AGO, type StateReader, type Stored } from './state-reader';

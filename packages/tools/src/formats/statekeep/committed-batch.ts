@@ -1,5 +1,11 @@
 import type { StoreId } from '@statekeep/core';
-import { storeLabel, storesOf, type BatchRecord, type PlacedStore, type QueryRecord } from '@statekeep/engine/internal';
+import {
+  storeLabel,
+  storesOf,
+  type BatchRecord,
+  type PlacedStore,
+  type QueryRecord,
+} from '@statekeep/engine/for-tools';
 import type { StoreRef } from '../format';
 import type { Stored } from './state-reader';
 

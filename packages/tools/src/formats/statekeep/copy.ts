@@ -1,5 +1,5 @@
 import { readCoreSettings, StateStoreError } from '@statekeep/core';
-import { flattenConfig, invalidArgument } from '@statekeep/core/internal';
+import { flattenConfig, invalidArgument } from '@statekeep/core/for-packages';
 import {
   DEFAULT_PARTITIONS,
   MAX_PARTITIONS,
@@ -9,7 +9,7 @@ import {
   type OperatorDescription,
   type QueryRecord,
   type StoreDescription,
-} from '@statekeep/engine/internal';
+} from '@statekeep/engine/for-tools';
 import type { Edits, StoreRef, Written } from '../format';
 import { backendOf } from './backends';
 import { raw } from './codecs';

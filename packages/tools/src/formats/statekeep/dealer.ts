@@ -1,6 +1,6 @@
-import { msgpackCodec, orderedKeyCodec, type Entry, type Key } from '@statekeep/core';
-import { hasCode, messageOf, show } from '@statekeep/core/internal';
-import { groupingKeyOf, partitionOf, type StoreDescription } from '@statekeep/engine/internal';
+import { messageOf, msgpackCodec, orderedKeyCodec, type Entry, type Key } from '@statekeep/core';
+import { hasCode, show } from '@statekeep/core/for-packages';
+import { groupingKeyOf, partitionOf, type StoreDescription } from '@statekeep/engine/for-tools';
 import { Shuffle } from '../../target/shuffle';
 import type { Progress, StateRow } from '../format';
 import type { Destination } from './destination';

@@ -8,7 +8,7 @@ import {
   type StoreId,
   type VersionInfo,
 } from '@statekeep/core';
-import { flattenConfig, invalidArgument, recordableConfig, show } from '@statekeep/core/internal';
+import { flattenConfig, invalidArgument, recordableConfig, show } from '@statekeep/core/for-packages';
 import {
   mayBeDefault,
   openStateFiles,
@@ -16,7 +16,7 @@ import {
   type BatchRecord,
   type QueryRecord,
   type RecordedConfig,
-} from '@statekeep/engine/internal';
+} from '@statekeep/engine/for-tools';
 import type { Edits, Target } from '../format';
 import { isInFiles, keepsFiles, pick, sharedKeys, withoutEngineKeys } from './backends';
 import { raw } from './codecs';

@@ -1,10 +1,10 @@
 import type { Schema } from '@statekeep/engine';
 import {
   STATE_STORE,
-  type Checkpoint as LogRecord,
+  type CheckpointRecord as LogRecord,
   type OperatorDescription,
   type StoreDescription,
-} from '@statekeep/engine/internal';
+} from '@statekeep/engine/for-tools';
 import type { Details, Layout, StoreLayout } from '../format';
 import { backendOf } from './backends';
 import { isRaw, readable } from './codecs';

@@ -1,5 +1,6 @@
+import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { readCoreSettings, StateStoreError, type Key } from '@statekeep/core';
-import { hasCode, type CheckpointFiles } from '@statekeep/core/internal';
+import { hasCode } from '@statekeep/core/for-packages';
 import {
   heldBatches,
   isCheckpoint,
@@ -7,8 +8,8 @@ import {
   partitionOf,
   readArchived,
   readCheckpoint,
-  type Checkpoint as LogRecord,
-} from '@statekeep/engine/internal';
+  type CheckpointRecord as LogRecord,
+} from '@statekeep/engine/for-tools';
 import type { Checkpoint, Edits, Format, KeyFilter, Part, Progress, Source, Target } from '../format';
 import { openQueryState } from './backends';
 import { CommittedBatch } from './committed-batch';

@@ -1,4 +1,4 @@
-import { TIMER_STORE, type BatchRecord, type OpenBatch, type OperatorDescription } from '@statekeep/engine/internal';
+import { TIMER_STORE, type BatchRecord, type OpenBatch, type OperatorDescription } from '@statekeep/engine/for-tools';
 import type { Edits, StateRow } from '../format';
 
 /** Where a log says that its query stands. */

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
-import type { Codec } from '@statekeep/core';
-import { invalidArgument, messageOf, show } from '@statekeep/core/internal';
+import { messageOf, type Codec } from '@statekeep/core';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Schema } from '@statekeep/engine';
-import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescription } from '@statekeep/engine/internal';
+import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescription } from '@statekeep/engine/for-tools';
 import type { Replacement, RewrittenPage, Transform } from '../format';
 import { isRaw, readable, type CodecChoice } from './codecs';
 import type { Copying } from './copying';

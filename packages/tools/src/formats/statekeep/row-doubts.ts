@@ -1,6 +1,6 @@
 import { jsonCodec, type Key } from '@statekeep/core';
-import { show } from '@statekeep/core/internal';
-import { groupingKeyOf, type OperatorDescription, type StoreDescription } from '@statekeep/engine/internal';
+import { show } from '@statekeep/core/for-packages';
+import { groupingKeyOf, type OperatorDescription, type StoreDescription } from '@statekeep/engine/for-tools';
 import { formatCount } from '../../text/printable';
 import type { StateRow } from '../format';
 import type { DealtRow } from './dealer';

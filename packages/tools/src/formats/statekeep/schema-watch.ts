@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import type { Key } from '@statekeep/core';
-import { invalidArgument, show } from '@statekeep/core/internal';
+import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Schema, StateSchema } from '@statekeep/engine';
-import { groupingKeyOf, observeSchema, schemaFits, type StoreDescription } from '@statekeep/engine/internal';
+import { groupingKeyOf, observeSchema, schemaFits, type StoreDescription } from '@statekeep/engine/for-tools';
 import type { StateRow } from '../format';
 import { schemaText } from './layout';
 

@@ -8,7 +8,7 @@ import {
   type StoreId,
   type VersionInfo,
 } from '@statekeep/core';
-import { storeLabel } from '@statekeep/engine/internal';
+import { storeLabel } from '@statekeep/engine/for-tools';
 import type { KeyFilter, Measure, StateChange, StateRow } from '../format';
 import { inPages } from '../pages';
 import { readable, type CodecChoice } from './codecs';

@@ -1,5 +1,5 @@
 import { orderedKeyCodec, type Key, type ReadStateStore } from '@statekeep/core';
-import { invalidArgument } from '@statekeep/core/internal';
+import { invalidArgument } from '@statekeep/core/for-packages';
 import {
   partitionOf,
   STATE_STORE,
@@ -7,7 +7,7 @@ import {
   timerEntries,
   type OperatorDescription,
   type StoreDescription,
-} from '@statekeep/engine/internal';
+} from '@statekeep/engine/for-tools';
 import type { StateRow } from '../format';
 import { raw } from './codecs';
 import type { CommittedStore } from './committed-batch';

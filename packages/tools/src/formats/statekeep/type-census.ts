@@ -1,6 +1,6 @@
-import { show } from '@statekeep/core/internal';
+import { show } from '@statekeep/core/for-packages';
 import type { Schema } from '@statekeep/engine';
-import { observeSchema } from '@statekeep/engine/internal';
+import { observeSchema } from '@statekeep/engine/for-tools';
 import { isFields } from '../../text/json';
 
 /** Objects that serve as dictionaries would add fields without end. */

@@ -1,6 +1,6 @@
 import { StateStoreError, type Key } from '@statekeep/core';
-import { hasCode, show } from '@statekeep/core/internal';
-import { groupingKeyOf, partitionOf, storeLabel } from '@statekeep/engine/internal';
+import { hasCode, show } from '@statekeep/core/for-packages';
+import { groupingKeyOf, partitionOf, storeLabel } from '@statekeep/engine/for-tools';
 import type { Progress, StateRow, Verdict } from '../format';
 import { raw } from './codecs';
 import type { CommittedBatch, CommittedStore } from './committed-batch';

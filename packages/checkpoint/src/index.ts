@@ -1,0 +1,9 @@
+// For Statekeep's own packages.
+// It is not public, and may change in any release.
+export { openCheckpointBackend } from './backend/checkpoint-backend';
+export type { CopyOutcome, WorkingCopy } from './backend/working-copy';
+export type { CheckpointFiles } from './storage/checkpoint-files';
+export { HeapFiles } from './storage/heap-files';
+export { syncFolder } from './storage/local-files';
+export { localFolderOf, openCheckpointFiles } from './storage/open-files';
+export type { RowChanges } from './store-log/log-folder';

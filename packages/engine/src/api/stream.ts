@@ -1,0 +1,224 @@
+import type { Key } from '@statekeep/core';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
+import { checkFunction, settled } from '../arguments';
+import type { StateSchema } from '../metadata/description';
+import { Aggregate, type Aggregated, type AggregateOptions, type Aggregators } from '../operators/aggregate';
+import type { OperatorOptions } from '../operators/custom-state';
+import { dropDuplicates } from '../operators/drop-duplicates';
+import { groupsWithState, type GroupState, type GroupsWithStateOptions } from '../operators/groups-with-state';
+import { mapWithState, type MapState, type MapWithStateOptions } from '../operators/map-with-state';
+import { updateStateByKey, type UpdateStateByKeyOptions } from '../operators/update-state-by-key';
+import { Windows, type Window, type WindowOptions } from '../operators/windows';
+import type { StartOptions } from '../query/options';
+import type { Query } from '../query/query';
+import { startQuery } from '../query/start';
+import { describePlan, type Plan } from '../runtime/plan';
+import type { Source } from '../source';
+import { iterableSource } from '../sources/iterable-source';
+import { millisOf, type Duration, type Time } from '../time';
+import { PlanBuilder } from './plan-builder';
+
+// These classes hold the types. Below them rows, keys and states are `unknown`, hence the casts to `never`.
+
+const BUILDER = Symbol('builder');
+
+/** Begins a query. An async iterable is read through `iterableSource`, and so cannot be replayed. */
+export function stream<T>(source: Source<T> | AsyncIterable<T>): Stream<T> {
+  const given = Object(source) as object;
+  if (Symbol.asyncIterator in given) return stream(iterableSource(source as AsyncIterable<T>));
+  if (!('open' in given && 'name' in given))
+    throw invalidArgument(
+      `stream needs a source, such as queueSource(batches), or an async iterable, not ${show(source)}.`,
+    );
+  return new Stream(PlanBuilder.from(source as Source<T>));
+}
+
+export interface WatermarkOptions {
+  /**
+   * A time that is further ahead of the clock than this does not move the watermark. By default that is a week, unless
+   * the whole stream lies in the future. `Infinity` believes every time.
+   */
+  maxAhead?: Duration;
+}
+
+export interface StateDescription {
+  /** The operator's place among the query's stateful operators, and its stores' `operatorId`. */
+  readonly id: number;
+  /** Its kind, unless it was given a name. */
+  readonly name: string;
+  readonly kind: string;
+  readonly storeNames: readonly string[];
+  readonly schema: StateSchema;
+}
+
+/** Describes each of a query's stateful operators. It runs nothing. */
+export function describeState(query: Stream<unknown>): StateDescription[] {
+  return describePlan(planOf(query)).map(({ id, name, kind, stores, schema }) => ({
+    id,
+    name,
+    kind,
+    storeNames: stores.map((store) => store.name),
+    schema,
+  }));
+}
+
+/** A stream with no source, for a runner that feeds the plan itself. */
+export function unboundStream<T>(): Stream<T> {
+  return new Stream(PlanBuilder.from(undefined));
+}
+
+export function planOf(query: Stream<unknown>): Plan {
+  if (!(query instanceof Stream)) throw invalidArgument(`Expected a stream that is not started, not ${show(query)}.`);
+  return query[BUILDER].plan;
+}
+
+/** Rows on their way to a sink. Each method returns a new stream. Functions must be synchronous, and give the same result in a replay. */
+export class Stream<T> {
+  /** @internal */
+  readonly [BUILDER]: PlanBuilder;
+
+  /** @internal */
+  constructor(builder: PlanBuilder) {
+    this[BUILDER] = builder;
+  }
+
+  map<R>(apply: (row: T) => R): Stream<R> {
+    return new Stream(this[BUILDER].addRowStep({ type: 'map', apply: apply as never }));
+  }
+
+  filter<R extends T>(keep: (row: T) => row is R): Stream<R>;
+  filter(keep: (row: T) => unknown): Stream<T>;
+  filter(keep: (row: T) => unknown): Stream<T> {
+    return new Stream(this[BUILDER].addRowStep({ type: 'filter', apply: keep as never }));
+  }
+
+  flatMap<R>(apply: (row: T) => Iterable<R>): Stream<R> {
+    return new Stream(this[BUILDER].addRowStep({ type: 'flatMap', apply: apply as never }));
+  }
+
+  /** Gives each row an event time, which follows it through `map`, `filter` and `flatMap`. Rows may be up to `delay` out of order. */
+  withWatermark(eventTime: (row: T) => Time, delay: Duration, options: WatermarkOptions = {}): Stream<T> {
+    checkOptionNames('withWatermark', options, ['maxAhead']);
+    const { maxAhead } = options;
+    const maxAheadMs = maxAhead === undefined || maxAhead === Infinity ? maxAhead : millisOf('maxAhead', maxAhead, 0);
+    const delayMs = millisOf("A watermark's delay", delay, 0);
+    return new Stream(
+      this[BUILDER].addRowStep({ type: 'withWatermark', apply: eventTime as never, delayMs, maxAheadMs }),
+    );
+  }
+
+  groupByKey<K extends Key>(keyOf: (row: T) => K): KeyedStream<K, T> {
+    checkFunction('groupByKey', keyOf);
+    return new KeyedStream(this[BUILDER], keyOf as never);
+  }
+
+  /**
+   * Keeps the first row of each key. Under a watermark it drops late rows, and forgets a key once the watermark
+   * is past that row's time plus the delay. Without one it remembers a key until its state expires.
+   */
+  dropDuplicates(keyOf: (row: T) => Key, options: OperatorOptions = {}): Stream<T> {
+    const builder = this[BUILDER];
+    return new Stream(builder.addOperator(dropDuplicates(keyOf as never, options, builder.watermark?.delayMs)));
+  }
+
+  /** Resolves once the query owns its checkpoint and has its state. Batches then run in the background. */
+  start(options: StartOptions<T>): Promise<Query> {
+    return startQuery(this[BUILDER].plan, options);
+  }
+}
+
+export class MapWithStateStream<K, S, R> extends Stream<R> {
+  /** @internal */
+  constructor(
+    mapped: PlanBuilder,
+    private readonly snapshots: PlanBuilder,
+  ) {
+    super(mapped);
+  }
+
+  /** Emits the whole state after each batch, in key order, instead of what the function returns. */
+  stateSnapshots(): Stream<[K, S]> {
+    return new Stream(this.snapshots);
+  }
+}
+
+/** A function that returns `undefined` emits nothing. */
+type Emitted<R> = Exclude<R, undefined>;
+
+export class KeyedStream<K extends Key, T> {
+  /** @internal */
+  constructor(
+    private readonly builder: PlanBuilder,
+    private readonly keyOf: (row: unknown) => Key,
+  ) {}
+
+  /** Calls the function for each row, in order, and emits what it returns. */
+  mapWithState<S, R>(
+    call: (key: K, row: T, state: MapState<S>) => R,
+    options?: MapWithStateOptions<K, S> & { timeout?: never },
+  ): MapWithStateStream<K, S, Emitted<R>>;
+  mapWithState<S, R>(
+    call: (key: K, row: T | undefined, state: MapState<S>) => R,
+    options: MapWithStateOptions<K, S>,
+  ): MapWithStateStream<K, S, Emitted<R>>;
+  mapWithState(call: unknown, options: object = {}): Stream<unknown> {
+    const { mapped, snapshots } = mapWithState(this.keyOf, call as never, options);
+    return new MapWithStateStream(this.builder.addOperator(mapped), this.builder.addOperator(snapshots));
+  }
+
+  /** Calls the function in every batch for every key that has rows or state, and emits the whole state. `undefined` removes a key. */
+  updateStateByKey<S>(
+    update: (rows: T[], previous: S | undefined, key: K) => S | undefined,
+    options: UpdateStateByKeyOptions<K, S> = {},
+  ): Stream<[K, S]> {
+    return new Stream(this.builder.addOperator(updateStateByKey(this.keyOf, update as never, options)));
+  }
+
+  /** Calls the function once for each key that has rows in the batch, and then for each that has timed out. */
+  flatMapGroupsWithState<S, R>(
+    call: (key: K, rows: T[], state: GroupState<S>) => Iterable<R> | undefined,
+    options: GroupsWithStateOptions<S> = {},
+  ): Stream<R> {
+    checkFunction('flatMapGroupsWithState', call);
+    const operator = groupsWithState(this.keyOf, call as never, options, this.builder.watermark !== undefined);
+    return new Stream(this.builder.addOperator(operator));
+  }
+
+  /** `flatMapGroupsWithState` for a function that returns one row, or none. */
+  mapGroupsWithState<S, R>(
+    call: (key: K, rows: T[], state: GroupState<S>) => R,
+    options: GroupsWithStateOptions<S> = {},
+  ): Stream<Emitted<R>> {
+    checkFunction('mapGroupsWithState', call);
+    return this.flatMapGroupsWithState<S, Emitted<R>>((key, rows, state) => {
+      const row = settled(call(key, rows, state));
+      return row === undefined ? [] : [row as Emitted<R>];
+    }, options);
+  }
+
+  aggregate<A extends Aggregators<T>>(outputs: A, options: AggregateOptions = {}): Stream<{ key: K } & Aggregated<A>> {
+    return new Stream(this.builder.addOperator(new Aggregate(this.keyOf, undefined, outputs, options)));
+  }
+
+  /** Groups by tumbling or sliding windows of event time as well. */
+  window(options: WindowOptions<T>): WindowedStream<K, T> {
+    const windows = new Windows(options as never, this.builder.watermark !== undefined);
+    return new WindowedStream(this.builder, this.keyOf, windows);
+  }
+}
+
+export class WindowedStream<K extends Key, T> {
+  /** @internal */
+  constructor(
+    private readonly builder: PlanBuilder,
+    private readonly keyOf: (row: unknown) => Key,
+    private readonly windows: Windows,
+  ) {}
+
+  aggregate<A extends Aggregators<T>>(
+    outputs: A,
+    options: AggregateOptions = {},
+  ): Stream<{ key: K; window: Window } & Aggregated<A>> {
+    return new Stream(this.builder.addOperator(new Aggregate(this.keyOf, this.windows, outputs, options)));
+  }
+}

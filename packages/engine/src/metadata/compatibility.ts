@@ -1,0 +1,82 @@
+import { invalidConfig, show } from '@statekeep/core/for-packages';
+import type { OperatorDescription, StateSchema } from './description';
+import { schemaFits, widenNumbers, type Schema } from './schema';
+
+/** What a refusal advises, apart from changing the query back. Each is a sentence. */
+export interface Remedies {
+  /** For operators that cannot use the state at all. */
+  readonly startOver: string;
+  /** For one whose values have another form. */
+  convert(operatorId: number): string;
+}
+
+/**
+ * Refuses a query's operators unless they can take the state of the recorded ones.
+ * Returns what to record from now on, which keeps the schemas that were observed.
+ */
+export function checkCompatible(
+  recorded: readonly OperatorDescription[],
+  wanted: readonly OperatorDescription[],
+  remedies: Remedies,
+): OperatorDescription[] {
+  const open = recorded.length < wanted.length && recorded.every(({ kind }) => kind === 'unknown');
+  if (recorded.length !== wanted.length && !open) {
+    const names = (operators: readonly OperatorDescription[]) => show(operators.map(({ name }) => name));
+    throw invalidConfig(
+      `The checkpoint has the stateful operators ${names(recorded)}, and the query has ${names(wanted)}. Change the query back. ${remedies.startOver}`,
+    );
+  }
+  return wanted.map((operator, i) => {
+    const old = recorded[i];
+    if (old === undefined) return operator;
+    const problem =
+      identityMisfit(old, operator, remedies.startOver) ?? stateMisfit(old, operator, remedies.convert(i));
+    if (problem !== undefined)
+      throw invalidConfig(`Operator ${i} (${show(operator.name)}) does not fit the checkpoint: ${problem}`);
+    const kept = keptSchema(old.schema, operator.schema);
+    const { key } = old.schema;
+    return {
+      ...operator,
+      schema: { ...operator.schema, ...(key !== undefined && { key }), ...(kept !== undefined && { value: kept }) },
+    };
+  });
+}
+
+function keptSchema(old: StateSchema, wanted: StateSchema): Schema | undefined {
+  if (wanted.origin === 'observed') return old.value;
+  return wanted.origin === 'derived' && wanted.value && old.value ? widenNumbers(wanted.value, old.value) : undefined;
+}
+
+function identityMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {
+  const changed = (what: string, from: unknown, to: unknown) =>
+    `its ${what} was ${show(from)} and is now ${show(to)}. Change it back. ${remedy}`;
+  if (old.kind !== 'unknown') {
+    if (old.kind !== operator.kind) return changed('kind', old.kind, operator.kind);
+    if (old.name !== operator.name && old.name !== old.kind) return changed('name', old.name, operator.name);
+  }
+  const grouping = ({ stores }: OperatorDescription) => (stores[0]?.keyAt === undefined ? 'by key' : 'by window');
+  if (grouping(old) !== grouping(operator)) return changed('grouping', grouping(old), grouping(operator));
+  const parameter = firstChange(old.parameters, operator.parameters);
+  return parameter && changed(...parameter);
+}
+
+function stateMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {
+  const changed = (what: string, from: unknown, to: unknown) =>
+    `its ${what} was ${JSON.stringify(from)} and is now ${JSON.stringify(to)}. Change it back. ${remedy}`;
+  const [oldCodec = 'none', codec = 'none'] = [old.stores[0]?.valueCodec, operator.stores[0]?.valueCodec];
+  if (oldCodec !== codec)
+    return `${changed('codec', oldCodec, codec)} The module exports the two codecs as sourceCodec and valueCodec, with null for none.`;
+  const [stored, wanted] = [old.schema.value, operator.schema.value];
+  if (stored !== undefined && wanted !== undefined && !schemaFits(stored, wanted))
+    return changed('state schema', stored, wanted);
+  const aggregate = firstChange(old.schema.aggregates ?? {}, operator.schema.aggregates ?? {});
+  return aggregate && changed(`aggregate ${aggregate[0]}`, aggregate[1], aggregate[2]);
+}
+
+type Choices = Readonly<Record<string, unknown>>;
+
+/** Only what both have can differ, so that a timeout may be added or taken away. */
+function firstChange(old: Choices, wanted: Choices): [name: string, from: unknown, to: unknown] | undefined {
+  const name = Object.keys(old).find((one) => Object.hasOwn(wanted, one) && old[one] !== wanted[one]);
+  return name === undefined ? undefined : [name, old[name], wanted[name]];
+}
