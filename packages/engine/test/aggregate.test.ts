@@ -135,7 +135,10 @@ describe('arithmetic that is not exact', () => {
     expect(await totalOf([[0.1, 0.2, Number.MAX_SAFE_INTEGER - 1]])).toBe(Number.MAX_SAFE_INTEGER - 1);
     expect(warnings).toEqual([]);
     await totalOf([[Number.MAX_SAFE_INTEGER], ones(1)]);
-    expect(warnings).toEqual([expect.stringMatching(/9007199254740992 \+ 1 gave 9007199254740992.*bigint/)]);
+    await totalOf([[Number.MAX_SAFE_INTEGER], ones(1)], mean);
+    expect(warnings).toEqual(
+      ['sum', 'mean'].map((name) => expect.stringMatching(`${name}.*992 \\+ 1 gave 9007199254740992.*bigint`)),
+    );
   });
 
   test('bigints are summed exactly, also on top of a stored number', async () => {

@@ -69,6 +69,21 @@ test('large states time out over several batches, in order and at one time', asy
   expect([await storedEntries(config), await storedEntries(config, 'timers')]).toEqual([[], []]);
 });
 
+test('a restart finishes a backlog of timeouts before a new row could put one off', async () => {
+  let now = 0;
+  const batches = inTens(keys);
+  const rows = stream(queueSource(batches))
+    .groupByKey((key) => key)
+    .mapWithState((key, _row, state) => (state.isTimingOut() ? key : state.update(LARGE)), { timeout: 10 });
+  const config = { clock: () => now, checkpointLocation: newFolder(), trigger: 'availableNow' };
+  await run(rows, config);
+  now = 100;
+  const { query } = await start(rows, config);
+  await query.on('progress', () => void query.stop()).awaitTermination();
+  batches.push([KEYS - 1]);
+  expect((await run(rows, config)).output.flat()).toEqual(keys.slice(128));
+});
+
 test('due entries hold little more than their budget, whatever their order', () => {
   const due = new DueEntries(10_000);
   let most = 0;

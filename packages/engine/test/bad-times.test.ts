@@ -56,14 +56,12 @@ describe('a stray event time', () => {
     expect([late(progress), progress.at(-1).watermark]).toEqual([0, from + 5 * MINUTE]);
   });
 
-  test('in old data is known by the rows after it', async () => {
+  test.each([1, 5, 11, 21])('in old data is known by the row after it, in batches of %d', async (size) => {
     const warnings = captureWarnings();
-    const old = minutes(Date.UTC(2001, 0), 20);
-    const { progress } = await run(
-      windowed([old.slice(0, 10).toSpliced(5, 0, Date.UTC(2011, 0)), ...singly(old.slice(10))]),
-      { clock },
-    );
-    expect(late(progress)).toBe(0);
+    const rows = minutes(Date.UTC(2001, 0), 20).toSpliced(10, 0, Date.UTC(2011, 0));
+    const batches = Array.from({ length: 21 / size + 1 }, (_, i) => rows.slice(i * size, (i + 1) * size));
+    const { output, progress } = await run(windowed(batches, { outputMode: 'append' }), { clock });
+    expect([late(progress), output.flat().length]).toEqual([0, 19]);
     expect(warnings).toEqual([expect.stringContaining('2011-01-01')]);
   });
 
@@ -78,6 +76,7 @@ test.each(
   Object.entries({
     'lie wholly in the future': [0, 1, 40, 100].map((days) => NOW + 50 * YEAR + days * DAY),
     'run from the present into the future': [0, 5, 10, 15, 100].map((days) => NOW + days * DAY),
+    'have gaps of years in the future': [10, 12, 14, 16, 18].map((years) => NOW + years * YEAR),
     'have gaps of years in the past': [1990, 1995, 2000, 2005, 2010, 2020].map((year) => Date.UTC(year, 0)),
     'end with one row that closes the windows': [...minutes(0, 6), NOW],
   }),
@@ -87,6 +86,16 @@ test.each(
   expect(each.progress.slice(1).map(({ watermark }) => watermark)).toEqual(times);
   expect((await run(windowed([times, []]), { clock })).progress[1].watermark).toBe(times.at(-1));
   expect(warnings).toEqual([]);
+});
+
+test.each([
+  ['monthly', [0, 30, 60, 90, 120]],
+  ['daily after a gap', [0, 1, 11, 12, 13]],
+])('the watermark follows a forecast that is %s', async (_, days) => {
+  captureWarnings();
+  const times = days.map((day) => NOW + day * DAY);
+  for (const batches of [singly(times), [times]])
+    expect((await run(windowed(batches, { outputMode: 'append' }), { clock })).output.flat()).toHaveLength(4);
 });
 
 test('maxAhead sets how far past the clock a time is believed', async () => {

@@ -77,9 +77,9 @@ function outputs({ spoil }) {
   });
   const spoiling = aggregator({
     name: 'spoiling',
-    initial: () => 0,
-    add: (n, row) => (spoil(row), n + 1),
-    result: Number,
+    initial: () => ({ n: 0 }),
+    add: ({ n }, row) => (spoil(row), { n: n + 1 }),
+    result: ({ n }) => n,
   });
   return {
     keeping,
@@ -162,7 +162,7 @@ const events = fc.array(
   }),
   { minLength: 6, maxLength: 14 },
 );
-const CLOSING = { key: 'closing', value: 1, at: new Date(1000), detail: {} };
+const closing = () => ({ key: 'closing', value: 1, at: new Date(1000), detail: {} });
 
 function cut(rows, endsBatch) {
   const batches = [[]];
@@ -170,7 +170,7 @@ function cut(rows, endsBatch) {
     batches.at(-1).push(row);
     if (endsBatch(row)) batches.push([]);
   }
-  return [...batches, [CLOSING]];
+  return [...batches, [closing()]];
 }
 
 describe('a result depends neither on where batches are cut nor on what functions do to their arguments', () => {
@@ -186,15 +186,13 @@ describe('a result depends neither on where batches are cut nor on what function
       return summarize(output.flat(), output);
     }
     const property = fc.asyncProperty(events, async (rows) => {
-      const untouched = snapshot(rows);
       // One row to a batch, with careful functions, leaves nothing to be shared.
       const expected = await resultOf(
         cut(snapshot(rows), () => true),
         false,
       );
       for (const endsBatch of [() => false, () => true, (row) => row.endsBatch])
-        expect(await resultOf(cut(rows, endsBatch), true)).toEqual(expected);
-      expect(rows).toEqual(untouched);
+        expect(await resultOf(cut(snapshot(rows), endsBatch), true)).toEqual(expected);
     });
     return fc.assert(property, { seed: 13, numRuns: 6, endOnFailure: true });
   });
@@ -253,18 +251,29 @@ describe.each([
   });
 });
 
-test('an iterable may use one object for all its rows, and its matches and instances arrive whole', async () => {
+test('rows keep their identity, and a copy keeps their frozen objects, instances and extra fields', async () => {
   class Secret {
     #word = 'kept';
     reveal = () => this.#word;
   }
-  async function* rows() {
-    const row = { n: 0, match: /(?<word>\w+)/.exec('hello'), secret: new Secret(), self: {} };
-    row.self = row;
-    for (; row.n < 3; row.n++) yield row;
-  }
-  const seen = stream(rows()).map((row) => [row.n, row.match.groups.word, row.secret.reveal(), row.self === row]);
-  expect((await run(seen)).output.flat()).toEqual([0, 1, 2].map((n) => [n, 'hello', 'kept', true]));
+  const level = Object.freeze({ name: 'error' });
+  const row = { level, match: /(?<word>\w+)/.exec('hello'), secret: new Secret(), self: {} };
+  row.self = row;
+  const seeing = (initial) => ({
+    name: 'seeing',
+    initial: () => initial,
+    add: (_, seen) => [
+      seen === row,
+      seen.level === level,
+      seen.match.groups.word,
+      seen.secret.reveal(),
+      seen.self === seen,
+    ],
+    result: (seen) => seen,
+  });
+  const rows = stream(queueSource([[row]])).groupByKey(() => 1);
+  const [{ same, copy }] = (await run(rows.aggregate({ same: seeing(0), copy: seeing([]) }))).output.flat();
+  expect([same, copy]).toEqual([true, false].map((isSame) => [isSame, true, 'hello', 'kept', true]));
 });
 
 const promise = () => Promise.resolve(1);
@@ -297,7 +306,7 @@ test('a buffer that a later batch would get back in another form is warned of', 
   }
   const warnings = captureWarnings();
   const twice = { ...plain, add: (_, row) => ({ first: row, last: row }) };
-  const sketch = { ...plain, add: () => ({ sketch: new Sketch() }) };
+  const sketch = { ...plain, add: () => ({ sketch: new Sketch(), words: Object.create(null) }) };
   await run(
     stream(queueSource([[{ n: 1 }]]))
       .groupByKey(() => 1)
@@ -306,5 +315,6 @@ test('a buffer that a later batch would get back in another form is warned of', 
   expect(warnings).toEqual([
     expect.stringContaining('{ n: 1 } in two places'),
     expect.stringContaining('holds a Sketch'),
+    expect.stringContaining('no prototype'),
   ]);
 });

@@ -30,6 +30,8 @@ export interface BatchRecord {
   readonly offsets: readonly unknown[];
   /** For the next batch. */
   readonly watermarks: readonly Watermark[];
+  /** It left work that was due, which comes before any more input. */
+  readonly backlog?: true | undefined;
   /** By store label. A store that is not here does not exist, and the query makes it when it starts. */
   readonly commitIds: Readonly<Record<string, string>>;
 }

@@ -53,7 +53,9 @@ export class Aggregate implements Operator {
     options: AggregateOptions,
   ) {
     checkOptionNames('aggregate', options, ['name', 'outputMode']);
-    this.outputs = checkedOutputs(aggregators).map(([output, one]) => [output, isBuiltIn(one) ? one : isolated(one)]);
+    const outputs = checkedOutputs(aggregators);
+    const sharesRows = outputs.length > 1 || (windows !== undefined && windows.slideMs < windows.sizeMs);
+    this.outputs = outputs.map(([output, one]) => [output, isBuiltIn(one) ? one : isolated(one, sharesRows)]);
     this.mode = options.outputMode ?? 'update';
     checkChoice('outputMode', this.mode, ['update', 'append', 'complete']);
     const closes = windows !== undefined && windows.eventTime === undefined && this.mode !== 'complete';
@@ -165,13 +167,18 @@ export class Aggregate implements Operator {
   }
 }
 
-/** A user's aggregator may keep its row, which other outputs and windows get too, and may start all keys from one object. */
-function isolated(aggregator: Aggregator<unknown>): Aggregator<unknown> {
+/** A user's aggregator may start all keys from one object, and may keep a row that other outputs and windows get too. */
+function isolated(aggregator: Aggregator<unknown>, sharesRows: boolean): Aggregator<unknown> {
   return {
     name: aggregator.name,
     ...(aggregator.schema !== undefined && { schema: aggregator.schema }),
     initial: () => copyRow(settled(aggregator.initial())),
-    add: (buffer, row) => settled(aggregator.add(buffer, copyRow(row))),
+    add(buffer, row) {
+      if (!sharesRows) return settled(aggregator.add(buffer, row));
+      // Copying the smaller side keeps a growing buffer from making a batch quadratic.
+      const isSmall = typeof buffer !== 'object' || buffer === null;
+      return isSmall ? copyRow(settled(aggregator.add(buffer, row))) : settled(aggregator.add(buffer, copyRow(row)));
+    },
     result: (buffer) => settled(aggregator.result(buffer)),
   };
 }

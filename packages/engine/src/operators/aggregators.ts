@@ -56,16 +56,7 @@ export function sum<T>(field: Field<T, Numeric>): Aggregator<T, Numeric | null, 
     add: skippingNulls('sum', field, (buffer: Numeric | null, value) => {
       const total = buffer ?? 0;
       if (typeof value === 'bigint' || typeof total === 'bigint') return whole(total) + whole(value);
-      const next = total + numeric('sum', value);
-      if (Math.abs(next) <= Number.MAX_SAFE_INTEGER || !staysFinite('sum', next, value, warnings)) return next;
-      if (next - total !== value || next - value !== total) {
-        warnings.once(
-          'inexact',
-          () =>
-            `A sum has passed 2^53, where numbers are rounded: ${total} + ${value} gave ${next}. To keep it exact from here on, have its function return a bigint.`,
-        );
-      }
-      return next;
+      return add('sum', total, value, warnings);
     }),
     result: (total) => total,
   };
@@ -86,9 +77,8 @@ export function mean<T>(field: Field<T, number>): Aggregator<T, { count: number;
     schema: { count: 'number', sum: 'number' },
     initial: () => ({ count: 0, sum: 0 }),
     add: skippingNulls('mean', field, (buffer: { count: number; sum: number }, value) => {
-      buffer.sum += numeric('mean', value);
+      buffer.sum = add('mean', buffer.sum, value, warnings);
       buffer.count++;
-      staysFinite('mean', buffer.sum, value, warnings);
       return buffer;
     }),
     result: (buffer) => (buffer.count === 0 ? null : buffer.sum / buffer.count),
@@ -146,11 +136,11 @@ function extreme<T, V extends Comparable>(
   };
 }
 
-function skippingNulls<T, V, B>(name: string, field: Field<T, V>, add: (buffer: B, value: V) => B) {
+function skippingNulls<T, V, B>(name: string, field: Field<T, V>, fold: (buffer: B, value: V) => B) {
   checkFunction(name, field);
   const addRow = (buffer: B, row: T): B => {
     const value = settled(field(row));
-    return value === null || value === undefined ? buffer : add(buffer, value);
+    return value === null || value === undefined ? buffer : fold(buffer, value);
   };
   builtIn.add(addRow);
   return addRow;
@@ -160,6 +150,19 @@ function skippingNulls<T, V, B>(name: string, field: Field<T, V>, add: (buffer: 
 function numeric(name: string, value: unknown): number {
   if (typeof value === 'number' && !Number.isNaN(value)) return value;
   throw invalidArgument(`${name} takes numbers, not ${show(value)}. Convert the value, or return null to skip it.`);
+}
+
+function add(name: string, total: number, value: number, warnings: Warnings): number {
+  const next = total + numeric(name, value);
+  if (Math.abs(next) <= Number.MAX_SAFE_INTEGER || !staysFinite(name, next, value, warnings)) return next;
+  if (next - total !== value || next - value !== total) {
+    warnings.once(
+      'inexact',
+      () =>
+        `The total of a ${name} has passed 2^53, where numbers are rounded: ${total} + ${value} gave ${next}. To keep a total exact, give sum a function that returns a bigint.`,
+    );
+  }
+  return next;
 }
 
 /** No later row can bring a buffer back from an infinity. */

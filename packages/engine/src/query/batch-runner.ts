@@ -165,11 +165,11 @@ export class BatchRunner {
       // Before the commit, which records the outcome: this may be the last batch of the run.
       if (batchId % PRUNE_EVERY === 0) await log.prune(await this.earliestRetained(batchId));
       const { offsets, partialOffsets } = input.advance(batchId, open.offset);
-      const { commitIds, watermarks } = pending.position;
+      const { commitIds, watermarks, backlog } = pending.position;
       const query = { ...log.entry.query, operators: runner.operators };
       await log.append({
         query,
-        batch: { batchId, time, offsets, watermarks, commitIds },
+        batch: { batchId, time, offsets, watermarks, backlog, commitIds },
         partialOffsets,
         open: undefined,
       });

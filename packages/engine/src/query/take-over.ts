@@ -60,7 +60,12 @@ export async function takeOver(plan: Plan, options: EngineOptions, resources: Re
 
 export function positionAfter(batch: BatchRecord | undefined): QueryPosition {
   if (batch === undefined) return FIRST_POSITION;
-  return { version: batch.batchId + 1, commitIds: batch.commitIds, watermarks: batch.watermarks };
+  return {
+    version: batch.batchId + 1,
+    commitIds: batch.commitIds,
+    watermarks: batch.watermarks,
+    backlog: batch.backlog,
+  };
 }
 
 /** With no checkpoint nothing can ever find the state again, and on a server it would stay for good. */

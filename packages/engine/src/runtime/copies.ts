@@ -27,50 +27,36 @@ function copyValue(value: unknown, depth: number): unknown {
 export function copyKey(key: Key): Key {
   // A store takes -0 for 0.
   if (typeof key !== 'object' || key === null) return key === 0 ? 0 : key;
-  return Array.isArray(key) ? key.map(copyKey) : (copyRow(key) as Key);
+  if (Array.isArray(key)) return key.map(copyKey);
+  if (types.isDate(key)) return new Date(key.getTime());
+  return Buffer.isBuffer(key) ? Buffer.from(key) : types.isUint8Array(key) ? key.slice() : key;
 }
 
-/** Copies the plain data in a row. An instance of a class stays the same object, since no copy of it need work. */
-export function copyRow(row: unknown, copies?: Map<object, unknown>): unknown {
-  if (typeof row !== 'object' || row === null) return row;
-  const known = copies?.get(row);
+/** Copies the plain data in a row. A frozen object and an instance of a class stay the same objects. */
+export function copyRow(row: unknown, copies = new Map<object, unknown>(), depth = 0): unknown {
+  if (typeof row !== 'object' || row === null || depth > MAX_DEPTH) return row;
+  if (types.isUint8Array(row)) return Buffer.isBuffer(row) ? Buffer.from(row) : row.slice();
+  const known = copies.get(row);
   if (known !== undefined) return known;
-  if (Array.isArray(row)) {
-    // A regular expression's match has fields beside its items.
-    const copy = ('index' in row ? Object.assign([], row) : row.slice()) as unknown[];
-    copies?.set(row, copy);
-    for (let i = 0; i < copy.length; i++)
-      if (typeof copy[i] === 'object') copy[i] = copyRow(copy[i], (copies ??= new Map([[row, copy]])));
+  const prototype = Object.getPrototypeOf(row) as object | null;
+  // An instance of a subclass has one more prototype.
+  if (Object.isFrozen(row) || (prototype !== null && !isPlain(row) && !isPlain(prototype))) return row;
+  const inner = (part: unknown) => copyRow(part, copies, depth + 1);
+  if (Array.isArray(row) || isPlain(row)) {
+    const empty: unknown = Array.isArray(row) ? [] : Object.create(null);
+    const copy = (
+      Array.isArray(row) || prototype === null ? Object.assign(empty as object, row) : { ...row }
+    ) as Fields;
+    copies.set(row, copy);
+    for (const name in copy) if (typeof copy[name] === 'object') copy[name] = inner(copy[name]);
     return copy;
   }
-  if (!isPlain(row)) return copyBuiltIn(row, copies);
-  const copy = (Object.getPrototypeOf(row) ? { ...row } : Object.assign(Object.create(null), row)) as Fields;
-  copies?.set(row, copy);
-  for (const name in copy)
-    if (typeof copy[name] === 'object') copy[name] = copyRow(copy[name], (copies ??= new Map([[row, copy]])));
-  return copy;
+  if (types.isDate(row)) return new Date(row.getTime());
+  if (types.isSet(row)) return new Set(Array.from(row, inner));
+  return types.isMap(row) ? new Map(Array.from(row, ([key, item]) => [inner(key), inner(item)])) : row;
 }
 
 type Fields = Record<string, unknown>;
-
-function copyBuiltIn(value: object, copies: Map<object, unknown> | undefined): unknown {
-  if (Buffer.isBuffer(value)) return Buffer.from(value);
-  if (types.isUint8Array(value)) return value.slice();
-  // A subclass has one more prototype.
-  if (!isPlain(Object.getPrototypeOf(value) as object)) return value;
-  if (types.isDate(value)) return new Date(value.getTime());
-  if (types.isSet(value)) {
-    const copy = new Set();
-    (copies ??= new Map()).set(value, copy);
-    for (const item of value) copy.add(copyRow(item, copies));
-    return copy;
-  }
-  if (!types.isMap(value)) return value;
-  const copy = new Map();
-  (copies ??= new Map()).set(value, copy);
-  for (const [key, item] of value) copy.set(copyRow(key, copies), copyRow(item, copies));
-  return copy;
-}
 
 export function isPlain(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null;

@@ -22,6 +22,8 @@ import { advance, holdStill, NO_WATERMARK, type Advance, type Watermark } from '
 export interface QueryPosition extends StateVersion {
   /** One for each `withWatermark`. */
   readonly watermarks: readonly Watermark[];
+  /** The last batch left work that was due. Until it is done, run batches with no rows and that batch's time. */
+  readonly backlog?: true | undefined;
 }
 
 export const FIRST_POSITION: QueryPosition = { version: 0, commitIds: {}, watermarks: [] };
@@ -40,7 +42,7 @@ export interface PlanRunnerOptions {
   readonly partitionOf: (key: Key, origin: { operatorId: number; initial: boolean }) => number;
   /** What its warnings advise, as the end of a sentence. */
   readonly remedies?: { readonly watermark: string };
-  /** What `fitOperators` returned, so that observed schemas go on from the recorded ones. */
+  /** What `checkCompatible` returned, so that observed schemas go on from the recorded ones. */
   readonly operators?: readonly OperatorDescription[];
 }
 
@@ -73,8 +75,6 @@ export class PlanRunner {
   position = FIRST_POSITION;
   /** With the schemas that have been observed so far. */
   operators: readonly OperatorDescription[];
-  /** The last batch left work that was due. Until it is done, run batches with no rows and that batch's time. */
-  hasBacklog = false;
   private readonly warnings = new Warnings();
   /** The operators that have had a key since this runner was made. */
   private readonly active = new Set<number>();
@@ -90,6 +90,10 @@ export class PlanRunner {
     this.steps = operatorStepsOf(plan);
     const operators = this.steps.map((step) => step.operator);
     this.stores = new StoreSet(provider, operators, storesOf(this.operators, partitions));
+  }
+
+  get hasBacklog(): boolean {
+    return this.position.backlog === true;
   }
 
   /** Fences the stores' earlier owners and changes nothing. Check after it that no successor has been fenced by mistake. */
@@ -108,7 +112,6 @@ export class PlanRunner {
     this.nextSweepAt = firstSweep(await settleAll(opened.values(), (store) => store.metrics()));
     await abortAll(opened);
     this.position = completed;
-    this.hasBacklog = position.watermarks.some(({ next }) => next !== undefined);
     this.warnOfShortExpiry();
     this.earliest.clear();
   }
@@ -156,7 +159,12 @@ export class PlanRunner {
       const watermarks = advances.map((one) => (hasBacklog ? holdStill(one) : one.after));
       const labels = this.stores.stores.map(({ label }) => label);
       const commitIds = Object.fromEntries(labels.map((label) => [label, storeIn(opened, label).nextCommitId]));
-      const position = { version: this.position.version + 1, commitIds, watermarks };
+      const position = {
+        version: this.position.version + 1,
+        commitIds,
+        watermarks,
+        ...(hasBacklog && { backlog: true as const }),
+      };
       return {
         rows: data.rows,
         position,
@@ -246,7 +254,6 @@ export class PlanRunner {
     }));
     this.position = position;
     this.nextSweepAt = firstSweep(results);
-    this.hasBacklog = operators.some(({ batch }) => batch.hasBacklog);
     for (const [id, { batch }] of operators.entries()) if (batch.hasKeys) this.active.add(id);
     for (const { scheduled } of operators)
       for (const [label, partition] of scheduled) this.earliest.set(label, partition.earliest);

@@ -72,6 +72,12 @@ export class StateWatch {
           () =>
             `The state of ${this.step} ${object === state ? 'is' : 'holds'} a ${name}, and will come back without its methods. ${remedy}.`,
         );
+      } else if (Object.getPrototypeOf(object) === null) {
+        this.warnings.once(
+          `dictionaries in ${this.step}`,
+          () =>
+            `The state of ${this.step} has an object with no prototype. It comes back as an ordinary object, which seems to have keys such as 'constructor'. Use a Map.`,
+        );
       } else if (Array.isArray(object)) object.slice(0, SAMPLES).forEach(add);
       else if (isPlain(object)) Object.values(object).forEach(add);
     }

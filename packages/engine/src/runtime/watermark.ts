@@ -8,8 +8,10 @@ export interface Watermark {
   readonly previous: number | null;
   /** Present while a backlog of due work holds the other two still. It is what `current` will then be. */
   readonly next?: number | null;
-  /** It rests on the query's only row so far, which is in the future. The next rows may show that to be a stray. */
-  readonly tentative?: true;
+  /** Present if `current` rests on a last row that leapt ahead. It is what `current` goes back to if the next row falls back. */
+  readonly fallback?: number | null;
+  /** The first of the strays in the future, if the last rows were all such. */
+  readonly straysFrom?: number;
 }
 
 export interface WatermarkRule {
@@ -26,10 +28,9 @@ export interface Advance {
 
 export const NO_WATERMARK: Watermark = { current: null, previous: null };
 
-const WEEK = 7 * 86_400_000;
-const YEAR = 366 * 86_400_000;
-/** Fewer rows than this do not show which of some times in the past is the odd one. */
-const FEWEST_TO_JUDGE = 5;
+const DAY = 86_400_000;
+const WEEK = 7 * DAY;
+const YEAR = 366 * DAY;
 
 /** Follows a batch's event times, except for strays: those so far ahead that every true row would be late by them. */
 export function advance(
@@ -39,25 +40,31 @@ export function advance(
   now: number,
   onStray: (time: number) => void,
 ): Advance {
-  const known = before.next ?? before.current ?? -Infinity;
-  const moved = (to: number): Watermark => ({ current: to === -Infinity ? null : to, previous: before.current });
-  if (times.length === 0)
-    return { during: before, after: { ...moved(known), ...(before.tentative && { tentative: true }) } };
-  if (maxAheadMs !== undefined)
-    return { during: before, after: moved(Math.max(known, newestUpTo(now + maxAheadMs, times, onStray) - delayMs)) };
-  if (known !== -Infinity && before.tentative === undefined) {
-    const newest = newestInStep(known + delayMs, times, now, delayMs, onStray);
-    return { during: before, after: moved(newest > known + delayMs ? newest - delayMs : known) };
-  }
+  const stored = before.next ?? before.current ?? -Infinity;
+  const markOf = (time: number) => (time === -Infinity ? null : time === stored + delayMs ? stored : time - delayMs);
+  const stream = new NewestTime(now, YEAR + delayMs, onStray);
+  stream.newest = (before.fallback === undefined ? stored : (before.fallback ?? -Infinity)) + delayMs;
+  stream.leap = before.fallback === undefined ? undefined : stored + delayMs;
+  stream.straysFrom = before.straysFrom;
 
-  // With nothing else to go by, the middle of the first rows says where the stream is.
-  const first = before.tentative ? [known + delayMs, ...times] : times;
-  const middle = Float64Array.from(first).sort()[(first.length - 1) >> 1] as number;
-  const believed = first.length < FEWEST_TO_JUDGE ? first.filter((time) => time <= now) : [];
-  const newest = newestInStep(Math.max(middle, ...believed), first, now, delayMs, onStray);
-  if (newest < known + delayMs) return { during: NO_WATERMARK, after: { current: newest - delayMs, previous: null } };
-  const tentative = first.length === 1 && newest > now + WEEK;
-  return { during: before, after: { ...moved(newest - delayMs), ...(tentative && { tentative }) } };
+  const retracted = stream.settleLeap(times[0]);
+  for (const time of times) {
+    if (maxAheadMs === undefined) stream.see(time);
+    else stream.seeUpTo(time, now + maxAheadMs);
+  }
+  const during = retracted ? retract(before) : before;
+  const { newest, leap, straysFrom } = stream;
+  const after = {
+    current: markOf(leap ?? newest),
+    previous: during.current,
+    ...(leap !== undefined && { fallback: markOf(newest) }),
+    ...(straysFrom !== undefined && { straysFrom }),
+  };
+  return { during, after };
+}
+
+function retract({ fallback = null, previous }: Watermark): Watermark {
+  return { current: fallback, previous: fallback === null ? null : previous };
 }
 
 /** The watermark after a batch that left a backlog. The batches that work it off run under the same one. */
@@ -65,49 +72,65 @@ export function holdStill({ during, after }: Advance): Watermark {
   return { current: during.current, previous: during.previous, next: after.current };
 }
 
-function newestUpTo(limit: number, times: readonly number[], onStray: (time: number) => void): number {
-  let newest = -Infinity;
-  for (const time of times) {
-    if (time > limit) onStray(time);
-    else if (time > newest) newest = time;
-  }
-  return newest;
-}
+/** The newest event time that is believed, row by row. */
+class NewestTime {
+  newest = -Infinity;
+  /** The last row's time, if the next row has to bear it out. */
+  leap: number | undefined;
+  straysFrom: number | undefined;
+  private rows = 0;
 
-/**
- * A time in the future is a stray unless the stream is there already. One in the past may be a true gap in the data,
- * so it is a stray only if it leaps by more than a year and the next row falls back.
- */
-function newestInStep(
-  from: number,
-  times: readonly number[],
-  now: number,
-  delayMs: number,
-  onStray: (time: number) => void,
-): number {
-  let newest = from;
-  let leap: number | undefined;
-  for (const time of times) {
-    if (time > now + WEEK && (newest <= now + WEEK || time > newest + YEAR) && !isNear(time, leap ?? newest)) {
-      onStray(time);
-      continue;
-    }
-    if (time <= newest + YEAR + delayMs) {
-      if (leap !== undefined) onStray(leap);
-      leap = undefined;
-      if (time > newest) newest = time;
-    } else if (leap === undefined) leap = time;
+  constructor(
+    private readonly now: number,
+    /** A longer step is a leap. */
+    private readonly longestStep: number,
+    private readonly onStray: (time: number) => void,
+  ) {}
+
+  seeUpTo(time: number, limit: number): void {
+    if (time > limit) this.onStray(time);
+    else if (time > this.newest) this.newest = time;
+  }
+
+  see(time: number): void {
+    const isSecondRow = this.rows === 1;
+    if (this.newest === -Infinity || this.rows > 0) this.rows++;
+    if (this.leap !== undefined) this.settleLeap(time);
+    const { newest } = this;
+    if (newest === -Infinity) {
+      if (this.isFuture(time)) this.leap = time;
+      else this.newest = time;
+    } else if (this.isFuture(time) && !this.isFuture(newest) && time > newest + WEEK) this.seeFuture(time);
     else {
-      const higher = Math.max(leap, time);
-      newest = Math.min(leap, time);
-      if (higher <= newest + YEAR + delayMs) newest = higher;
-      leap = higher > newest ? higher : undefined;
+      this.straysFrom = undefined;
+      // Of a query's first two rows, either could be the odd one.
+      if (time > newest + this.longestStep && !isSecondRow) this.leap = time;
+      else if (time > newest) this.newest = time;
     }
   }
-  return leap ?? newest;
-}
 
-/** A simulation that begins in the present may run on into the future, step by step. */
-function isNear(time: number, newest: number): boolean {
-  return time <= newest + WEEK;
+  /** A leap is believed unless the `next` row falls back. Returns whether it did. */
+  settleLeap(next: number | undefined): boolean {
+    const { leap } = this;
+    const isOnlyRow = this.newest === -Infinity;
+    // No window can close by a query's only row, so that one can wait for another however long it takes.
+    if (leap === undefined || (isOnlyRow && next === undefined)) return false;
+    const fallsBack = next !== undefined && (next < leap - this.longestStep || (isOnlyRow && !this.isFuture(next)));
+    if (fallsBack) this.onStray(leap);
+    else this.newest = leap;
+    this.leap = undefined;
+    return fallsBack;
+  }
+
+  /** The stream itself has gone there, as a forecast does, if its rows go on for a day of event time and none falls back. */
+  private seeFuture(time: number): void {
+    const from = (this.straysFrom ??= time);
+    if (from > this.now + YEAR || time < from + DAY || time > from + YEAR) return this.onStray(time);
+    this.newest = time;
+    this.straysFrom = undefined;
+  }
+
+  private isFuture(time: number): boolean {
+    return time > this.now + WEEK;
+  }
 }

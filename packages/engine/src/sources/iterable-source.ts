@@ -1,6 +1,5 @@
 import { Readable } from 'node:stream';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
-import { copyRow } from '../runtime/copies';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 import { millisOf } from '../time';
 
@@ -83,8 +82,7 @@ class IterableReader<T> implements SourceReader<T, null> {
       while (this.finish !== undefined && !this.done && this.rows.length < this.limits.rows) {
         const result = await this.iterator.next();
         if (result.done === true) this.done = true;
-        // A producer may use one object for all its rows.
-        else this.rows.push(copyRow(result.value) as T);
+        else this.rows.push(result.value);
       }
     } catch (error) {
       this.done = true;

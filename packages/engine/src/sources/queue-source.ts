@@ -1,5 +1,4 @@
 import { invalidArgument, show } from '@statekeep/core/for-packages';
-import { copyRow } from '../runtime/copies';
 import type { Source } from '../source';
 
 /**
@@ -12,8 +11,7 @@ export function queueSource<T>(batches: readonly (readonly T[])[]): Source<T, nu
 
   const batchAt = (index: number): readonly T[] => {
     const batch: unknown = batches[index];
-    // Functions may change their rows, and a replay needs them as they were.
-    if (Array.isArray(batch)) return Array.from(batch, (row) => copyRow(row) as T);
+    if (Array.isArray(batch)) return batch as T[];
     throw invalidArgument(`Batch ${index} of the queue must be an array of rows, not ${show(batch)}.`);
   };
   return {
