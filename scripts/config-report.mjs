@@ -54,12 +54,12 @@ function backendSections() {
 }
 
 function kafkaKeys() {
-  const constant = (name) => constantOf('kafka/options.js', name);
+  const constant = (name) => constantOf('kafka/api/options.js', name);
   const settings = constant('readKafkaSettings')({ kafka: { client: {}, groupId: 'any', topic: 'any' } });
   return [
     ...keysOf({
-      ...fieldsOf('kafka/options.d.ts', 'KafkaQueryOptions'),
-      ...fieldsOf('kafka/records.d.ts', 'Decoding'),
+      ...fieldsOf('kafka/api/options.d.ts', 'KafkaQueryOptions'),
+      ...fieldsOf('kafka/api/input-record.d.ts', 'Decoding'),
     }),
     ...keysOf(constant('TYPES'), 'kafka.', { ...settings, groupId: undefined, topic: undefined }),
   ];

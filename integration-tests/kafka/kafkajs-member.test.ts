@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kafkaSink } from '@statekeep/kafka';
+import { readOptions } from '../../packages/kafka/src/api/options';
 import { KafkaJsMember } from '../../packages/kafka/src/clients/kafkajs/kafkajs-member';
-import { readOptions } from '../../packages/kafka/src/options';
 import { describeWithKafka } from '../servers/kafka';
 import { waitUntil } from '../servers/wait';
 import { newKafkaJs } from './client';

@@ -1,6 +1,6 @@
 import { MAX_TIMER_MS } from '@statekeep/core/for-packages';
-import { runCheck } from './check';
-import { readTuning, type ConformanceOptions } from './options';
+import { runCheck } from './harness/check';
+import { readTuning, type ConformanceOptions } from './harness/options';
 import { TOPICS } from './topics';
 
 type Hook = (run: () => Promise<void>, timeoutMs: number) => void;

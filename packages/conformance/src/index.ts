@@ -1,2 +1,2 @@
 export { describeStateStoreProvider } from './describe';
-export type { ConformanceOptions } from './options';
+export type { ConformanceOptions } from './harness/options';

@@ -1,5 +1,4 @@
 import type { Config } from '@statekeep/core';
-import type { Check, Topic } from './check';
 import { changes } from './checks/changes';
 import { closing } from './checks/closing';
 import { codecs } from './checks/codecs';
@@ -22,6 +21,7 @@ import { touchTimes } from './checks/touch-times';
 import { transact } from './checks/transact';
 import { values } from './checks/values';
 import { versions } from './checks/versions';
+import type { Check, Topic } from './harness/check';
 
 /** Nothing expires this soon, but every entry is timed and indexed. */
 const A_CENTURY_SECS = 100 * 365 * 86_400;

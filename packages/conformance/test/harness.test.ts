@@ -1,8 +1,8 @@
 import { describeStateStoreProvider } from '@statekeep/conformance';
 import { createProvider } from '@statekeep/core';
-import { runCheck } from '../src/check';
-import { readTuning } from '../src/options';
-import { commit, ID } from '../src/steps';
+import { runCheck } from '../src/harness/check';
+import { readTuning } from '../src/harness/options';
+import { commit, ID } from '../src/harness/steps';
 import { FakeBackend, fakeConfig } from './fake-backend';
 
 const OPTIONS = { newConfig: fakeConfig };

@@ -1,5 +1,5 @@
-import { runCheck } from '../src/check';
-import { readTuning } from '../src/options';
+import { runCheck } from '../src/harness/check';
+import { readTuning } from '../src/harness/options';
 import { TOPICS } from '../src/topics';
 import { BROKEN_BACKENDS } from './broken-backends';
 import { BROKEN_PROVIDERS } from './broken-providers';

@@ -1,7 +1,7 @@
 export { startKafkaQuery } from './start';
-export type { KafkaClient, KafkaQueryOptions, KafkaSettings } from './options';
-export type { KafkaProgress, KafkaQuery, KafkaQueryEvents } from './query';
-export { KafkaQueryError } from './errors';
-export { kafkaSink, type KafkaSink, type KafkaSinkOptions } from './kafka-sink';
-export type { OutputRecord } from './output-record';
-export type { KafkaRecord } from './records';
+export type { KafkaClient, KafkaQueryOptions, KafkaSettings } from './api/options';
+export type { KafkaProgress, KafkaQuery, KafkaQueryEvents } from './api/query';
+export { KafkaQueryError } from './api/errors';
+export { kafkaSink, type KafkaSink, type KafkaSinkOptions } from './api/kafka-sink';
+export type { OutputRecord } from './api/output-record';
+export type { KafkaRecord } from './api/input-record';

@@ -1,10 +1,10 @@
 import { createProvider, messageOf, StateStoreError } from '@statekeep/core';
 import { invalidConfig } from '@statekeep/core/for-packages';
 import { describePlan, Telemetry } from '@statekeep/engine/for-kafka';
-import { chooseMember } from './clients/choose-member';
-import { readOptions, type KafkaQueryOptions } from './options';
-import type { KafkaQuery } from './query';
-import { countPartitions, Topic } from './topic';
+import { readOptions, type KafkaQueryOptions } from './api/options';
+import type { KafkaQuery } from './api/query';
+import { chooseMember } from './choose-member';
+import { countPartitions, InputTopic } from './clients/input-topic';
 import { Worker } from './worker';
 
 /** Starts one worker of a query. Start the same query in more processes, and the consumer group shares out the partitions. */
@@ -22,7 +22,7 @@ export async function startKafkaQuery<T, R>(given: KafkaQueryOptions<T, R>): Pro
       const message = `Cannot reach Kafka (${messageOf(cause)}). Check the brokers and credentials of kafka.client.`;
       throw new StateStoreError('UNAVAILABLE', message, { cause });
     });
-    const topic = await Topic.open(member, options.groupId, options.topic);
+    const topic = await InputTopic.open(member, options.groupId, options.topic);
     if (typeof options.sink !== 'function') await countPartitions(admin, options.sink.topic);
     return new Worker({ options, provider, member, topic, telemetry: new Telemetry() });
   } catch (error) {

@@ -1,11 +1,11 @@
 import { EventEmitter, once } from 'node:events';
 import { invalidArgument, show, showOnly } from '@statekeep/core/for-packages';
 import { onStopSignal, reportUnheard } from '@statekeep/engine/for-kafka';
+import type { KafkaProgress, KafkaQuery, KafkaQueryEvents } from './api/query';
 import { reportOf } from './clients/broker-errors';
 import type { GroupListener } from './clients/member';
 import { Assignment } from './partition/assignment';
-import type { Context, Shared } from './partition/context';
-import type { KafkaProgress, KafkaQuery, KafkaQueryEvents } from './query';
+import type { PartitionContext, WorkerContext } from './partition/context';
 
 const EVENTS = ['progress', 'takeover', 'release', 'retry'] satisfies (keyof KafkaQueryEvents)[];
 
@@ -24,7 +24,7 @@ export class Worker implements KafkaQuery {
   private observed = false;
   private onHeard: (() => void) | undefined;
 
-  constructor(private readonly shared: Shared) {
+  constructor(private readonly shared: WorkerContext) {
     this.name = shared.options.settings.queryName;
     this.events.on('progress', (progress: KafkaProgress) => (this.lastProgress = progress));
     this.ended = this.run();
@@ -93,7 +93,7 @@ export class Worker implements KafkaQuery {
     };
   }
 
-  private readonly emit: Context['emit'] = (event, details) => {
+  private readonly emit: PartitionContext['emit'] = (event, details) => {
     try {
       this.events.emit(event, details);
     } catch (error) {

@@ -1,4 +1,4 @@
-import { decodeRecord, encodeRecord, readStateMetadata, stateMetadata } from '../src/commit-record';
+import { decodeRecord, encodeRecord, readStateMetadata, stateMetadata } from '../src/encoding/commit-record';
 import { Transactions } from '../src/partition/transactions';
 
 const record = { version: 3, commitIds: { '0/1/default': 'id' }, watermarks: [], offset: 9, partitions: 2, time: 5 };

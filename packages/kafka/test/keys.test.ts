@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Partitioners } from 'kafkajs';
-import { kafkaSink, RECORD_OF } from '../src/kafka-sink';
-import { defaultPartition, keyBytes } from '../src/keys';
+import { kafkaSink, RECORD_OF } from '../src/api/kafka-sink';
+import { defaultPartition, keyBytes } from '../src/encoding/keys';
 
 test("a key's partition is the one that KafkaJS's Java-compatible partitioner gives", () => {
   const theirs = Partitioners.DefaultPartitioner();

@@ -1,7 +1,7 @@
 import { consoleSink, count, queueSource, stream } from '@statekeep/engine';
 import { Kafka, logLevel } from 'kafkajs';
 import { kafkaSink, startKafkaQuery } from '../src';
-import { readOptions } from '../src/options';
+import { readOptions } from '../src/api/options';
 
 // It never opens a socket.
 const socketFactory = () => {

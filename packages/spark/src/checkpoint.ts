@@ -1,10 +1,10 @@
 import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { StateStoreError } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
-import { readBatch, readLogs } from './batch';
-import { SparkFiles } from './files';
+import type { ToolCheckpoint, ToolHint } from './api/tools';
+import { SparkFiles } from './bytes/spark-files';
+import { readBatch, readLogs } from './operators/logged-batch';
 import { writeCheckpoint } from './rewrite/write-checkpoint';
-import type { ToolCheckpoint, ToolHint } from './tool-api';
 import { verify } from './verify';
 
 export async function isSparkCheckpoint(location: CheckpointFiles): Promise<boolean> {

@@ -3,4 +3,4 @@
 export { isSparkCheckpoint, openForTools } from './checkpoint';
 export { PARTITIONS, STRICT_DISTRIBUTION } from './log/conf';
 export { keepsGroupState, TIMEOUT } from './operators/kinds';
-export type { Replacement, ToolBatch, ToolHint, ToolStore, Written } from './tool-api';
+export type { SparkReplacement, ToolBatch, ToolHint, ToolStore, SparkCopy } from './api/tools';

@@ -1,3 +1,3 @@
-export type * from './api';
+export type * from './api/public';
 export { openSparkCheckpoint } from './read-only';
 export type { Row } from './rows/schema';

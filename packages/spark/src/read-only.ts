@@ -1,6 +1,6 @@
 import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { checkOptionNames, flattenConfig } from '@statekeep/core/for-packages';
-import type { SparkCheckpoint, SparkCheckpointOptions, SparkOperator } from './api';
+import type { SparkCheckpoint, SparkCheckpointOptions, SparkOperator } from './api/public';
 import { openForTools } from './checkpoint';
 
 /** Opens the checkpoint in a folder or at a URL. */

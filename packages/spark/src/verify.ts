@@ -1,16 +1,16 @@
 import { show } from '@statekeep/core/for-packages';
-import { readBatch, type Batch, type Logs } from './batch';
-import { DamagedFile } from './errors';
-import type { SparkFiles } from './files';
+import type { SparkVerdict, ToolHint } from './api/tools';
+import { DamagedSparkFile } from './bytes/errors';
+import type { SparkFiles } from './bytes/spark-files';
 import { readOffsets, readQueryId } from './log/batch-log';
+import { readBatch, type LoggedBatch, type Logs } from './operators/logged-batch';
 import { metadataPath } from './operators/metadata-file';
-import type { Operator } from './operators/operator';
-import { candidateColumns, partitioner, reproducing, type Columns } from './operators/placement';
+import type { StatefulOperator } from './operators/operator';
+import { candidateColumns, partitioner, reproducing, type KeyColumns } from './operators/placement';
 import { schemaPath } from './operators/schema-file';
 import type { Store } from './operators/store';
-import { REMOVED, type Page } from './state/entry';
-import type { StoreFolder, Version } from './state/store-folder';
-import type { ToolHint, Verdict } from './tool-api';
+import { REMOVED, type EntryPage } from './state/entry';
+import type { SparkVersion, StoreFolder } from './state/store-folder';
 
 /** Reads, once each, the files that any retained batch needs. */
 export async function verify(
@@ -18,7 +18,7 @@ export async function verify(
   logs: Logs,
   hints: readonly ToolHint[],
   onProgress?: (rows: number) => void,
-): Promise<Verdict> {
+): Promise<SparkVerdict> {
   const audit = new Audit(files, onProgress);
   const identified = await audit.passes(() => readQueryId(files));
   await audit.checkOffsetLog(logs);
@@ -34,7 +34,7 @@ export async function verify(
 class Audit {
   readonly problems = new Map<string, { file: string; problem: string }>();
   readonly withoutSchema = new Set<number>();
-  private readonly columns = new Map<number, Columns>();
+  private readonly columns = new Map<number, KeyColumns>();
   private readonly histories = new Map<string, History>();
 
   constructor(
@@ -46,7 +46,7 @@ class Audit {
     try {
       return await work();
     } catch (error) {
-      if (!(error instanceof DamagedFile)) throw error;
+      if (!(error instanceof DamagedSparkFile)) throw error;
       this.report(error.file, error.problem);
       return undefined;
     }
@@ -64,7 +64,7 @@ class Audit {
     }
   }
 
-  async isWhole(batch: Batch): Promise<boolean> {
+  async isWhole(batch: LoggedBatch): Promise<boolean> {
     const results = [await this.areIntact(['metadata', `offsets/${batch.batchId}`, `commits/${batch.batchId}`])];
     for (const [at, operator] of batch.operators.entries()) {
       const { id, stores } = operator;
@@ -98,7 +98,12 @@ class Audit {
     return intact;
   }
 
-  private async historyOf(batch: Batch, operator: Operator, store: Store, partition: number): Promise<History> {
+  private async historyOf(
+    batch: LoggedBatch,
+    operator: StatefulOperator,
+    store: Store,
+    partition: number,
+  ): Promise<History> {
     const name = `${store.title} ${partition}/${operator.partitions}`;
     const known = this.histories.get(name);
     if (known) return known;
@@ -114,7 +119,7 @@ class Audit {
         const row = store.keyOf(entry, file);
         const home = place(entry);
         if (home !== partition)
-          throw new DamagedFile(file, `has the key ${show(row)}, which belongs in partition ${home}`);
+          throw new DamagedSparkFile(file, `has the key ${show(row)}, which belongs in partition ${home}`);
       }
     });
     this.histories.set(name, history);
@@ -122,7 +127,7 @@ class Audit {
   }
 
   /** Rows that no choice of columns explains are judged by the likeliest. */
-  private async columnsOf({ conf }: Batch, operator: Operator): Promise<Columns> {
+  private async columnsOf({ conf }: LoggedBatch, operator: StatefulOperator): Promise<KeyColumns> {
     let columns = this.columns.get(operator.id);
     if (!columns) {
       const candidates = candidateColumns(operator, conf);
@@ -141,10 +146,10 @@ class History {
   constructor(
     private readonly audit: Audit,
     private readonly folder: StoreFolder,
-    private readonly checkRows: (page: Page) => void,
+    private readonly checkRows: (page: EntryPage) => void,
   ) {}
 
-  async isWhole(version: Version): Promise<boolean> {
+  async isWhole(version: SparkVersion): Promise<boolean> {
     if (version.number === 0) return true;
     const name = `${version.number} ${version.id ?? ''}`;
     const verdict = this.verdicts.get(name) ?? (await this.check(version));
@@ -152,7 +157,7 @@ class History {
     return verdict;
   }
 
-  private async check(version: Version): Promise<boolean> {
+  private async check(version: SparkVersion): Promise<boolean> {
     const { audit, folder } = this;
     const checkDelta = () =>
       audit.attempt(async () => {

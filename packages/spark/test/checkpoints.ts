@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { openCheckpointFiles } from '@statekeep/checkpoint';
+import type { Rewrite, ToolOperator } from '../src/api/tools';
 import { openForTools, type ToolHint } from '../src/for-tools';
-import type { Rewrite, ToolOperator } from '../src/tool-api';
 
 /** Has `checkpoints/<name>` and `expected/<name>.json`. */
 const SAMPLES = process.env.STATEKEEP_SPARK_SAMPLES ?? path.resolve(__dirname, '../../../../shared/spark');

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { Sink } from '../src/bytes/sink';
+import { ByteSink } from '../src/bytes/byte-sink';
 import { formatSchemaFile, parseSchemaFile } from '../src/operators/schema-file';
 import { formatDdl, parseDdl } from '../src/rows/ddl';
 import { compileHasher } from '../src/rows/row-hasher';
@@ -9,7 +9,7 @@ import { field, struct } from '../src/rows/schema';
 import { schemaAndRow } from './arbitrary-rows';
 
 function encode(ddl, row) {
-  const sink = new Sink();
+  const sink = new ByteSink();
   compileWriter(parseDdl(ddl))(sink, row);
   return sink.view();
 }

@@ -1,4 +1,4 @@
-import { Sink } from '../src/bytes/sink';
+import { ByteSink } from '../src/bytes/byte-sink';
 import { parseDdl } from '../src/rows/ddl';
 import { compileWriter } from '../src/rows/row-writer';
 import {
@@ -21,7 +21,7 @@ const hintFor = ({ schemaSource, keySchema, valueSchema }) =>
   schemaSource.startsWith('file') ? {} : { keySchema, valueSchema };
 
 function hex(ddl, row) {
-  const sink = new Sink();
+  const sink = new ByteSink();
   compileWriter(parseDdl(ddl))(sink, row);
   return sink.view().toString('hex');
 }

@@ -2,7 +2,7 @@ import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { openCheckpointFiles } from '@statekeep/checkpoint';
 import fc from 'fast-check';
-import { Sink } from '../src/bytes/sink';
+import { ByteSink } from '../src/bytes/byte-sink';
 import { lz4 } from '../src/compression/lz4';
 import { isSparkCheckpoint } from '../src/for-tools';
 import { REMOVED } from '../src/state/entry';
@@ -32,7 +32,7 @@ const INTS = { keySchema: 'k INT', valueSchema: 'v INT' };
 type Write = [number, number | null];
 
 function deltaOf(writes: Write[]): Buffer {
-  const sink = new Sink();
+  const sink = new ByteSink();
   const row = (value: number) => sink.intBE(16, 4).uintLE(0, 8).uintLE(value, 8);
   for (const [key, value] of writes) {
     row(key);

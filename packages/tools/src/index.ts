@@ -1,8 +1,8 @@
-export type { Job, JobContext } from './jobs/run-job';
-export type { Copy, CopyOptions } from './tools/copy';
+export type { Job, JobContext } from './user-code/run-job';
+export type { Copy, CopyOptions } from './tools/steps/copy';
 export { inspect, type Inspection, type OperatorInspection, type StoreInspection } from './tools/inspect';
 export { migrate, type MigrateOptions } from './tools/migrate';
-export type { BatchOptions, StoreOptions, ToolOptions, ToolProgress } from './tools/options';
+export type { BatchOptions, StoreOptions, ToolOptions, ToolProgress } from './tools/steps/options';
 export { changes, read } from './tools/read';
 export type { ChangeRow, ChangesOptions, FilterOptions, ReadOptions, Row } from './tools/read';
 export { rescale, type RescaleOptions } from './tools/rescale';

@@ -1,6 +1,6 @@
 import { count, foreachBatchSink, queueSource, stream } from '@statekeep/engine';
 import { changes, inspect, read, verify } from '@statekeep/tools';
-import { KeyText } from '../src/tools/key-filter';
+import { KeyText } from '../src/tools/steps/key-filter';
 import { all, checkpointOf, counting, digestOf, fileOf, newPath, run, stateOf, storing, withCode } from './rig';
 
 const BATCHES = [['ab', 'ac', 'b'], ['ab', '!b'], ['c']];

@@ -3,7 +3,7 @@ import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { foreachBatchSink, queueSource, stream } from '@statekeep/engine';
 import { inspect, migrate, read, rescale, savepoint, verify } from '@statekeep/tools';
 import { readCheckpoint } from '../../engine/src/log/read-log';
-import { Shuffle } from '../src/target/shuffle';
+import { FileShuffle } from '../src/formats/file-shuffle';
 import { all, besides, checkpointOf, counting, digestOf, newPath, run, stateOf, withCode } from './rig';
 
 const BATCHES = [['a', 'b'], ['a', 'c'], ['a']];
@@ -95,7 +95,7 @@ describe('rescale', () => {
   test("gives each partition's records back in order, from more than it holds in memory", async () => {
     const scratch = newPath();
     mkdirSync(scratch);
-    await using shuffle = await Shuffle.open(scratch);
+    await using shuffle = await FileShuffle.open(scratch);
     for (let i = 0; i < 250; i++) {
       shuffle.add(i % 3, Buffer.alloc(100_000, i));
       await shuffle.drain();

@@ -1,6 +1,6 @@
 import { count, queueSource, stream } from '@statekeep/engine';
 import { changes, inspect, migrate, read, rescale, savepoint, verify, write } from '@statekeep/tools';
-import { KeyText } from '../src/tools/key-filter';
+import { KeyText } from '../src/tools/steps/key-filter';
 import { all, besides, checkpointOf, counting, fileOf, jsonl, newPath, run, storing, textOf, withCode } from './rig';
 
 let source: string;

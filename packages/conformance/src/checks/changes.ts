@@ -1,14 +1,24 @@
 import type { Change } from '@statekeep/core';
-import { assertChanges, assertRejects, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { begin, collect, commit, commitEach, ID, numbered, startCollecting, write, type State } from '../steps';
+import { assertChanges, assertRejects, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import {
+  begin,
+  collect,
+  commit,
+  commitEach,
+  ID,
+  numbered,
+  startCollecting,
+  write,
+  type PlainState,
+} from '../harness/steps';
 
-function changesOf(version: number, writes: State): Change<string, unknown>[] {
+function changesOf(version: number, writes: PlainState): Change<string, unknown>[] {
   return Object.entries(writes).map(([key, value]) => ({ version, key, value }));
 }
 
 /** The changes that a history makes, from version 1 on. */
-const feedOf = (history: readonly State[]) => history.flatMap((writes, i) => changesOf(i + 1, writes));
+const feedOf = (history: readonly PlainState[]) => history.flatMap((writes, i) => changesOf(i + 1, writes));
 
 const HISTORY = [{ a: 1, b: 1 }, { a: 2, c: 2 }, {}, { a: undefined, b: 4 }, { a: 5 }];
 

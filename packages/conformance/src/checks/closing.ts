@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import type { ReadStateStore, StateStore } from '@statekeep/core';
-import { assertHolds, assertLatest, assertNumKeys, assertRejects, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { begin, collect, commit, ID, OTHER_ID } from '../steps';
+import { assertHolds, assertLatest, assertNumKeys, assertRejects, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, collect, commit, ID, OTHER_ID } from '../harness/steps';
 
 async function assertClosed(store: ReadStateStore | StateStore): Promise<void> {
   const calls: Record<string, () => Promise<unknown>> = {

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { bytesCodec, jsonCodec, type Codec, type Range } from '@statekeep/core';
-import { assertRejects } from '../assertions';
-import type { Topic } from '../check';
-import { bytes } from '../sample-keys';
-import { collect, ID, OTHER_ID, streamOf } from '../steps';
+import { assertRejects } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { bytes } from '../harness/sample-keys';
+import { collect, ID, OTHER_ID, streamOf } from '../harness/steps';
 
 class Point {
   constructor(

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { assertHolds, assertLatest, assertNumKeys } from '../assertions';
-import type { Check } from '../check';
-import { begin, collect, commit, ID, START } from '../steps';
-import { assertExpires, surelyDue, sweep } from '../sweeping';
+import { assertHolds, assertLatest, assertNumKeys } from '../harness/assertions';
+import type { Check } from '../harness/check';
+import { begin, collect, commit, ID, START } from '../harness/steps';
+import { assertExpires, surelyDue, sweep } from '../harness/sweeping';
 
 const YEARS = 1e11;
 

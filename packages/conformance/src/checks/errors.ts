@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import type { Codec, ErrorCode } from '@statekeep/core';
-import { assertLatest, assertRejects } from '../assertions';
-import type { Topic } from '../check';
-import { begin, collect, commit, commitEach, entriesOf, ID, OTHER_ID } from '../steps';
+import { assertLatest, assertRejects } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, collect, commit, commitEach, entriesOf, ID, OTHER_ID } from '../harness/steps';
 
 export const errors: Topic = {
   name: 'errors',

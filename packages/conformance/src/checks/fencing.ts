@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import type { StateStoreProvider } from '@statekeep/core';
-import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../assertions';
-import type { Check, Topic } from '../check';
-import { begin, collect, commit, commitEach, entriesOf, ID, OTHER_ID } from '../steps';
+import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../harness/assertions';
+import type { Check, Topic } from '../harness/check';
+import { begin, collect, commit, commitEach, entriesOf, ID, OTHER_ID } from '../harness/steps';
 
 const restore = (provider: StateStoreProvider) => provider.restore(ID, 1, entriesOf({ a: 'restored' }));
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { assertEntries, assertHolds, assertLatest, assertRejects } from '../assertions';
-import type { Topic } from '../check';
-import { begin, collect, commit, ID, numbered, numberedKey, startCollecting, write } from '../steps';
+import { assertEntries, assertHolds, assertLatest, assertRejects } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, collect, commit, ID, numbered, numberedKey, startCollecting, write } from '../harness/steps';
 
 /** More than a page, for any backend that pages sensibly. */
 const MANY = 2500;

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import type { Key } from '@statekeep/core';
-import { assertNumKeys, assertRejects, show } from '../assertions';
-import type { Topic } from '../check';
-import { SORTED_KEYS } from '../sample-keys';
-import { collect, ID } from '../steps';
+import { assertNumKeys, assertRejects, show } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { SORTED_KEYS } from '../harness/sample-keys';
+import { collect, ID } from '../harness/steps';
 
 /** Each key with its place in the order, shuffled so that the order of writing cannot pass for the order of keys. */
 const SHUFFLED = SORTED_KEYS.map((key, place): [Key, number] => [key, place]).sort(

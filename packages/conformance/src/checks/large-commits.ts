@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { setImmediate } from 'node:timers/promises';
 import type { Key, ReadStateStore, StateStoreProvider } from '@statekeep/core';
-import { assertEntries, assertLatest, assertNumKeys, assertVersion, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { begin, collect, commit, ID, numbered, numberedKey, type State } from '../steps';
+import { assertEntries, assertLatest, assertNumKeys, assertVersion, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, collect, commit, ID, numbered, numberedKey, type PlainState } from '../harness/steps';
 
 // A backend takes a large commit in several writes. These checks look at the store between them.
 
@@ -16,11 +16,11 @@ class Editions {
     private readonly valueLength = 1,
   ) {}
 
-  state(edition: number): State {
+  state(edition: number): PlainState {
     return numbered(this.start(edition), this.start(edition) + this.size, this.value(edition));
   }
 
-  writes(from: number, to: number): State {
+  writes(from: number, to: number): PlainState {
     const removals = Object.keys(this.state(from)).map((key): [string, undefined] => [key, undefined]);
     return { ...Object.fromEntries(removals), ...this.state(to) };
   }

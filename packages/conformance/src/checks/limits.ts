@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { assertHolds, assertLatest, assertRejects, assertVersion } from '../assertions';
-import type { Topic } from '../check';
-import { begin, commit, commitEach, numbered, write } from '../steps';
+import { assertHolds, assertLatest, assertRejects, assertVersion } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, commit, commitEach, numbered, write } from '../harness/steps';
 
 const KIB = 1024;
 /** A limit above this is tried only this far, which spares a remote backend a long upload. */

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import type { Config } from '@statekeep/core';
-import { assertHolds, assertLatest } from '../assertions';
-import type { Check } from '../check';
-import { begin, commit, ID, numbered } from '../steps';
-import { assertExpires, surelyDue, sweep } from '../sweeping';
+import { assertHolds, assertLatest } from '../harness/assertions';
+import type { Check } from '../harness/check';
+import { begin, commit, ID, numbered } from '../harness/steps';
+import { assertExpires, surelyDue, sweep } from '../harness/sweeping';
 
 /** What happens when providers disagree on the expiry. It is ten seconds unless a check says otherwise. */
 export function policyChanges(strict: boolean): Check[] {

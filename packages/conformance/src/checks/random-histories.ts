@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import type { Check } from '../check';
+import type { Check } from '../harness/check';
 import { histories } from '../model/history';
 import { Simulation } from '../model/simulation';
 

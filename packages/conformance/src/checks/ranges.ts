@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import type { Key, Range, ReadStateStore, StateStoreProvider } from '@statekeep/core';
-import { assertRejects, show } from '../assertions';
-import type { Topic } from '../check';
-import { bytes, SORTED_KEYS } from '../sample-keys';
-import { begin, collect, commit, ID, numbered, numberedKey } from '../steps';
+import { assertRejects, show } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { bytes, SORTED_KEYS } from '../harness/sample-keys';
+import { begin, collect, commit, ID, numbered, numberedKey } from '../harness/steps';
 
 type Case = readonly [range: Range, keys: readonly Key[]];
 

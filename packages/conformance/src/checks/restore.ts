@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import type { Entry } from '@statekeep/core';
-import { assertLatest, assertRejects, assertVersion } from '../assertions';
-import type { Topic } from '../check';
-import { commit, entriesOf, ID, numbered, OTHER_ID, streamOf } from '../steps';
+import { assertLatest, assertRejects, assertVersion } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { commit, entriesOf, ID, numbered, OTHER_ID, streamOf } from '../harness/steps';
 
 export const restore: Topic = {
   name: 'restore',

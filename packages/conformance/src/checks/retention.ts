@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import type { StateStoreProvider } from '@statekeep/core';
-import { assertChanges, assertHolds, assertLatest, assertVersion, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { collect, commit, ID, type State } from '../steps';
+import { assertChanges, assertHolds, assertLatest, assertVersion, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { collect, commit, ID, type PlainState } from '../harness/steps';
 
 /** Version `n` of a history in which one key stays, one always changes, and others come and go. */
-function stateAt(n: number): State {
+function stateAt(n: number): PlainState {
   return { constant: 'kept', counter: n, [`only-${n}`]: n, [`only-${n - 1}`]: undefined };
 }
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { begin, commit, commitEach, ID } from '../steps';
+import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, commit, commitEach, ID } from '../harness/steps';
 
 const HISTORY = [
   { a: 1, b: 1 },

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import type { StateStoreProvider, StoreId } from '@statekeep/core';
-import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { begin, commit, commitEach, ID, OTHER_ID } from '../steps';
+import { assertHolds, assertLatest, assertRejects, assertVersion, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, commit, commitEach, ID, OTHER_ID } from '../harness/steps';
 
 const named = (storeName: string, operatorId = 0, partitionId = 0) => ({ operatorId, partitionId, storeName });
 

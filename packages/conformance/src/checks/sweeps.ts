@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { assertChanges, assertEntries, assertLatest, assertNumKeys, assertVersion } from '../assertions';
-import type { Check } from '../check';
-import { begin, collect, commit, ID, numbered, START } from '../steps';
-import { surelyDue, sweep } from '../sweeping';
+import { assertChanges, assertEntries, assertLatest, assertNumKeys, assertVersion } from '../harness/assertions';
+import type { Check } from '../harness/check';
+import { begin, collect, commit, ID, numbered, START } from '../harness/steps';
+import { surelyDue, sweep } from '../harness/sweeping';
 
 /** What commits remove, and when. The expiry is ten seconds. */
 export function sweeps(strict: boolean): Check[] {

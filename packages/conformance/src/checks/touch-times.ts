@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { assertHolds } from '../assertions';
-import type { Check } from '../check';
-import { collect, commit, entriesOf, ID, START } from '../steps';
-import { assertExpires } from '../sweeping';
+import { assertHolds } from '../harness/assertions';
+import type { Check } from '../harness/check';
+import { collect, commit, entriesOf, ID, START } from '../harness/steps';
+import { assertExpires } from '../harness/sweeping';
 
 /** Touch times are part of a version, and go wherever it goes. The expiry is ten seconds. */
 export function touchTimes(strict: boolean): Check[] {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { assertLatest, assertRejects, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { begin, commit, ID, OTHER_ID } from '../steps';
+import { assertLatest, assertRejects, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, commit, ID, OTHER_ID } from '../harness/steps';
 
 export const transact: Topic = {
   name: 'one writable store at a time',

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { assertHolds, assertLatest, assertRejects, show, tolerating } from '../assertions';
-import type { Topic } from '../check';
-import { bytes, SORTED_KEYS } from '../sample-keys';
-import { begin, collect, commit, ID, numberedKey, type State } from '../steps';
+import { assertHolds, assertLatest, assertRejects, show, tolerating } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { bytes, SORTED_KEYS } from '../harness/sample-keys';
+import { begin, collect, commit, ID, numberedKey, type PlainState } from '../harness/steps';
 
 const VALUES: readonly unknown[] = [
   ...SORTED_KEYS,
@@ -38,7 +38,8 @@ function oddValues(): unknown[] {
   ];
 }
 
-const keyed = (values: readonly unknown[]): State => Object.fromEntries(values.map((one, i) => [numberedKey(i), one]));
+const keyed = (values: readonly unknown[]): PlainState =>
+  Object.fromEntries(values.map((one, i) => [numberedKey(i), one]));
 
 export const values: Topic = {
   name: 'values',

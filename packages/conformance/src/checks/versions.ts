@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { assertHolds, assertLatest, assertNumKeys, assertRejects, assertVersion } from '../assertions';
-import type { Topic } from '../check';
-import { begin, commit, commitEach, ID, OTHER_ID, write } from '../steps';
+import { assertHolds, assertLatest, assertNumKeys, assertRejects, assertVersion } from '../harness/assertions';
+import type { Topic } from '../harness/check';
+import { begin, commit, commitEach, ID, OTHER_ID, write } from '../harness/steps';
 
 export const versions: Topic = {
   name: 'versions',

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import type { Key } from '@statekeep/core';
-import { show } from '../assertions';
+import { show } from '../harness/assertions';
 import { KEYS, type Policy } from './history';
 
 export interface Item {
@@ -19,7 +19,7 @@ export function placeOf(key: Key): number {
 }
 
 /** What a version or a writable store should hold, by each key's place, and what the contract lets it show when. */
-export class Contents {
+export class ExpectedContents {
   constructor(
     readonly policy: Policy,
     /** When the policy replaced another. */
@@ -28,8 +28,8 @@ export class Contents {
   ) {}
 
   /** A copy for a writer with `policy`, at `now`. */
-  under(policy: Policy, now: number): Contents {
-    return new Contents(policy, isDeepStrictEqual(policy, this.policy) ? this.since : now, new Map(this.items));
+  under(policy: Policy, now: number): ExpectedContents {
+    return new ExpectedContents(policy, isDeepStrictEqual(policy, this.policy) ? this.since : now, new Map(this.items));
   }
 
   put(place: number, value: number, touchedAt: number, expirySecs?: number): void {

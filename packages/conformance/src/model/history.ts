@@ -1,6 +1,6 @@
 import type { Key } from '@statekeep/core';
 import fc from 'fast-check';
-import { bytes } from '../sample-keys';
+import { bytes } from '../harness/sample-keys';
 
 /** The keys that histories use, in order. A history names one by its place here. */
 export const KEYS: readonly Key[] = [null, -1, 1, 1n, '', '1', 'a', 'a\0', bytes(0), bytes(97), ['a'], ['a', 1]];
@@ -13,7 +13,7 @@ export interface Policy {
 }
 
 /** A call on a writable store, or time passing between two. */
-export type Call =
+export type StoreCall =
   | { readonly call: 'put'; readonly key: number; readonly expirySecs: number | undefined; readonly age: number }
   | { readonly call: 'putMany' | 'removeMany' | 'getMany'; readonly keys: readonly number[] }
   | { readonly call: 'get'; readonly key: number }
@@ -21,12 +21,12 @@ export type Call =
   | { readonly call: 'wait'; readonly millis: number };
 
 /** A version is named by how far `back` from the latest it is, so that a history stays valid as it shrinks. */
-export type Step =
+export type HistoryStep =
   | {
       readonly step: 'batch';
       readonly back: number;
       readonly fixedTime: boolean;
-      readonly calls: readonly Call[];
+      readonly calls: readonly StoreCall[];
       readonly end: 'commit' | 'abort' | 'release';
     }
   | { readonly step: 'wait'; readonly millis: number }
@@ -35,10 +35,10 @@ export type Step =
   | { readonly step: 'restore'; readonly version: number }
   | { readonly step: 'useReaders' | 'maintain' | 'drop' };
 
-export interface History {
+export interface RandomHistory {
   readonly policy: Policy;
   readonly minBatchesToRetain: number;
-  readonly steps: readonly Step[];
+  readonly steps: readonly HistoryStep[];
 }
 
 const MAX_STEPS = 40;
@@ -58,7 +58,7 @@ const back = fc.nat(5);
 // Whole seconds meet deadlines exactly, and the others come just before them.
 const millis = one(1000, 1, 999, 2000, 3000, 5000);
 
-const call = weighted<Call>(
+const call = weighted<StoreCall>(
   [
     3,
     record({ call: one('put'), key, expirySecs: one(undefined, undefined, 1, 2.5, 8, -1, 0), age: one(0, 0, 0, 3000) }),
@@ -74,7 +74,7 @@ function policies(strictExpire: fc.Arbitrary<boolean>, stateExpirySecs: fc.Arbit
   return record({ stateExpirySecs, strictExpire, expireAfter: one('access', 'access', 'write') });
 }
 
-const step = weighted<Step>(
+const step = weighted<HistoryStep>(
   [
     20,
     record({
@@ -100,7 +100,7 @@ const step = weighted<Step>(
 );
 
 /** Histories that start in one expiry mode. They may change it later. */
-export function histories(strict: boolean): fc.Arbitrary<History> {
+export function histories(strict: boolean): fc.Arbitrary<RandomHistory> {
   return record({
     policy: policies(one(strict), one(4, 2, 10, -1)),
     minBatchesToRetain: one(3, 1, 2, 5),

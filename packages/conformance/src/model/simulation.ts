@@ -1,16 +1,16 @@
 import assert from 'node:assert/strict';
 import type { Entry, Key, ReadStateStore, StateStoreProvider, StoreId } from '@statekeep/core';
-import { assertChanges, assertNumKeys, assertRejects, tolerating } from '../assertions';
-import { collect, startCollecting, streamOf } from '../steps';
-import type { Trial } from '../trial';
-import { Batch } from './batch';
-import { Contents } from './contents';
-import { KEYS, type History, type Policy, type Step } from './history';
-import { Lineage, type Version } from './lineage';
+import { assertChanges, assertNumKeys, assertRejects, tolerating } from '../harness/assertions';
+import { collect, startCollecting, streamOf } from '../harness/steps';
+import type { Trial } from '../harness/trial';
+import { ExpectedContents } from './contents';
+import { KEYS, type HistoryStep, type Policy, type RandomHistory } from './history';
+import { Lineage, type ModelVersion } from './lineage';
+import { ModelledStore } from './modelled-store';
 
 interface OpenReader {
   readonly store: ReadStateStore;
-  readonly version: Version;
+  readonly version: ModelVersion;
   /** The time that it was opened with. */
   readonly now: number;
   /** Finishes an iteration that began when it was opened. */
@@ -27,7 +27,7 @@ export class Simulation {
   private constructor(
     private readonly trial: Trial,
     private readonly id: StoreId,
-    private readonly history: History,
+    private readonly history: RandomHistory,
     private writer: StateStoreProvider,
     /** Another provider, whose own settings must not matter. It is the writer if that is not durable. */
     private readonly observer: StateStoreProvider,
@@ -36,7 +36,7 @@ export class Simulation {
     this.policy = history.policy;
   }
 
-  static async play(trial: Trial, id: StoreId, history: History): Promise<void> {
+  static async play(trial: Trial, id: StoreId, history: RandomHistory): Promise<void> {
     trial.at(0);
     const writer = await trial.open({ ...history.policy, minBatchesToRetain: history.minBatchesToRetain });
     const simulation = new Simulation(trial, id, history, writer, trial.durable ? trial.provider : writer);
@@ -50,7 +50,7 @@ export class Simulation {
     }
   }
 
-  private async take(step: Step): Promise<void> {
+  private async take(step: HistoryStep): Promise<void> {
     switch (step.step) {
       case 'batch':
         return this.batch(step);
@@ -78,7 +78,7 @@ export class Simulation {
     }
   }
 
-  private async batch({ back, fixedTime, calls, end }: Extract<Step, { step: 'batch' }>): Promise<void> {
+  private async batch({ back, fixedTime, calls, end }: Extract<HistoryStep, { step: 'batch' }>): Promise<void> {
     const { trial, writer } = this;
     const [number, expected] = this.lineage.back(back);
     const openedAt = trial.now;
@@ -87,8 +87,8 @@ export class Simulation {
     if (store === undefined) return;
     const base = await identified(store, expected);
 
-    const contents = base.number === 0 ? new Contents(this.policy) : base.contents.under(this.policy, openedAt);
-    const batch = new Batch(store, base, contents, {
+    const contents = base.number === 0 ? new ExpectedContents(this.policy) : base.contents.under(this.policy, openedAt);
+    const batch = new ModelledStore(store, base, contents, {
       ordered: writer.capabilities.ordered,
       now: () => (fixedTime ? openedAt : trial.now),
       nextValue: () => ++this.lastValue,
@@ -162,7 +162,7 @@ export class Simulation {
 
   /** Drops the store, and puts the model's latest entries back as another version, as loading a savepoint would. */
   private async restore(number: number): Promise<void> {
-    const contents = new Contents(this.policy);
+    const contents = new ExpectedContents(this.policy);
     const entries: Entry<Key, number>[] = [];
     for (const [place, item] of this.lineage.latest.contents.items) {
       const { value, touchedAt, expirySecs } = item;
@@ -178,7 +178,7 @@ export class Simulation {
 
   private async assertContents(
     store: ReadStateStore,
-    contents: Contents,
+    contents: ExpectedContents,
     now: number,
     entries: Promise<[Key, unknown][]>,
   ): Promise<void> {
@@ -188,13 +188,13 @@ export class Simulation {
   }
 
   /** The result of a call, or `undefined` if it finds no version and the contract allows that. */
-  private ifRetained<T>(version: Version | undefined, call: Promise<T>): Promise<T | undefined> {
+  private ifRetained<T>(version: ModelVersion | undefined, call: Promise<T>): Promise<T | undefined> {
     return this.lineage.guarantees(version) ? call : tolerating(call, 'VERSION_NOT_FOUND');
   }
 }
 
 /** Checks that a store which has opened is the version that the model has under its number. */
-async function identified(store: ReadStateStore, version: Version | undefined): Promise<Version> {
+async function identified(store: ReadStateStore, version: ModelVersion | undefined): Promise<ModelVersion> {
   assert.ok(version !== undefined, `Version ${store.version} opened, and was never made.`);
   assert.equal(store.version, version.number);
   assert.deepEqual(store.metadata, version.metadata);

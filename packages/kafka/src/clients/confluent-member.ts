@@ -1,11 +1,11 @@
-import type { Options } from '../options';
+import type { CheckedOptions } from '../api/options';
 import { noOffset, refusalOf } from './broker-errors';
 import {
   connected,
   MAX_FETCH_WAIT_MS,
   requireMethods,
   type Admin,
-  type Connection,
+  type ClientConnection,
   type Consumer,
   type GroupListener,
   type GroupOffset,
@@ -40,7 +40,7 @@ interface NativeConsumer {
   consume: (size: number, done: (error: unknown, messages: unknown) => void) => void;
 }
 
-interface ConfluentProducer extends Connection {
+interface ConfluentProducer extends ClientConnection {
   transaction(): Promise<Transaction>;
   _getInternalClient(): {
     sendOffsetsToTransaction(
@@ -71,7 +71,7 @@ export class ConfluentMember implements Member {
   private readonly consumer: ConfluentConsumer;
   private listener: GroupListener | undefined;
 
-  constructor(private readonly options: Options) {
+  constructor(private readonly options: CheckedOptions) {
     this.kafka = options.client as Confluent;
     this.admin = this.kafka.admin();
     requireMethods(this.admin, 'fetchOffsets', 'fetchTopicOffsets');

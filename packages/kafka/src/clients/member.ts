@@ -1,5 +1,5 @@
 import { invalidConfig } from '@statekeep/core/for-packages';
-import type { Headers, OutputRecord } from '../output-record';
+import type { Headers, OutputRecord } from '../api/output-record';
 
 /** One worker's place in the consumer group. It hides what differs from client to client. */
 export interface Member {
@@ -63,18 +63,18 @@ export interface Transaction {
   abort(): Promise<void>;
 }
 
-export interface Connection {
+export interface ClientConnection {
   connect(): Promise<void>;
   disconnect(): Promise<void>;
 }
 
-export interface Admin extends Connection {
+export interface Admin extends ClientConnection {
   fetchOffsets(request: { groupId: string; topics: string[] }): Promise<{ partitions: GroupOffset[] }[]>;
   fetchTopicOffsets(topic: string): Promise<{ partition: number; low: string; high: string }[]>;
 }
 
 /** What the clients' consumers have in common. */
-export interface Consumer extends Connection {
+export interface Consumer extends ClientConnection {
   subscribe(subscription: { topics: string[] }): Promise<void>;
   pause(partitions: { topic: string; partitions: number[] }[]): unknown;
   resume(partitions: { topic: string; partitions: number[] }[]): unknown;
@@ -94,7 +94,7 @@ export function requireMethods(part: object, ...names: string[]): void {
 }
 
 /** Connects and prepares, or else leaves no connection open. */
-export async function connected(connection: Connection, prepare?: () => Promise<void>): Promise<void> {
+export async function connected(connection: ClientConnection, prepare?: () => Promise<void>): Promise<void> {
   try {
     await connection.connect();
     await prepare?.();

@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { StateStoreError } from '@statekeep/core';
 import { QueryError } from '@statekeep/engine';
 import { describePlan, storesOf } from '@statekeep/engine/for-kafka';
+import { KafkaQueryError, START_OVER } from '../api/errors';
 import { refusalOf, reportOf } from '../clients/broker-errors';
 import type { Fetched } from '../clients/member';
-import { KafkaQueryError, START_OVER } from '../errors';
 import { BatchLoop } from './batch-loop';
-import { placeOf, type Context } from './context';
+import { placeOf, type PartitionContext } from './context';
 import { Inbox } from './inbox';
-import { Tenure } from './tenure';
+import { PartitionTask } from './task';
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 10_000;
@@ -21,7 +21,7 @@ export class Assignment {
   private inbox: Inbox | undefined;
   private failures = 0;
 
-  constructor(private readonly context: Context) {
+  constructor(private readonly context: PartitionContext) {
     this.flow('pause');
   }
 
@@ -57,21 +57,21 @@ export class Assignment {
     const { context } = this;
     const { member, partition, options } = context;
     const started = performance.now();
-    const tenure = new Tenure(context);
+    const task = new PartitionTask(context);
     try {
-      await tenure.takeOver(() => this.confirm());
+      await task.takeOver(() => this.confirm());
       if (this.isRevoked()) return;
-      const { offset, version, open } = tenure.record;
+      const { offset, version, open } = task.record;
       const flow = { pause: this.flow.bind(this, 'pause'), resume: this.flow.bind(this, 'resume') };
       const inbox = (this.inbox = new Inbox(offset, options.maxRowsPerBatch, flow, open?.end));
       member.seek(partition, offset);
       flow.resume();
       context.emit('takeover', { partition, batchId: version, offset, durationMs: performance.now() - started });
-      await new BatchLoop(context, tenure, inbox).run(this.revoking.signal, () => (this.failures = 0));
+      await new BatchLoop(context, task, inbox).run(this.revoking.signal, () => (this.failures = 0));
     } finally {
       this.inbox = undefined;
       this.flow('pause');
-      await tenure.close();
+      await task.close();
     }
   }
 

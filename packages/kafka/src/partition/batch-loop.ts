@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
+import type { KafkaProgress } from '../api/query';
 import type { Message } from '../clients/member';
-import type { KafkaProgress } from '../query';
-import { placeOf, type Context } from './context';
+import { placeOf, type PartitionContext } from './context';
 import type { Inbox } from './inbox';
-import type { Tenure } from './tenure';
+import type { PartitionTask } from './task';
 
 /** How often an idle partition looks whether a timeout is due. */
 const POLL_MS = 100;
@@ -14,14 +14,14 @@ export class BatchLoop {
   private lastCheck: { at: number; next: number };
 
   constructor(
-    private readonly context: Context,
-    private readonly tenure: Tenure,
+    private readonly context: PartitionContext,
+    private readonly task: PartitionTask,
     private readonly inbox: Inbox,
   ) {
     this.lastCheck = { at: performance.now(), next: inbox.next };
   }
 
-  /** Runs until the signal or a failure, and calls `onSound` whenever the tenure has shown that it works. */
+  /** Runs until the signal or a failure, and calls `onSound` whenever the task has shown that it works. */
   async run(signal: AbortSignal, onSound: () => void): Promise<void> {
     const { options, telemetry, emit } = this.context;
     const started = performance.now();
@@ -35,10 +35,8 @@ export class BatchLoop {
         continue;
       }
       this.lastBatchAt = performance.now();
-      const batchId = this.tenure.record.version;
-      const progress = await telemetry.observe(options.settings.queryName, batchId, () =>
-        this.tenure.runBatch(messages),
-      );
+      const batchId = this.task.record.version;
+      const progress = await telemetry.observe(options.settings.queryName, batchId, () => this.task.runBatch(messages));
       onSound();
       emit('progress', progress as KafkaProgress);
       await setImmediate();
@@ -46,26 +44,26 @@ export class BatchLoop {
   }
 
   private async nextBatch(): Promise<Message[] | undefined> {
-    const { inbox, tenure } = this;
-    if (tenure.record.open !== undefined) return inbox.takeUntil(tenure.record.open.end);
-    if (tenure.hasBacklog) return [];
+    const { inbox, task } = this;
+    if (task.record.open !== undefined) return inbox.takeUntil(task.record.open.end);
+    if (task.hasBacklog) return [];
     if (!inbox.hasFullBatch && performance.now() - this.lastBatchAt < this.context.options.lingerMs) return undefined;
     if (!inbox.isEmpty) return inbox.take();
-    return (await tenure.isDue()) ? [] : undefined;
+    return (await task.isDue()) ? [] : undefined;
   }
 
   /** Neither client reports a deleted offset or a new partition. Returns whether the partition is simply idle. */
   private async checkTopic(): Promise<boolean> {
-    const { context, inbox, tenure } = this;
+    const { context, inbox, task } = this;
     const { low, high } = await context.topic.extent(context.partition, context.options.heartbeatMs);
     // The extent is no older than the last check, so it can be held against an offset that has not moved since.
     const { next } = inbox;
     const isIdle = next === this.lastCheck.next;
     this.lastCheck = { at: performance.now(), next };
-    const { open, offset } = tenure.record;
+    const { open, offset } = task.record;
     if (!isIdle || (open === undefined && !inbox.isEmpty)) return false;
 
-    if (open === undefined && next > offset) await tenure.skipTo(next);
+    if (open === undefined && next > offset) await task.skipTo(next);
     // The next takeover refuses that or skips it, as the user chose.
     if (inbox.hasGap || next < low || next > high) throw new Error(`Offset ${next} is not in ${placeOf(context)}.`);
     return open === undefined;

@@ -1,15 +1,15 @@
 import type { Key } from '@statekeep/core';
 import { show } from '@statekeep/core/for-packages';
 import type { PlanRunnerOptions } from '@statekeep/engine/for-kafka';
-import { KafkaQueryError } from '../errors';
-import { defaultPartition, keyBytes } from '../keys';
-import { placeOf, type Context } from './context';
+import { KafkaQueryError } from '../api/errors';
+import { defaultPartition, keyBytes } from '../encoding/keys';
+import { placeOf, type PartitionContext } from './context';
 
 /**
  * Lets a grouping key have state only in the partition where a record with that key would go. It asks nothing of a
  * row's own record, so it holds for every operator of a query, whatever was done to the rows before it.
  */
-export function checkedPartitionOf(context: Context): PlanRunnerOptions['partitionOf'] {
+export function checkedPartitionOf(context: PartitionContext): PlanRunnerOptions['partitionOf'] {
   const { partition, options } = context;
   const { partitions } = context.topic;
   const { partitionOf = (key: Key) => defaultPartition(keyBytes(key), partitions) } = options;

@@ -7,10 +7,10 @@ import {
   storesOf,
   type OperatorDescription,
 } from '@statekeep/engine/for-kafka';
-import { readStateMetadata, type CommitRecord, type StateMetadata } from '../commit-record';
-import { KafkaQueryError, START_OVER } from '../errors';
-import type { Committed, Extent } from '../topic';
-import { placeOf, type Context } from './context';
+import { KafkaQueryError, START_OVER } from '../api/errors';
+import type { Committed, OffsetRange } from '../clients/input-topic';
+import { readStateMetadata, type CommitRecord, type StateMetadata } from '../encoding/commit-record';
+import { placeOf, type PartitionContext } from './context';
 
 const NO_TOOL = `Or, since the tools only read a worker's state, ${START_OVER}`;
 const REMEDIES = { startOver: NO_TOOL, convert: () => NO_TOOL };
@@ -21,7 +21,7 @@ export interface StartingPoint {
 }
 
 /** Decides where a partition goes on, from what the group, the state and the topic hold. It changes none of them. */
-export async function findStartingPoint(context: Context, committed: Committed): Promise<StartingPoint> {
+export async function findStartingPoint(context: PartitionContext, committed: Committed): Promise<StartingPoint> {
   const extent = await context.topic.extent(context.partition);
   const record = committed.record ?? (await withoutRecord(context, committed.offset, extent));
   const operators = checkCompatible(
@@ -32,7 +32,11 @@ export async function findStartingPoint(context: Context, committed: Committed):
   return { record: withinExtent(context, record, extent), operators };
 }
 
-async function withoutRecord(context: Context, offset: number | undefined, extent: Extent): Promise<CommitRecord> {
+async function withoutRecord(
+  context: PartitionContext,
+  offset: number | undefined,
+  extent: OffsetRange,
+): Promise<CommitRecord> {
   const { options, provider, topic, partition } = context;
   const start = offset ?? (options.startFrom === 'earliest' ? extent.low : extent.high);
   const isStateful = describePlan(options.plan).length > 0;
@@ -55,7 +59,7 @@ async function withoutRecord(context: Context, offset: number | undefined, exten
 }
 
 /** A version's metadata, unless a worker died when only some of the stores had committed it. */
-async function wholeVersion(context: Context, version: number): Promise<StateMetadata | undefined> {
+async function wholeVersion(context: PartitionContext, version: number): Promise<StateMetadata | undefined> {
   if (version < 1) return undefined;
   const { provider, partition } = context;
   const state = readStateMetadata((await provider.describe({ partitionId: partition }, version)).metadata);
@@ -67,13 +71,16 @@ async function wholeVersion(context: Context, version: number): Promise<StateMet
   return state;
 }
 
-function notOurs(context: Context): Error {
+function notOurs(context: PartitionContext): Error {
   return invalidConfig(
     `The stores for ${placeOf(context)} hold state that no Kafka worker wrote. Give the query its own checkpointLocation or stateId.`,
   );
 }
 
-async function recordedOperators(context: Context, record: CommitRecord): Promise<readonly OperatorDescription[]> {
+async function recordedOperators(
+  context: PartitionContext,
+  record: CommitRecord,
+): Promise<readonly OperatorDescription[]> {
   const { provider, partition, options } = context;
   if (Object.keys(record.commitIds).length === 0) {
     await refuseOthersState(context, record);
@@ -92,7 +99,7 @@ async function recordedOperators(context: Context, record: CommitRecord): Promis
 }
 
 /** A record that names no state lets the stores be replaced, so they may hold only what a failed start has left. */
-async function refuseOthersState(context: Context, { version }: CommitRecord): Promise<void> {
+async function refuseOthersState(context: PartitionContext, { version }: CommitRecord): Promise<void> {
   for (const { id } of storesOf(describePlan(context.options.plan), [context.partition])) {
     const latest = await context.provider.describe(id);
     const isFirstBatch = version === 0 && latest.version === 1 && readStateMetadata(latest.metadata) !== undefined;
@@ -103,7 +110,7 @@ async function refuseOthersState(context: Context, { version }: CommitRecord): P
   }
 }
 
-function withinExtent(context: Context, record: CommitRecord, { low, high }: Extent): CommitRecord {
+function withinExtent(context: PartitionContext, record: CommitRecord, { low, high }: OffsetRange): CommitRecord {
   const { offset, open } = record;
   if (offset > high) {
     throw new KafkaQueryError(

@@ -1,7 +1,7 @@
+import type { OutputRecord } from '../api/output-record';
 import type { Producer } from '../clients/member';
-import { encodeRecord, type CommitRecord } from '../commit-record';
-import type { OutputRecord } from '../output-record';
-import type { Context } from './context';
+import { encodeRecord, type CommitRecord } from '../encoding/commit-record';
+import type { PartitionContext } from './context';
 
 /** KafkaJS makes one record batch of all that a send has for a partition, and by default a broker takes 1 MiB. */
 const MAX_SEND_BYTES = 512 * 1024;
@@ -16,7 +16,7 @@ export class Transactions {
     private readonly partition: number,
   ) {}
 
-  static async open({ member, options, partition }: Context): Promise<Transactions> {
+  static async open({ member, options, partition }: PartitionContext): Promise<Transactions> {
     return new Transactions(
       await member.openProducer(`statekeep:${options.groupId}:${options.topic}:${partition}`),
       partition,

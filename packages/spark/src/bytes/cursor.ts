@@ -1,4 +1,4 @@
-import { Malformed } from '../errors';
+import { Malformed } from './errors';
 
 /** Reads forward through bytes that arrive in chunks. A length allocates nothing until its bytes have come. */
 export class Cursor {

@@ -1,6 +1,6 @@
-import { Malformed } from '../errors';
+import type { ByteSink } from './byte-sink';
 import type { Cursor } from './cursor';
-import type { Sink } from './sink';
+import { Malformed } from './errors';
 
 // Java's writeUTF: a u16 count of bytes, then each UTF-16 unit by itself in the manner of UTF-8.
 
@@ -24,7 +24,7 @@ export function readUtf(cursor: Cursor): string {
 }
 
 /** Takes only ASCII, as `asciiJson` gives it. */
-export function writeUtf(sink: Sink, ascii: string): void {
+export function writeUtf(sink: ByteSink, ascii: string): void {
   sink.intBE((ascii.length << 16) >> 16, 2).append(Buffer.from(ascii, 'latin1'));
 }
 

@@ -1,4 +1,4 @@
-import { decoding, Malformed, Unsupported } from '../errors';
+import { decoding, Malformed, Unsupported } from './errors';
 
 export type JsonObject = Readonly<Record<string, unknown>>;
 

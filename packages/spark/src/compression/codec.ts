@@ -1,5 +1,5 @@
 /** One of the stream formats in which Spark compresses state files. */
-export interface Codec {
+export interface CompressionCodec {
   /** The bytes with which a stream starts. */
   readonly magic: Buffer;
   decompress(stream: Buffer): Iterable<Uint8Array>;

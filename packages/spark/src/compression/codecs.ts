@@ -1,5 +1,5 @@
-import { Malformed, Unsupported } from '../errors';
-import type { Codec } from './codec';
+import { Malformed, Unsupported } from '../bytes/errors';
+import type { CompressionCodec } from './codec';
 import { lz4 } from './lz4';
 import { snappy } from './snappy';
 import { zstd } from './zstd';
@@ -7,7 +7,7 @@ import { zstd } from './zstd';
 const CODECS = new Map(Object.entries({ lz4, snappy, zstd }));
 
 /** Takes a short name or a class name, as Spark's conf does. */
-export function codecNamed(name: string): Codec | undefined {
+export function codecNamed(name: string): CompressionCodec | undefined {
   return CODECS.get(name.toLowerCase().replace(/^org\.apache\.spark\.io\.(\w+)compressioncodec$/, '$1'));
 }
 

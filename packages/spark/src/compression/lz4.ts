@@ -1,9 +1,9 @@
 import { xxh32 } from '@node-rs/xxhash';
 import { compressSync, uncompressSync } from 'lz4-napi';
+import { ByteSink } from '../bytes/byte-sink';
 import { Cursor } from '../bytes/cursor';
-import { Sink } from '../bytes/sink';
-import { decoding, Malformed } from '../errors';
-import { BLOCK_BYTES, type Codec } from './codec';
+import { decoding, Malformed } from '../bytes/errors';
+import { BLOCK_BYTES, type CompressionCodec } from './codec';
 
 const MAGIC = Buffer.from('LZ4Block');
 const STORED = 0x10;
@@ -11,7 +11,7 @@ const PACKED = 0x20;
 const MAX_RATIO = 255;
 
 /** The block stream of lz4-java, which is not the LZ4 frame format. */
-export const lz4: Codec = {
+export const lz4: CompressionCodec = {
   magic: MAGIC,
 
   *decompress(stream) {
@@ -54,7 +54,7 @@ export function unpackLz4(payload: Buffer, length: number): Buffer {
 }
 
 function frame(method: number, payload: Buffer, block: Buffer): Buffer {
-  const sink = new Sink().append(MAGIC).uintLE(method + Math.log2(BLOCK_BYTES) - 10, 1);
+  const sink = new ByteSink().append(MAGIC).uintLE(method + Math.log2(BLOCK_BYTES) - 10, 1);
   return sink.uintLE(payload.length, 4).uintLE(block.length, 4).uintLE(checksum(block), 4).append(payload).view();
 }
 

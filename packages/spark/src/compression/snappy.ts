@@ -1,15 +1,15 @@
 import { compress, uncompress } from 'snappyjs';
+import { ByteSink } from '../bytes/byte-sink';
 import { Cursor } from '../bytes/cursor';
-import { Sink } from '../bytes/sink';
-import { decoding } from '../errors';
-import type { Codec } from './codec';
+import { decoding } from '../bytes/errors';
+import type { CompressionCodec } from './codec';
 
 const HEADER = Buffer.from('\x82SNAPPY\0\0\0\0\x01\0\0\0\x01', 'latin1');
 /** Three bytes can copy 64. */
 const MAX_RATIO = 22;
 
 /** The stream format of snappy-java. */
-export const snappy: Codec = {
+export const snappy: CompressionCodec = {
   magic: HEADER.subarray(0, 8),
 
   *decompress(stream) {
@@ -22,7 +22,7 @@ export const snappy: Codec = {
 
   compressBlock(block) {
     const packed = compress(block);
-    return new Sink().intBE(packed.length, 4).append(packed).view();
+    return new ByteSink().intBE(packed.length, 4).append(packed).view();
   },
 
   trailer: Buffer.alloc(0),

@@ -1,8 +1,8 @@
 import { Decompress } from 'fzstd';
+import { ByteSink } from '../bytes/byte-sink';
 import { Cursor } from '../bytes/cursor';
-import { Sink } from '../bytes/sink';
-import { decoding, Malformed } from '../errors';
-import { BLOCK_BYTES, type Codec } from './codec';
+import { decoding, Malformed } from '../bytes/errors';
+import { BLOCK_BYTES, type CompressionCodec } from './codec';
 
 const MAGIC = Buffer.from([0x28, 0xb5, 0x2f, 0xfd]);
 /** What zstd's own decoder allows by default, and its highest level uses. */
@@ -11,7 +11,7 @@ const MAX_BLOCK = 2 ** 17;
 const REPEATED = 1;
 
 /** Zstandard frames. Those that we write are valid but not compressed, since Node 20 has no encoder. */
-export const zstd: Codec = {
+export const zstd: CompressionCodec = {
   magic: MAGIC,
 
   *decompress(stream) {
@@ -21,7 +21,7 @@ export const zstd: Codec = {
   header: Buffer.from([...MAGIC, 0, (Math.log2(BLOCK_BYTES) - 10) << 3]),
 
   compressBlock: (block) =>
-    new Sink()
+    new ByteSink()
       .uintLE(block.length << 3, 3)
       .append(block)
       .view(),

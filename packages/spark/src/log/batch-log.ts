@@ -1,6 +1,6 @@
+import { Malformed } from '../bytes/errors';
 import { isList, isObject, isText, member, parseJson, parseVersionedText, type VersionedText } from '../bytes/json';
-import { Malformed } from '../errors';
-import type { SparkFiles } from '../files';
+import type { SparkFiles } from '../bytes/spark-files';
 import { PARTITIONS, type Conf } from './conf';
 
 /** Written before a batch runs. Each line of `rest` is a source's offset. */

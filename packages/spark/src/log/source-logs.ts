@@ -1,4 +1,4 @@
-import type { SparkFiles } from '../files';
+import type { SparkFiles } from '../bytes/spark-files';
 import type { Offsets } from './batch-log';
 
 /** Copies what the sources keep for themselves. A file source forgets the files that it found after the batch. */

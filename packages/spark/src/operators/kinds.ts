@@ -1,6 +1,6 @@
 import { AGGREGATION_FORMAT, GROUP_STATE_FORMAT, stateFormat, type Conf } from '../log/conf';
 import { formatType } from '../rows/ddl';
-import { field, struct, type Schema } from '../rows/schema';
+import { field, struct, type StructType } from '../rows/schema';
 import type { Schemas } from './schema-file';
 
 /** Spark's names for the operators whose state this package knows. */
@@ -50,30 +50,30 @@ export function kindByShape({ key, value }: Schemas, conf: Conf): string {
 }
 
 export function repeatsKey({ key, value }: Schemas): boolean {
-  const types = (schema: Schema) => schema.fields.slice(0, key.fields.length).map(({ type }) => formatType(type));
+  const types = (schema: StructType) => schema.fields.slice(0, key.fields.length).map(({ type }) => formatType(type));
   return types(key).join() === types(value).join();
 }
 
 /** A limit, and an aggregation with no grouping, live in partition 0 however many there are. */
-export function isGlobal(key: Schema): boolean {
+export function isGlobal(key: StructType): boolean {
   return key.fields.length === 0 || hasOnlyVoid(key);
 }
 
 /** Format 1 of group state declares its timeout as an int, and reads and writes all 8 bytes of the slot. */
-export function withTimeoutAs(type: 'integer' | 'long', value: Schema, kind: string, conf: Conf): Schema {
+export function withTimeoutAs(type: 'integer' | 'long', value: StructType, kind: string, conf: Conf): StructType {
   const last = value.fields.at(-1);
   if (!keepsGroupState(kind) || stateFormat(conf, GROUP_STATE_FORMAT) !== 1 || last?.name !== TIMEOUT) return value;
   return struct(value.fields.with(-1, { ...last, type }));
 }
 
 /** A join's stores all follow from its key and a side's rows. The key may be given with its index or without. */
-export function joinStoreSchemas(storeName: string, key: Schema | undefined, value: Schema | undefined) {
+export function joinStoreSchemas(storeName: string, key: StructType | undefined, value: StructType | undefined) {
   const indexed = key && key.fields.length > 1 && key.fields.at(-1)?.name === 'index';
   const joinKey = indexed ? struct(key.fields.slice(0, -1)) : key;
   if (storeName.endsWith('keyToNumValues')) return { key: joinKey, value: value && struct([field('value', 'long')]) };
   return { key: joinKey && struct([...joinKey.fields, field('index', 'long')]), value };
 }
 
-function hasOnlyVoid({ fields }: Schema): boolean {
+function hasOnlyVoid({ fields }: StructType): boolean {
   return fields.length === 1 && (fields[0]?.type === 'void' || fields[0]?.type === 'null');
 }

@@ -1,6 +1,6 @@
+import { Malformed } from '../bytes/errors';
 import { formatVersionedText, isList, isText, member, parseVersionedText, type VersionedText } from '../bytes/json';
-import { Malformed } from '../errors';
-import type { SparkFiles } from '../files';
+import type { SparkFiles } from '../bytes/spark-files';
 
 /** What Spark records of an operator, from 4.0 on. Version 2 is for those that use column families. */
 export interface OperatorMetadata extends VersionedText {

@@ -1,10 +1,10 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { ProviderName } from '../api';
-import { DamagedFile, parsing, unsupported } from '../errors';
+import type { ProviderName } from '../api/public';
+import type { ToolHint, ToolOperator } from '../api/tools';
+import { DamagedSparkFile, parsing, unsupported } from '../bytes/errors';
 import { ENCODING, isOn, JOIN_FORMAT, PARTITIONS, ROW_CHECKSUMS, stateFormat, type Conf } from '../log/conf';
 import { parseDdl } from '../rows/ddl';
-import type { Entry } from '../state/entry';
-import type { ToolHint, ToolOperator } from '../tool-api';
+import type { RawEntry } from '../state/entry';
 import {
   isGlobal,
   isKnownKind,
@@ -21,7 +21,7 @@ import { providerFor } from './providers';
 import { parseSchemaFile, schemaPath, type Schemas } from './schema-file';
 import { Store, type StoreContext } from './store';
 
-export interface Operator extends ToolOperator {
+export interface StatefulOperator extends ToolOperator {
   readonly stores: readonly [Store, ...Store[]];
   readonly metadata: OperatorMetadata | undefined;
   readonly global: boolean;
@@ -49,7 +49,7 @@ export async function readOperators(
   context: OperatorContext,
   ids: readonly number[],
   hints: readonly ToolHint[],
-): Promise<Operator[]> {
+): Promise<StatefulOperator[]> {
   for (const { name } of hints) {
     if (name !== undefined && !isKnownKind(name))
       throw invalidArgument(`No operator is called ${JSON.stringify(name)}. Use ${Object.values(Kind).join(', ')}.`);
@@ -78,7 +78,7 @@ export async function readOperators(
 }
 
 /** An operator that the checkpoint has no state of. Its rows are to come from elsewhere. */
-export function newOperator(context: OperatorContext, id: number, given: ToolHint): Promise<Operator> {
+export function newOperator(context: OperatorContext, id: number, given: ToolHint): Promise<StatefulOperator> {
   if (given.keySchema === undefined || given.valueSchema === undefined)
     throw invalidArgument(`The checkpoint has no operator ${id}. To add it, give --key-schema and --value-schema.`);
   const recorded = { id, metadata: undefined, folders: [], stores: [{ name: 'default', schemas: undefined }] };
@@ -102,7 +102,7 @@ async function describe(
   context: OperatorContext,
   recorded: Recorded,
   hint: <K extends keyof ToolHint>(name: K) => ToolHint[K],
-): Promise<Operator> {
+): Promise<StatefulOperator> {
   const { conf } = context;
   const { id, metadata, folders } = recorded;
   const [givenKey, givenValue] = [hint('keySchema'), hint('valueSchema')].map((ddl) =>
@@ -112,7 +112,7 @@ async function describe(
   const key = givenKey ?? schemas?.key;
   const value = givenValue ?? schemas?.value;
 
-  const build = (name: string, global: boolean, valueOverride = givenValue): Operator => {
+  const build = (name: string, global: boolean, valueOverride = givenValue): StatefulOperator => {
     const partitions = global ? 1 : Number(conf[PARTITIONS] ?? (folders.at(-1) ?? 0) + 1);
     const stores = recorded.stores.map((store, index) => {
       const given =
@@ -175,13 +175,13 @@ function listsKeyAmongValues({ key, value }: Schemas): boolean {
   return key.fields.every(({ name }) => value.fields.some((field) => field.name === name));
 }
 
-async function firstEntry({ stores: [store], partitions }: Operator): Promise<Entry | undefined> {
+async function firstEntry({ stores: [store], partitions }: StatefulOperator): Promise<RawEntry | undefined> {
   try {
     for (let partition = 0; partition < partitions; partition++)
       for await (const { entries } of store.pages(partition)) if (entries[0]) return entries[0];
   } catch (error) {
     // Whoever goes on to read the state meets the damage too, and verify must be able to list it.
-    if (!(error instanceof DamagedFile)) throw error;
+    if (!(error instanceof DamagedSparkFile)) throw error;
   }
   return undefined;
 }

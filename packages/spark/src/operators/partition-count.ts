@@ -1,4 +1,4 @@
-import { DamagedFile } from '../errors';
+import { DamagedSparkFile } from '../bytes/errors';
 import { MAX_PARTITIONS, PARTITIONS } from '../log/conf';
 import { storePath } from '../state/store-folder';
 import type { Store, StoreContext } from './store';
@@ -15,7 +15,7 @@ export async function checkPartitionCount(
   folders: readonly number[],
 ): Promise<void> {
   const damaged = (problem: string) =>
-    new DamagedFile(files.locate(`offsets/${batchId}`), `has ${PARTITIONS}=${partitions}, and yet ${problem}`);
+    new DamagedSparkFile(files.locate(`offsets/${batchId}`), `has ${PARTITIONS}=${partitions}, and yet ${problem}`);
   if (partitions > Math.max(MAX_PARTITIONS, folders.length))
     throw damaged(`state/${id} has ${folders.length} partitions`);
 

@@ -1,34 +1,34 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
 import { isOn, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
 import { compileHasher, partitionOf } from '../rows/row-hasher';
-import { propertyNames, type Schema } from '../rows/schema';
-import type { Entry } from '../state/entry';
+import { propertyNames, type StructType } from '../rows/schema';
+import type { RawEntry } from '../state/entry';
 import { Kind } from './kinds';
-import type { Operator } from './operator';
+import type { StatefulOperator } from './operator';
 
 /** Indexes into the key, in the order in which they are hashed. A join's four keys all start with the same columns. */
-export type Columns = readonly number[];
+export type KeyColumns = readonly number[];
 
 /** A wide key has too many orders of its columns to try them all, so the search takes the shortest. */
 const MAX_CANDIDATES = 2000;
 
-export function partitioner(key: Schema, columns: Columns, partitions: number): (entry: Entry) => number {
+export function partitioner(key: StructType, columns: KeyColumns, partitions: number): (entry: RawEntry) => number {
   const hash = compileHasher(key, columns);
   return ({ bytes, keyAt }) => partitionOf(hash(bytes, keyAt), partitions);
 }
 
 /** What Spark hashes, unless a query that began before 3.3 repartitions by fewer columns. */
-export function groupingColumns(kind: string, storeName: string, key: Schema): Columns {
+export function groupingColumns(kind: string, storeName: string, key: StructType): KeyColumns {
   const all = [...key.fields.keys()];
   return kind === Kind.Sessions || storeName.endsWith('keyWithIndexToValue') ? all.slice(0, -1) : all;
 }
 
-export function columnNames(key: Schema, columns: Columns): string[] {
+export function columnNames(key: StructType, columns: KeyColumns): string[] {
   const names = propertyNames(key.fields);
   return columns.map((index) => names[index] as string);
 }
 
-export function columnsNamed(key: Schema, names: readonly string[]): Columns {
+export function columnsNamed(key: StructType, names: readonly string[]): KeyColumns {
   const all = propertyNames(key.fields);
   return names.map((name) => {
     if (all.includes(name)) return all.indexOf(name);
@@ -37,7 +37,7 @@ export function columnsNamed(key: Schema, names: readonly string[]): Columns {
 }
 
 /** The columns that Spark may have placed the operator's rows by, the likeliest first. */
-export function candidateColumns(operator: Operator, conf: Conf): [Columns, ...Columns[]] {
+export function candidateColumns(operator: StatefulOperator, conf: Conf): [KeyColumns, ...KeyColumns[]] {
   const [store] = operator.stores;
   const key = store.schema('key');
   const grouping = groupingColumns(operator.name, store.name, key);
@@ -49,8 +49,8 @@ export function candidateColumns(operator: Operator, conf: Conf): [Columns, ...C
       `Spark partitions operator ${operator.id} by ${columnNames(key, grouping).join(', ')} and by nothing else. Leave out --partition-columns.`,
     );
   }
-  const candidates: [Columns, ...Columns[]] = [grouping];
-  for (let lists: Columns[] = [[]]; !fixed && lists.length > 0 && candidates.length < MAX_CANDIDATES;) {
+  const candidates: [KeyColumns, ...KeyColumns[]] = [grouping];
+  for (let lists: KeyColumns[] = [[]]; !fixed && lists.length > 0 && candidates.length < MAX_CANDIDATES;) {
     lists = lists.flatMap((list) => grouping.filter((at) => !list.includes(at)).map((at) => [...list, at]));
     candidates.push(...lists.slice(0, MAX_CANDIDATES).filter((list) => list.join() !== grouping.join()));
   }
@@ -59,10 +59,10 @@ export function candidateColumns(operator: Operator, conf: Conf): [Columns, ...C
 
 /** Those of the candidates that put every row of the operator where it now is. `guard` may pass over damage. */
 export async function reproducing(
-  operator: Operator,
-  candidates: readonly Columns[],
+  operator: StatefulOperator,
+  candidates: readonly KeyColumns[],
   guard = (readPartition: () => Promise<void>): Promise<unknown> => readPartition(),
-): Promise<readonly Columns[]> {
+): Promise<readonly KeyColumns[]> {
   const { stores, partitions } = operator;
   if (partitions === 1 || !operator.hasState) return candidates;
   for (const store of stores) {

@@ -1,8 +1,8 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { ProviderName } from '../api';
+import type { ProviderName } from '../api/public';
 import { codecNamed } from '../compression/codecs';
 import { CODEC, type Conf } from '../log/conf';
-import type { Schema } from '../rows/schema';
+import type { StructType } from '../rows/schema';
 import { hdfsProvider } from '../state/hdfs';
 import type { Provider } from '../state/provider';
 import { rocksDbProvider } from '../state/rocksdb/provider';
@@ -21,7 +21,7 @@ export function providerOfClass(className = PROVIDER_CLASSES.hdfs): ProviderName
   return (['hdfs', 'rocksdb'] as const).find((name) => PROVIDER_CLASSES[name] === className);
 }
 
-export function providerFor(name: ProviderName, conf: Conf, kind: string, key: Schema | undefined): Provider {
+export function providerFor(name: ProviderName, conf: Conf, kind: string, key: StructType | undefined): Provider {
   if (name === 'hdfs') return hdfsProvider(() => codecFor(conf));
   if (kind !== Kind.Sessions) return rocksDbProvider(plainEncoding);
   if (!key)

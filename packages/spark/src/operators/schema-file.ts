@@ -1,15 +1,15 @@
+import { ByteSink } from '../bytes/byte-sink';
 import { Cursor } from '../bytes/cursor';
+import { Malformed } from '../bytes/errors';
 import { asciiJson, MAX_UTF_BYTES, readUtf, writeUtf } from '../bytes/java-text';
 import { parseObject, versionOf } from '../bytes/json';
-import { Sink } from '../bytes/sink';
-import { Malformed } from '../errors';
 import { columnsOf } from '../rows/layout';
-import type { Schema } from '../rows/schema';
+import type { StructType } from '../rows/schema';
 import { storePath } from '../state/store-folder';
 
 export interface Schemas {
-  readonly key: Schema;
-  readonly value: Schema;
+  readonly key: StructType;
+  readonly value: StructType;
 }
 
 export function schemaPath(operatorId: number, storeName: string): string {
@@ -26,7 +26,7 @@ export function parseSchemaFile(bytes: Buffer): Schemas {
     const schema = parseObject(text);
     if (schema['type'] !== 'struct') throw new Malformed('holds a schema that is not a struct');
     columnsOf(schema);
-    return schema as unknown as Schema;
+    return schema as unknown as StructType;
   };
   return { key: next(), value: next() };
 }
@@ -35,7 +35,7 @@ export function parseSchemaFile(bytes: Buffer): Schemas {
 export function formatSchemaFile({ key, value }: Schemas): Buffer {
   const texts = [asciiJson(key), asciiJson(value)];
   const long = texts.some((text) => text.length > MAX_UTF_BYTES);
-  const sink = new Sink();
+  const sink = new ByteSink();
   writeUtf(sink, long ? 'v2' : 'v1');
   for (const text of texts) {
     if (long) sink.intBE(Math.ceil(text.length / MAX_UTF_BYTES), 4);

@@ -1,24 +1,24 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { StateChange, StateRow } from '../api';
-import { DamagedFile } from '../errors';
-import type { SparkFiles } from '../files';
+import type { StateChange, StateRow } from '../api/public';
+import type { ToolStore } from '../api/tools';
+import { DamagedSparkFile } from '../bytes/errors';
+import type { SparkFiles } from '../bytes/spark-files';
 import type { StateIds } from '../log/batch-log';
 import { formatDdl, propertyTypes } from '../rows/ddl';
 import { compileReader, Misfit, type RowReader } from '../rows/row-reader';
-import type { Row, Schema } from '../rows/schema';
-import { REMOVED, type Entry, type Page } from '../state/entry';
+import type { Row, StructType } from '../rows/schema';
+import { REMOVED, type EntryPage, type RawEntry } from '../state/entry';
 import type { Provider } from '../state/provider';
-import { StoreFolder, storePath, type Version } from '../state/store-folder';
-import type { ToolStore } from '../tool-api';
+import { StoreFolder, storePath, type SparkVersion } from '../state/store-folder';
 
-export interface StoreDescription {
+export interface SparkStoreDescription {
   readonly operatorId: number;
   readonly name: string;
   /** Its place among the operator's stores. */
   readonly index: number;
   readonly partitions: number;
-  readonly key: Schema | undefined;
-  readonly value: Schema | undefined;
+  readonly key: StructType | undefined;
+  readonly value: StructType | undefined;
   /** Whether the user gave a schema. Bytes that do not fit are then no sign of damage. */
   readonly given: boolean;
   /** Throws for state that this package does not support. */
@@ -40,7 +40,7 @@ export class Store implements ToolStore {
 
   constructor(
     private readonly context: StoreContext,
-    readonly about: StoreDescription,
+    readonly about: SparkStoreDescription,
   ) {}
 
   get name(): string {
@@ -92,7 +92,7 @@ export class Store implements ToolStore {
     return size;
   }
 
-  async *pages(partition: number): AsyncGenerator<Page> {
+  async *pages(partition: number): AsyncGenerator<EntryPage> {
     yield* this.folder(partition).read(await this.version(partition));
   }
 
@@ -105,11 +105,11 @@ export class Store implements ToolStore {
     return new StoreFolder(this.context.files, storePath(operatorId, partition, name), provider());
   }
 
-  async version(partition: number): Promise<Version> {
-    return (await this.versionAfter(this.context.batchId, partition)) as Version;
+  async version(partition: number): Promise<SparkVersion> {
+    return (await this.versionAfter(this.context.batchId, partition)) as SparkVersion;
   }
 
-  schema(part: Part): Schema {
+  schema(part: Part): StructType {
     const schema = this.about[part];
     if (schema) return schema;
     throw invalidArgument(
@@ -117,11 +117,11 @@ export class Store implements ToolStore {
     );
   }
 
-  keyOf({ bytes, keyAt, keyEnd }: Entry, file: string): Row {
+  keyOf({ bytes, keyAt, keyEnd }: RawEntry, file: string): Row {
     return this.decode('key', bytes, keyAt, keyEnd, file);
   }
 
-  valueOf({ bytes, valueAt, valueEnd }: Entry, file: string): Row {
+  valueOf({ bytes, valueAt, valueEnd }: RawEntry, file: string): Row {
     return this.decode('value', bytes, valueAt, valueEnd, file);
   }
 
@@ -131,20 +131,20 @@ export class Store implements ToolStore {
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
       if (!this.about.given)
-        throw new DamagedFile(file, `has a ${part} that does not fit its schema: ${error.message}`);
+        throw new DamagedSparkFile(file, `has a ${part} that does not fit its schema: ${error.message}`);
       throw invalidArgument(
         `The ${part} schema "${formatDdl(this.schema(part))}" does not fit ${file}: ${error.message}. Correct --${part}-schema; it must list every field, in order.`,
       );
     }
   }
 
-  private async versionAfter(batchId: number, partition: number): Promise<Version | undefined> {
+  private async versionAfter(batchId: number, partition: number): Promise<SparkVersion | undefined> {
     if (batchId < 0) return { number: 0, id: undefined };
     const commit = await this.context.stateIdsOf(batchId);
     if (!commit) return undefined;
     const id = commit.stateIds?.[this.about.operatorId]?.[partition]?.[this.about.index];
     if (commit.stateIds && id === undefined)
-      throw new DamagedFile(this.context.files.locate(`commits/${batchId}`), `has no state id for ${this.title}`);
+      throw new DamagedSparkFile(this.context.files.locate(`commits/${batchId}`), `has no state id for ${this.title}`);
     return { number: batchId + 1, id };
   }
 }

@@ -1,7 +1,7 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Conf } from '../log/conf';
-import type { Operator } from '../operators/operator';
-import { candidateColumns, columnNames, groupingColumns, reproducing, type Columns } from '../operators/placement';
+import type { StatefulOperator } from '../operators/operator';
+import { candidateColumns, columnNames, groupingColumns, reproducing, type KeyColumns } from '../operators/placement';
 
 export interface ColumnChoice {
   /** Absent where the rows are placed by the whole grouping key. */
@@ -11,11 +11,11 @@ export interface ColumnChoice {
 }
 
 /** Spark looks for a key only where its hash says, so columns that do not explain the present placement lose state. */
-export async function chooseColumns(operator: Operator, conf: Conf, keepsRows: boolean): Promise<ColumnChoice> {
+export async function chooseColumns(operator: StatefulOperator, conf: Conf, keepsRows: boolean): Promise<ColumnChoice> {
   const [store] = operator.stores;
   const key = store.schema('key');
   const grouping = groupingColumns(operator.name, store.name, key);
-  const list = (columns: Columns) => `(${columnNames(key, columns).join(', ')})`;
+  const list = (columns: KeyColumns) => `(${columnNames(key, columns).join(', ')})`;
 
   const fitting = await fittingColumns(operator, conf, keepsRows);
   const [best] = fitting;
@@ -26,10 +26,10 @@ export async function chooseColumns(operator: Operator, conf: Conf, keepsRows: b
 
 /** This is also the only test of a key's types: an INT can fit the bytes of a BIGINT, and hashes otherwise. */
 export async function fittingColumns(
-  operator: Operator,
+  operator: StatefulOperator,
   conf: Conf,
   keepsRows: boolean,
-): Promise<[Columns, ...Columns[]]> {
+): Promise<[KeyColumns, ...KeyColumns[]]> {
   const candidates = candidateColumns(operator, conf);
   const [best, ...rest] = keepsRows || candidates.length > 1 ? await reproducing(operator, candidates) : candidates;
   if (best) return [best, ...rest];
@@ -40,7 +40,7 @@ export async function fittingColumns(
   );
 }
 
-export function unclearColumns({ id }: Operator, detail = ''): Error {
+export function unclearColumns({ id }: StatefulOperator, detail = ''): Error {
   return invalidArgument(
     `Operator ${id} has too few rows to show which columns they are partitioned by.${detail} Give the columns that the query repartitions by with --partition-columns.`,
   );

@@ -1,27 +1,27 @@
 import { invalidArgument, show } from '@statekeep/core/for-packages';
-import { Sink } from '../bytes/sink';
+import type { SparkReplacement } from '../api/tools';
+import { ByteSink } from '../bytes/byte-sink';
 import type { Schemas } from '../operators/schema-file';
 import type { Store } from '../operators/store';
 import { compileReader } from '../rows/row-reader';
 import { compileWriter } from '../rows/row-writer';
 import { BadValue } from '../rows/scalars';
-import { buildEntry, type Entry, type Pages } from '../state/entry';
+import { buildEntry, type EntryPages, type RawEntry } from '../state/entry';
 import { KeyIndex } from '../state/key-index';
-import type { Replacement } from '../tool-api';
 import type { EntryShuffle } from './shuffle';
 import type { Conversion } from './state-format';
 
 /** What a store of the new checkpoint holds, by partition. */
-export type Contents = (partition: number) => Pages;
+export type StoreContents = (partition: number) => EntryPages;
 
 /** Where rows go that are placed anew. */
-export interface Dealer {
+export interface Repartitioning {
   readonly shuffle: EntryShuffle;
-  readonly place: (entry: Entry) => number;
+  readonly place: (entry: RawEntry) => number;
   readonly onPage: (rows: number) => void;
 }
 
-export function copied(store: Store): Contents {
+export function copied(store: Store): StoreContents {
   const { key, value, given } = store.about;
   return async function* (partition) {
     for await (const { file, entries } of store.pages(partition)) {
@@ -33,11 +33,11 @@ export function copied(store: Store): Contents {
   };
 }
 
-export function converted(store: Store, conversion: Conversion): Contents {
+export function converted(store: Store, conversion: Conversion): StoreContents {
   const writeValue = compileWriter(conversion.value);
   return async function* (partition) {
     for await (const { file, entries } of store.pages(partition)) {
-      const sink = new Sink();
+      const sink = new ByteSink();
       yield entries.map((entry) => {
         const value = conversion.convert(store.keyOf(entry, file), store.valueOf(entry, file));
         const writeKey = () => sink.append(entry.bytes, entry.keyAt, entry.keyEnd);
@@ -47,7 +47,11 @@ export function converted(store: Store, conversion: Conversion): Contents {
   };
 }
 
-export async function moved(from: Contents, partitions: number, { shuffle, place, onPage }: Dealer): Promise<Contents> {
+export async function moved(
+  from: StoreContents,
+  partitions: number,
+  { shuffle, place, onPage }: Repartitioning,
+): Promise<StoreContents> {
   for (let partition = 0; partition < partitions; partition++) {
     for await (const page of from(partition)) {
       for (const entry of page) shuffle.add(place(entry), entry);
@@ -58,14 +62,18 @@ export async function moved(from: Contents, partitions: number, { shuffle, place
   return (partition) => shuffle.read(partition);
 }
 
-export async function replaced(replacement: Replacement, schemas: Schemas, dealer: Dealer): Promise<Contents> {
-  const { shuffle, place, onPage } = dealer;
+export async function replaced(
+  replacement: SparkReplacement,
+  schemas: Schemas,
+  repartitioning: Repartitioning,
+): Promise<StoreContents> {
+  const { shuffle, place, onPage } = repartitioning;
   const refuse = (key: unknown, line: number, problem: string) =>
     (Number.isNaN(line) ? undefined : replacement.refuse?.(line, problem)) ??
     invalidArgument(`The row with the key ${show(key)} cannot be written: ${problem}. Correct the row or the schema.`);
 
   const writers = { key: compileWriter(schemas.key), value: compileWriter(schemas.value) };
-  const sink = new Sink();
+  const sink = new ByteSink();
   for await (const page of replacement.rows) {
     for (const row of page) {
       const write = (part: keyof Schemas) => () => {

@@ -1,26 +1,26 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { Batch } from '../batch';
+import type { Rewrite, SparkReplacement } from '../api/tools';
 import { isOn, PARTITIONS, STRICT_DISTRIBUTION, type Conf } from '../log/conf';
 import { isGlobal, Kind, withTimeoutAs } from '../operators/kinds';
+import type { LoggedBatch } from '../operators/logged-batch';
 import { newMetadata } from '../operators/metadata-file';
-import { newOperator, type Operator } from '../operators/operator';
-import { columnsNamed, groupingColumns, type Columns } from '../operators/placement';
+import { newOperator, type StatefulOperator } from '../operators/operator';
+import { columnsNamed, groupingColumns, type KeyColumns } from '../operators/placement';
 import type { Schemas } from '../operators/schema-file';
 import type { Store } from '../operators/store';
 import { parseDdl } from '../rows/ddl';
-import type { Replacement, Rewrite } from '../tool-api';
 import { chooseColumns, fittingColumns, unclearColumns, type ColumnChoice } from './choose-columns';
 import { toFormat2, type Conversion } from './state-format';
 import { targetConf } from './target-conf';
 
 /** All that is decided, and can be refused, before a file is written. */
-export interface Plan {
+export interface RewritePlan {
   readonly conf: Conf;
   readonly operators: readonly OperatorPlan[];
 }
 
 export interface OperatorPlan {
-  readonly operator: Operator;
+  readonly operator: StatefulOperator;
   readonly partitions: number;
   readonly stores: readonly StorePlan[];
   readonly choice: ColumnChoice | undefined;
@@ -32,13 +32,13 @@ export interface StorePlan {
   readonly schemas: Schemas | undefined;
   /** Whether those differ from what the source records. */
   readonly newSchemas: boolean;
-  readonly replacement: Replacement | undefined;
+  readonly replacement: SparkReplacement | undefined;
   readonly conversion: Conversion | undefined;
   /** What to hash, where rows are placed anew. */
-  readonly columns: Columns | undefined;
+  readonly columns: KeyColumns | undefined;
 }
 
-export async function planRewrite(batch: Batch, changes: Rewrite): Promise<Plan> {
+export async function planRewrite(batch: LoggedBatch, changes: Rewrite): Promise<RewritePlan> {
   const { replace, stateFormat } = changes;
   if (replace && stateFormat) throw invalidArgument('Convert the state format and replace rows in two steps.');
 
@@ -61,7 +61,10 @@ export async function planRewrite(batch: Batch, changes: Rewrite): Promise<Plan>
   return { conf: { ...conf, [STRICT_DISTRIBUTION]: 'true' }, operators };
 }
 
-async function operatorsOf(batch: Batch, replace: Replacement | undefined): Promise<readonly Operator[]> {
+async function operatorsOf(
+  batch: LoggedBatch,
+  replace: SparkReplacement | undefined,
+): Promise<readonly StatefulOperator[]> {
   const { operators } = batch;
   if (!replace || operators.some(({ id }) => id === replace.operatorId)) return operators;
   const added = await newOperator(batch, replace.operatorId, replace);
@@ -71,7 +74,7 @@ async function operatorsOf(batch: Batch, replace: Replacement | undefined): Prom
   return [...operators, { ...added, metadata: newMetadata(added.id, added.name, prefixColumns) }];
 }
 
-function storeToReplace({ id, stores }: Operator, replace: Replacement | undefined): Store | undefined {
+function storeToReplace({ id, stores }: StatefulOperator, replace: SparkReplacement | undefined): Store | undefined {
   if (replace?.operatorId !== id) return undefined;
   const store = stores.find(({ name }) => name === replace.storeName);
   if (store) return store;
@@ -79,7 +82,12 @@ function storeToReplace({ id, stores }: Operator, replace: Replacement | undefin
   throw invalidArgument(`Operator ${id} has no store ${JSON.stringify(replace.storeName)}. It has ${names}.`);
 }
 
-async function planOperator(operator: Operator, oldConf: Conf, conf: Conf, changes: Rewrite): Promise<OperatorPlan> {
+async function planOperator(
+  operator: StatefulOperator,
+  oldConf: Conf,
+  conf: Conf,
+  changes: Rewrite,
+): Promise<OperatorPlan> {
   const { replace, stateFormat, excludeState } = changes;
   operator.stores[0].about.provider();
   const replacedStore = storeToReplace(operator, replace);
@@ -107,13 +115,18 @@ async function planOperator(operator: Operator, oldConf: Conf, conf: Conf, chang
   return { operator, partitions, stores, choice };
 }
 
-function schemasOf({ keySchema, valueSchema }: Replacement, store: Store, { name }: Operator, conf: Conf): Schemas {
+function schemasOf(
+  { keySchema, valueSchema }: SparkReplacement,
+  store: Store,
+  { name }: StatefulOperator,
+  conf: Conf,
+): Schemas {
   return {
     key: keySchema === undefined ? store.schema('key') : parseDdl(keySchema),
     value: valueSchema === undefined ? store.schema('value') : withTimeoutAs('long', parseDdl(valueSchema), name, conf),
   };
 }
 
-function changesSchema({ keySchema, valueSchema }: Replacement, store: Store): boolean {
+function changesSchema({ keySchema, valueSchema }: SparkReplacement, store: Store): boolean {
   return store.about.given || (keySchema ?? valueSchema) !== undefined;
 }

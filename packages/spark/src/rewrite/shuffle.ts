@@ -1,18 +1,18 @@
 import { inPages } from '@statekeep/core/for-packages';
-import { Sink } from '../bytes/sink';
-import type { Entry } from '../state/entry';
-import type { Shuffle } from '../tool-api';
+import type { Shuffle } from '../api/tools';
+import { ByteSink } from '../bytes/byte-sink';
+import type { RawEntry } from '../state/entry';
 
 /** Before the key and the value: the input's line as an f64, and the key's length as a u32. */
 const HEADER_BYTES = 12;
 
-/** Deals entries out to partitions, each with the line that it came from. */
+/** Sorts entries into partitions, each with the line that it came from. */
 export class EntryShuffle {
-  private readonly record = new Sink();
+  private readonly record = new ByteSink();
 
   constructor(private readonly shuffle: Shuffle) {}
 
-  add(partition: number, { bytes, keyAt, keyEnd, valueAt, valueEnd }: Entry, line = NaN): void {
+  add(partition: number, { bytes, keyAt, keyEnd, valueAt, valueEnd }: RawEntry, line = NaN): void {
     const { record } = this;
     record.clear();
     record.reserve(8);
@@ -25,7 +25,7 @@ export class EntryShuffle {
     return this.shuffle.drain();
   }
 
-  async *read(partition: number): AsyncGenerator<Entry[]> {
+  async *read(partition: number): AsyncGenerator<RawEntry[]> {
     for await (const records of this.shuffle.read(partition)) {
       yield records.map((bytes) => {
         const keyEnd = HEADER_BYTES + bytes.readUInt32LE(8);
@@ -35,7 +35,7 @@ export class EntryShuffle {
   }
 
   /** For an entry that `read` gave. NaN if it was added with none. */
-  lineOf({ bytes }: Entry): number {
+  lineOf({ bytes }: RawEntry): number {
     return bytes.readDoubleLE(0);
   }
 

@@ -2,19 +2,19 @@ import { isDeepStrictEqual } from 'node:util';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { AGGREGATION_FORMAT, GROUP_STATE_FORMAT, stateFormat, type Conf } from '../log/conf';
 import { keepsGroupState, Kind, repeatsKey, TIMEOUT } from '../operators/kinds';
-import type { Operator } from '../operators/operator';
-import { field, propertyNames, struct, type Row, type Schema } from '../rows/schema';
+import type { StatefulOperator } from '../operators/operator';
+import { field, propertyNames, struct, type Row, type StructType } from '../rows/schema';
 
 /** A new form of a store's values. Keys stay as they are. */
 export interface Conversion {
-  readonly value: Schema;
+  readonly value: StructType;
   convert(key: Row, value: Row): Row;
 }
 
 const REMEDY = `Say what it is with --operator-name ${Kind.Aggregation} or ${Kind.GroupState}.`;
 
 /** From state format 1 to 2, or `undefined` if the operator has nothing to convert. */
-export function toFormat2({ id, name, stores: [store] }: Operator, conf: Conf): Conversion | undefined {
+export function toFormat2({ id, name, stores: [store] }: StatefulOperator, conf: Conf): Conversion | undefined {
   const [oldAggregation, oldGroupState] = [AGGREGATION_FORMAT, GROUP_STATE_FORMAT].map(
     (key) => stateFormat(conf, key) === 1,
   );
@@ -28,7 +28,7 @@ export function toFormat2({ id, name, stores: [store] }: Operator, conf: Conf): 
 }
 
 /** Format 1 of an aggregation repeats the key at the start of the value. */
-function withoutKey(id: number, key: Schema, old: Schema): Conversion {
+function withoutKey(id: number, key: StructType, old: StructType): Conversion {
   const notAnAggregation = (which: string) =>
     invalidArgument(
       `Operator ${id} is not an aggregation in format 1: ${which} does not start with the key. ${REMEDY}`,
@@ -52,7 +52,7 @@ function withoutKey(id: number, key: Schema, old: Schema): Conversion {
 }
 
 /** Format 2 of group state holds the user's fields in a struct, beside the timeout if the query has one. */
-function nested(old: Schema): Conversion {
+function nested(old: StructType): Conversion {
   const last = old.fields.at(-1);
   if (last?.name !== TIMEOUT)
     return { value: struct([field('groupState', old)]), convert: (_, groupState) => ({ groupState }) };

@@ -1,5 +1,5 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { Batch } from '../batch';
+import type { Rewrite } from '../api/tools';
 import {
   AGGREGATION_FORMAT,
   CODEC,
@@ -12,11 +12,14 @@ import {
   STRICT_DISTRIBUTION,
   type Conf,
 } from '../log/conf';
+import type { LoggedBatch } from '../operators/logged-batch';
 import { codecFor, PROVIDER_CLASSES, providerOfClass } from '../operators/providers';
-import type { Rewrite } from '../tool-api';
 
 /** The conf of the new checkpoint. Its partition count, provider and codec then decide what is written. */
-export function targetConf(batch: Batch, { conf: overrides = {}, partitions, stateFormat, replace }: Rewrite): Conf {
+export function targetConf(
+  batch: LoggedBatch,
+  { conf: overrides = {}, partitions, stateFormat, replace }: Rewrite,
+): Conf {
   const conf = { ...batch.conf };
   // Spark 2.1 recorded no count, and a session that has another would lose the state.
   if (batch.operators.length > 0)

@@ -1,29 +1,29 @@
 import { randomUUID } from 'node:crypto';
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { ProviderName } from '../api';
-import type { Batch } from '../batch';
+import type { ProviderName } from '../api/public';
+import type { Rewrite, SparkCopy } from '../api/tools';
+import { DamagedSparkFile } from '../bytes/errors';
 import { formatVersionedText, type VersionedText } from '../bytes/json';
-import { DamagedFile } from '../errors';
-import type { SparkFiles } from '../files';
+import type { SparkFiles } from '../bytes/spark-files';
 import { readOffsets, readQueryId, type StateIds } from '../log/batch-log';
 import { PARTITIONS, PROVIDER, type Conf } from '../log/conf';
 import { copySourceLogs } from '../log/source-logs';
 import { withTimeoutAs } from '../operators/kinds';
+import type { LoggedBatch } from '../operators/logged-batch';
 import { formatMetadata, metadataPath } from '../operators/metadata-file';
 import { partitioner } from '../operators/placement';
 import { providerFor, providerOfClass } from '../operators/providers';
 import { formatSchemaFile, schemaPath } from '../operators/schema-file';
-import type { Pages } from '../state/entry';
+import type { EntryPages } from '../state/entry';
 import { StoreFolder, storePath } from '../state/store-folder';
-import type { Rewrite, Written } from '../tool-api';
-import { converted, copied, moved, replaced, type Contents } from './contents';
+import { converted, copied, moved, replaced, type StoreContents } from './contents';
 import { planRewrite, type OperatorPlan, type StorePlan } from './plan';
 import { EntryShuffle, shuffleInMemory } from './shuffle';
 
 const TOP_NAMES = ['metadata', 'offsets', 'commits', 'sources', 'state'];
 
 /** Each partition of each store becomes one snapshot, so the target needs nothing of its source. */
-export async function writeCheckpoint(batch: Batch, target: SparkFiles, changes: Rewrite): Promise<Written> {
+export async function writeCheckpoint(batch: LoggedBatch, target: SparkFiles, changes: Rewrite): Promise<SparkCopy> {
   if ((await target.list('')).some((name) => TOP_NAMES.includes(name)))
     throw invalidArgument(`${target.locate('')} already holds a checkpoint. Write the checkpoint to a new folder.`);
   // Spark cannot start with a damaged query id, though it makes a new one where there is none.
@@ -36,12 +36,12 @@ export async function writeCheckpoint(batch: Batch, target: SparkFiles, changes:
 }
 
 class CheckpointWriter {
-  readonly written: Written;
+  readonly written: SparkCopy;
   /** Only the RocksDB provider has checkpoint format 2. */
   private readonly stateIds: Record<number, string[][]> | undefined;
 
   constructor(
-    private readonly batch: Batch,
+    private readonly batch: LoggedBatch,
     private readonly target: SparkFiles,
     private readonly conf: Conf,
     private readonly changes: Rewrite,
@@ -74,7 +74,7 @@ class CheckpointWriter {
     if (batchId === 0) return;
     // Spark insists on the offsets of the batch before, but has no use for them once this one has committed.
     const earlier = await readOffsets(files, batchId - 1).catch((error: unknown) => {
-      if (error instanceof DamagedFile) return offsets;
+      if (error instanceof DamagedSparkFile) return offsets;
       throw error;
     });
     await this.writeOffsets(batchId - 1, earlier);
@@ -92,19 +92,23 @@ class CheckpointWriter {
     }
   }
 
-  private async contentsOf(plan: StorePlan, partitions: number, shuffle: EntryShuffle | undefined): Promise<Contents> {
+  private async contentsOf(
+    plan: StorePlan,
+    partitions: number,
+    shuffle: EntryShuffle | undefined,
+  ): Promise<StoreContents> {
     const { store, schemas, replacement, conversion, columns } = plan;
     if (this.changes.excludeState && !replacement) return () => [];
     const present = conversion ? converted(store, conversion) : copied(store);
     if (!columns || !shuffle) return present;
     const place = partitioner(schemas?.key ?? store.schema('key'), columns, partitions);
-    const dealer = { shuffle, place, onPage: (rows: number) => this.changes.onProgress?.('placing', rows) };
+    const repartitioning = { shuffle, place, onPage: (rows: number) => this.changes.onProgress?.('placing', rows) };
     return replacement && schemas
-      ? replaced(replacement, schemas, dealer)
-      : moved(present, store.about.partitions, dealer);
+      ? replaced(replacement, schemas, repartitioning)
+      : moved(present, store.about.partitions, repartitioning);
   }
 
-  private async *counted(pages: Pages): Pages {
+  private async *counted(pages: EntryPages): EntryPages {
     for await (const page of pages) {
       this.written.rows += page.length;
       this.changes.onProgress?.('writing', page.length);
@@ -138,7 +142,7 @@ class CheckpointWriter {
   }
 }
 
-function withStateIds({ commit }: Batch, stateUniqueIds: StateIds | undefined): VersionedText {
+function withStateIds({ commit }: LoggedBatch, stateUniqueIds: StateIds | undefined): VersionedText {
   if (!commit.stateIds) return commit;
   return { ...commit, version: stateUniqueIds ? commit.version : 1, json: { ...commit.json, stateUniqueIds } };
 }

@@ -1,7 +1,7 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import { Unsupported } from '../errors';
+import { Unsupported } from '../bytes/errors';
 import { layoutOf } from './layout';
-import { field, propertyNames, struct, type DataType, type Field, type Schema } from './schema';
+import { field, propertyNames, struct, type DataType, type StructField, type StructType } from './schema';
 
 const TOKEN = /`(?:[^`]|``)*`|'(?:[^'\\]|\\.)*'|[\p{L}\p{N}_]+|\S/gu;
 const WORD = /^[\p{L}\p{N}_]+$/u;
@@ -14,20 +14,20 @@ const JSON_NAMES = new Map(
 const INTERVAL_WORDS = ['year', 'month', 'day', 'hour', 'minute', 'second', 'to'];
 
 /** Parses `id INT, tags ARRAY<STRING>` or `STRUCT<id: INT>`. The empty text is a row of no fields. */
-export function parseDdl(ddl: string): Schema {
+export function parseDdl(ddl: string): StructType {
   return new DdlParser(ddl).schema();
 }
 
-export function formatDdl({ fields }: Schema): string {
+export function formatDdl({ fields }: StructType): string {
   return formatFields(fields, ' ');
 }
 
-export function propertyTypes({ fields }: Schema): Record<string, string> {
+export function propertyTypes({ fields }: StructType): Record<string, string> {
   const names = propertyNames(fields);
   return Object.fromEntries(fields.map(({ type }, at) => [names[at] as string, formatType(type)]));
 }
 
-function formatFields(fields: readonly Field[], separator: string): string {
+function formatFields(fields: readonly StructField[], separator: string): string {
   const quote = (name: string) => (WORD.test(name) ? name : `\`${name.replaceAll('`', '``')}\``);
   return fields.map(({ name, type }) => quote(name) + separator + formatType(type)).join(', ');
 }
@@ -55,24 +55,24 @@ class DdlParser {
     this.tokens = ddl.match(TOKEN) ?? [];
   }
 
-  schema(): Schema {
+  schema(): StructType {
     const schema = this.tokens[1] === '<' && this.accept('struct') ? this.struct() : struct(this.fields(undefined));
     if (this.peek() !== undefined) throw this.expected('a comma or the end');
     return schema;
   }
 
-  private struct(): Schema {
+  private struct(): StructType {
     return this.between('<', '>', () => struct(this.fields('>')));
   }
 
-  private fields(end: string | undefined): Field[] {
+  private fields(end: string | undefined): StructField[] {
     if (this.peek() === end) return [];
     const fields = [this.field()];
     while (this.accept(',')) fields.push(this.field());
     return fields;
   }
 
-  private field(): Field {
+  private field(): StructField {
     const token = this.take(/^(`.*`|[\p{L}\p{N}_]+)$/su, 'a field name');
     const name = token.startsWith('`') ? token.slice(1, -1).replaceAll('``', '`') : token;
     this.accept(':');

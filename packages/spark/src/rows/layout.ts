@@ -1,5 +1,5 @@
+import { Malformed, Unsupported } from '../bytes/errors';
 import { isList, isObject, isText, member } from '../bytes/json';
-import { Malformed, Unsupported } from '../errors';
 import { propertyNames } from './schema';
 
 // An UnsafeRow is a null bitmap, a slot of 8 bytes for each field, and then the variable values, each padded to 8.
@@ -21,17 +21,17 @@ type Simple =
   | 'variant';
 
 /** How a type is stored. `width` is how much of its slot a value fills, or `VARIABLE`. */
-export type Layout = { readonly width: number } & (
+export type TypeLayout = { readonly width: number } & (
   | { readonly kind: Simple }
   | { readonly kind: 'decimal'; readonly precision: number; readonly scale: number }
-  | { readonly kind: 'array'; readonly element: Layout }
-  | { readonly kind: 'map'; readonly key: Layout; readonly value: Layout }
+  | { readonly kind: 'array'; readonly element: TypeLayout }
+  | { readonly kind: 'map'; readonly key: TypeLayout; readonly value: TypeLayout }
   | { readonly kind: 'struct'; readonly columns: readonly Column[] }
 );
 
 export interface Column {
   readonly name: string;
-  readonly layout: Layout;
+  readonly layout: TypeLayout;
   readonly nullable: boolean;
 }
 
@@ -57,7 +57,7 @@ const SIMPLE: readonly (readonly [RegExp, Simple, number])[] = [
 ];
 
 /** Also checks the type, which may have come from a file. */
-export function layoutOf(type: unknown): Layout {
+export function layoutOf(type: unknown): TypeLayout {
   if (isText(type)) return namedLayout(type);
   if (!isObject(type)) throw new Malformed('has a field with no type');
   const kind = member(type, 'type', isText);
@@ -85,7 +85,7 @@ export function columnsOf(schema: unknown): Column[] {
   return columns.map((column, index) => ({ ...column, name: names[index] as string }));
 }
 
-function namedLayout(name: string): Layout {
+function namedLayout(name: string): TypeLayout {
   for (const [pattern, kind, width] of SIMPLE) if (pattern.test(name)) return { kind, width };
   const [precision = 0, scale = 0] = /^decimal\((\d+),\s*(\d+)\)$/.exec(name)?.slice(1).map(Number) ?? [];
   if (precision < 1 || precision > MAX_PRECISION || scale > precision)
@@ -94,11 +94,11 @@ function namedLayout(name: string): Layout {
 }
 
 /** In a row these keep `RESERVED_BYTES` even when null, so that Spark can update them in place. */
-export function reservesSpace({ kind, width }: Layout): boolean {
+export function reservesSpace({ kind, width }: TypeLayout): boolean {
   return kind === 'interval' || (kind === 'decimal' && width === VARIABLE);
 }
 
-export function slotWidth({ width }: Layout): number {
+export function slotWidth({ width }: TypeLayout): number {
   return width === VARIABLE ? 8 : width;
 }
 

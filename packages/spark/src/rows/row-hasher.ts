@@ -1,7 +1,7 @@
-import { unsupported } from '../errors';
-import { bitmapBytes, columnsOf, isNullAt, slotWidth, VARIABLE, type Column, type Layout } from './layout';
+import { unsupported } from '../bytes/errors';
+import { bitmapBytes, columnsOf, isNullAt, slotWidth, VARIABLE, type Column, type TypeLayout } from './layout';
 import { hashBytes, hashInt } from './murmur3';
-import type { Schema } from './schema';
+import type { StructType } from './schema';
 
 type Hash = (bytes: Buffer, start: number, end: number, seed: number) => number;
 
@@ -13,7 +13,7 @@ const ZERO = Buffer.alloc(8);
 const FLOAT_NAN = Buffer.from('0000c07f', 'hex');
 const DOUBLE_NAN = Buffer.from('000000000000f87f', 'hex');
 
-export function compileHasher(schema: Schema, columnIndexes: readonly number[]): RowHasher {
+export function compileHasher(schema: StructType, columnIndexes: readonly number[]): RowHasher {
   const hash = structHasher(columnsOf(schema), columnIndexes);
   return (bytes, start) => hash(bytes, start, bytes.length, SEED);
 }
@@ -32,7 +32,7 @@ function structHasher(columns: readonly Column[], indexes: readonly number[] = [
   };
 }
 
-function arrayHasher(element: Layout): Hash {
+function arrayHasher(element: TypeLayout): Hash {
   const hash = cellHasher(element);
   const width = slotWidth(element);
   return (bytes, start, _, seed) => {
@@ -45,7 +45,7 @@ function arrayHasher(element: Layout): Hash {
 }
 
 /** Hashes the value in a slot of the row or array that begins at `start`. */
-function cellHasher(layout: Layout): (bytes: Buffer, start: number, slot: number, seed: number) => number {
+function cellHasher(layout: TypeLayout): (bytes: Buffer, start: number, slot: number, seed: number) => number {
   const hash = hasherOf(layout);
   const { width } = layout;
   if (width !== VARIABLE) return (bytes, _, slot, seed) => hash(bytes, slot, slot + width, seed);
@@ -55,7 +55,7 @@ function cellHasher(layout: Layout): (bytes: Buffer, start: number, slot: number
   };
 }
 
-function hasherOf(layout: Layout): Hash {
+function hasherOf(layout: TypeLayout): Hash {
   switch (layout.kind) {
     case 'boolean':
     case 'integer':

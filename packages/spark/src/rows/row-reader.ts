@@ -9,9 +9,9 @@ import {
   slotWidth,
   VARIABLE,
   type Column,
-  type Layout,
+  type TypeLayout,
 } from './layout';
-import type { Row, Schema } from './schema';
+import type { Row, StructType } from './schema';
 
 type Read<T = unknown> = (bytes: Buffer, start: number, end: number) => T;
 export type RowReader = Read<Row>;
@@ -20,7 +20,7 @@ export type RowReader = Read<Row>;
 export class Misfit extends Error {}
 
 /** A row records no types, so the reader accounts for every byte: that is all that can expose a wrong schema. */
-export function compileReader(schema: Schema): RowReader {
+export function compileReader(schema: StructType): RowReader {
   return structReader(columnsOf(schema));
 }
 
@@ -66,7 +66,7 @@ function structReader(columns: readonly Column[]): RowReader {
   };
 }
 
-function arrayReader(element: Layout): Read<unknown[]> {
+function arrayReader(element: TypeLayout): Read<unknown[]> {
   const read = readerOf(element);
   const width = slotWidth(element);
 
@@ -92,7 +92,7 @@ function arrayReader(element: Layout): Read<unknown[]> {
   };
 }
 
-function mapReader(key: Layout, value: Layout): Read {
+function mapReader(key: TypeLayout, value: TypeLayout): Read {
   const readKeys = arrayReader(key);
   const readValues = arrayReader(value);
   return (bytes, start, end) => {
@@ -105,7 +105,7 @@ function mapReader(key: Layout, value: Layout): Read {
   };
 }
 
-function readerOf(layout: Layout): Read {
+function readerOf(layout: TypeLayout): Read {
   switch (layout.kind) {
     case 'void':
       return () => {

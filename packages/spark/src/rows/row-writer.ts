@@ -1,5 +1,5 @@
+import type { ByteSink } from '../bytes/byte-sink';
 import { isList, isObject, type JsonObject } from '../bytes/json';
-import type { Sink } from '../bytes/sink';
 import {
   bitmapBytes,
   columnsOf,
@@ -9,19 +9,19 @@ import {
   slotWidth,
   VARIABLE,
   type Column,
-  type Layout,
+  type TypeLayout,
 } from './layout';
 import { BadValue, toBinary, toBoolean, toDays, toFloat, toInteger, toMicros, toUnscaled, toUtf8 } from './scalars';
-import type { Schema } from './schema';
+import type { StructType } from './schema';
 
 /** Appends a value to the sink, or throws `BadValue`. */
-export type RowWriter = (sink: Sink, value: unknown) => void;
+export type RowWriter = (sink: ByteSink, value: unknown) => void;
 
 /** A fixed value goes into its slot. A variable one is appended, and `slot` is of no use to it. */
-type Write = (sink: Sink, value: unknown, slot: number) => void;
+type Write = (sink: ByteSink, value: unknown, slot: number) => void;
 
 /** Spark compares keys by their bytes, so these are exactly the bytes that its own writer gives. */
-export function compileWriter(schema: Schema): RowWriter {
+export function compileWriter(schema: StructType): RowWriter {
   return structWriter(columnsOf(schema));
 }
 
@@ -51,7 +51,7 @@ function structWriter(columns: readonly Column[]): RowWriter {
   };
 }
 
-function arrayWriter(element: Layout): RowWriter {
+function arrayWriter(element: TypeLayout): RowWriter {
   const write = writerOf(element);
   const width = slotWidth(element);
 
@@ -71,7 +71,7 @@ function arrayWriter(element: Layout): RowWriter {
   };
 }
 
-function mapWriter(key: Layout, value: Layout): RowWriter {
+function mapWriter(key: TypeLayout, value: TypeLayout): RowWriter {
   const writeKeys = arrayWriter(key);
   const writeValues = arrayWriter(value);
   return (sink, pairs) => {
@@ -89,7 +89,7 @@ function isPair(pair: unknown): pair is readonly unknown[] {
   return isList(pair) && pair.length === 2 && pair[0] !== null;
 }
 
-function writerOf(layout: Layout): Write {
+function writerOf(layout: TypeLayout): Write {
   const { width } = layout;
   const integer =
     (convert: (value: unknown) => bigint): Write =>
@@ -136,7 +136,14 @@ function writerOf(layout: Layout): Write {
   }
 }
 
-function writeCell(sink: Sink, { width }: Layout, write: Write, item: unknown, start: number, slot: number): void {
+function writeCell(
+  sink: ByteSink,
+  { width }: TypeLayout,
+  write: Write,
+  item: unknown,
+  start: number,
+  slot: number,
+): void {
   const at = sink.length;
   write(sink, item, slot);
   if (width !== VARIABLE) return;
@@ -145,11 +152,11 @@ function writeCell(sink: Sink, { width }: Layout, write: Write, item: unknown, s
   point(sink, slot, at - start, size);
 }
 
-function point({ bytes }: Sink, slot: number, offset: number, size: number): void {
+function point({ bytes }: ByteSink, slot: number, offset: number, size: number): void {
   bytes.writeUInt32LE(offset, bytes.writeUInt32LE(size, slot));
 }
 
-function setNull({ bytes }: Sink, bitmap: number, index: number): void {
+function setNull({ bytes }: ByteSink, bitmap: number, index: number): void {
   const at = bitmap + (index >> 3);
   bytes[at] = bytes.readUInt8(at) | (1 << (index & 7));
 }
@@ -181,7 +188,7 @@ function wideInteger(value: bigint): Buffer {
   return Buffer.from(hex.padStart(bits / 4, '0'), 'hex');
 }
 
-function writeInterval(sink: Sink, value: unknown): void {
+function writeInterval(sink: ByteSink, value: unknown): void {
   const { months, days, micros } = withProperties(value, ['months', 'days', 'micros']);
   const at = sink.reserve(RESERVED_BYTES);
   sink.bytes.writeInt32LE(Number(toInteger(months, 32)), at);
@@ -189,7 +196,7 @@ function writeInterval(sink: Sink, value: unknown): void {
   sink.bytes.writeBigInt64LE(toInteger(micros, 64), at + 8);
 }
 
-function writeVariant(sink: Sink, variant: unknown): void {
+function writeVariant(sink: ByteSink, variant: unknown): void {
   const { value, metadata } = withProperties(variant, ['value', 'metadata']);
   const bytes = toBinary(value);
   sink.uintLE(bytes.length, 4).append(bytes).append(toBinary(metadata));

@@ -1,7 +1,7 @@
 /** A type as Spark writes it in JSON. It is kept in that form, so that writing it back loses nothing. */
 export type DataType =
   | string
-  | Schema
+  | StructType
   | { readonly type: 'array'; readonly elementType: DataType; readonly containsNull: boolean }
   | {
       readonly type: 'map';
@@ -11,12 +11,12 @@ export type DataType =
     }
   | { readonly type: 'udt'; readonly sqlType: DataType };
 
-export interface Schema {
+export interface StructType {
   readonly type: 'struct';
-  readonly fields: readonly Field[];
+  readonly fields: readonly StructField[];
 }
 
-export interface Field {
+export interface StructField {
   readonly name: string;
   readonly type: DataType;
   readonly nullable: boolean;
@@ -26,11 +26,11 @@ export interface Field {
 /** A row by field name. Every value is plain JSON; docs/spark.md has the form of each type. */
 export type Row = Record<string, unknown>;
 
-export function struct(fields: readonly Field[]): Schema {
+export function struct(fields: readonly StructField[]): StructType {
   return { type: 'struct', fields };
 }
 
-export function field(name: string, type: DataType, nullable = true): Field {
+export function field(name: string, type: DataType, nullable = true): StructField {
   return { name, type, nullable, metadata: {} };
 }
 

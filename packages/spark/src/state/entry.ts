@@ -1,8 +1,8 @@
 import { inPages as inSizedPages } from '@statekeep/core/for-packages';
-import type { Sink } from '../bytes/sink';
+import type { ByteSink } from '../bytes/byte-sink';
 
 /** A key and a value, as places in a shared buffer: a view of each would cost more than decoding them. */
-export interface Entry {
+export interface RawEntry {
   readonly bytes: Buffer;
   readonly keyAt: number;
   readonly keyEnd: number;
@@ -14,16 +14,16 @@ export interface Entry {
 export const REMOVED = -1;
 
 /** Some entries, and the file to name if they prove wrong. */
-export interface Page {
+export interface EntryPage {
   readonly file: string;
-  readonly entries: readonly Entry[];
+  readonly entries: readonly RawEntry[];
 }
 
-export type Pages = AsyncIterable<readonly Entry[]> | Iterable<readonly Entry[]>;
+export type EntryPages = AsyncIterable<readonly RawEntry[]> | Iterable<readonly RawEntry[]>;
 
 const PAGE_ENTRIES = 1024;
 
-export function inPages(entries: Iterable<Entry>): Generator<Entry[], void> {
+export function inPages(entries: Iterable<RawEntry>): Generator<RawEntry[], void> {
   return inSizedPages(
     entries,
     ({ keyAt, keyEnd, valueAt, valueEnd }) => keyEnd - keyAt + (valueAt === REMOVED ? 0 : valueEnd - valueAt),
@@ -32,7 +32,7 @@ export function inPages(entries: Iterable<Entry>): Generator<Entry[], void> {
 }
 
 /** Appends a key and then a value to the sink, and gives them as an entry. */
-export function buildEntry(sink: Sink, writeKey: () => unknown, writeValue: (() => unknown) | undefined): Entry {
+export function buildEntry(sink: ByteSink, writeKey: () => unknown, writeValue: (() => unknown) | undefined): RawEntry {
   const keyAt = sink.length;
   writeKey();
   const keyEnd = sink.length;
@@ -40,7 +40,7 @@ export function buildEntry(sink: Sink, writeKey: () => unknown, writeValue: (() 
   return { bytes: sink.bytes, keyAt, keyEnd, valueAt: writeValue ? keyEnd : REMOVED, valueEnd: sink.length };
 }
 
-export function compareKeys(a: Entry, b: Entry): number {
+export function compareKeys(a: RawEntry, b: RawEntry): number {
   const lengthA = a.keyEnd - a.keyAt;
   const lengthB = b.keyEnd - b.keyAt;
   for (let i = 0, shared = Math.min(lengthA, lengthB); i < shared; i++) {

@@ -1,13 +1,13 @@
 import { Cursor } from '../bytes/cursor';
-import type { Codec } from '../compression/codec';
+import { Malformed, parsingEach } from '../bytes/errors';
+import type { CompressionCodec } from '../compression/codec';
 import { decompress } from '../compression/codecs';
-import { Malformed, parsingEach } from '../errors';
-import { inPages, REMOVED, type Entry } from './entry';
+import { inPages, REMOVED, type RawEntry } from './entry';
 import type { Provider } from './provider';
 import { compressRecords, readRecords, readRecordsBackwards } from './records';
 
 /** Spark's default provider. The codec matters only for writing. */
-export function hdfsProvider(codec: () => Codec): Provider {
+export function hdfsProvider(codec: () => CompressionCodec): Provider {
   return {
     snapshotExtension: 'snapshot',
     deltaExtension: 'delta',
@@ -25,18 +25,18 @@ export function hdfsProvider(codec: () => Codec): Provider {
   };
 }
 
-function* snapshotPages(file: Buffer): Generator<Entry[]> {
+function* snapshotPages(file: Buffer): Generator<RawEntry[]> {
   for (const page of inPages(readRecords(Cursor.over(decompress(file))))) {
     if (page.some(({ valueAt }) => valueAt === REMOVED)) throw new Malformed('is a snapshot and yet removes a key');
     yield page.map(asRows);
   }
 }
 
-function* deltaPages(plain: Buffer): Generator<Entry[]> {
+function* deltaPages(plain: Buffer): Generator<RawEntry[]> {
   for (const page of readRecordsBackwards(new Cursor(plain))) yield page.map(asRows);
 }
 
-function asRows(entry: Entry): Entry {
+function asRows(entry: RawEntry): RawEntry {
   // Before Spark 2.3 a value could end in 4 bytes that are not part of it.
   const stray = entry.valueAt === REMOVED ? 0 : (entry.valueEnd - entry.valueAt) % 8;
   if ((entry.keyEnd - entry.keyAt) % 8 !== 0 || stray % 4 !== 0) throw new Malformed('has a record that is not a row');

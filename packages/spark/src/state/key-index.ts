@@ -1,12 +1,12 @@
-import { Sink } from '../bytes/sink';
+import { ByteSink } from '../bytes/byte-sink';
 import { hashBytes } from '../rows/murmur3';
-import type { Entry } from './entry';
+import type { RawEntry } from './entry';
 
 export const ABSENT = -1;
 
 /** Numbers distinct keys from 0. A `Set` of strings takes several times the time and memory, and stops at 2^24. */
 export class KeyIndex {
-  private readonly keys = new Sink();
+  private readonly keys = new ByteSink();
   /** Key n lies from `bounds[n]` to `bounds[n + 1]`. */
   private readonly bounds = [0];
   /** Open addressing, over pairs of a hash and its key's number plus one. */
@@ -16,12 +16,12 @@ export class KeyIndex {
     return this.bounds.length - 1;
   }
 
-  numberOf(entry: Entry): number {
+  numberOf(entry: RawEntry): number {
     return (this.table[this.probe(entry, hashKey(entry)) + 1] as number) - 1;
   }
 
   /** Returns false if the key is there already. */
-  add(entry: Entry): boolean {
+  add(entry: RawEntry): boolean {
     const hash = hashKey(entry);
     const slot = this.probe(entry, hash);
     if (this.table[slot + 1] !== 0) return false;
@@ -32,7 +32,7 @@ export class KeyIndex {
     return true;
   }
 
-  private probe(entry: Entry, hash: number): number {
+  private probe(entry: RawEntry, hash: number): number {
     const { table } = this;
     for (let slot = (hash << 1) & (table.length - 1); ; slot = (slot + 2) & (table.length - 1)) {
       const taken = table[slot + 1] as number;
@@ -40,7 +40,7 @@ export class KeyIndex {
     }
   }
 
-  private holds(number: number, { bytes, keyAt, keyEnd }: Entry): boolean {
+  private holds(number: number, { bytes, keyAt, keyEnd }: RawEntry): boolean {
     const keys = this.keys.bytes;
     let at = this.bounds[number] as number;
     if (this.bounds[number + 1] !== at + keyEnd - keyAt) return false;
@@ -61,6 +61,6 @@ export class KeyIndex {
   }
 }
 
-function hashKey({ bytes, keyAt, keyEnd }: Entry): number {
+function hashKey({ bytes, keyAt, keyEnd }: RawEntry): number {
   return hashBytes(bytes, keyAt, keyEnd, 0);
 }

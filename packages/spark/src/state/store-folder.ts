@@ -1,13 +1,13 @@
 import { StateStoreError } from '@statekeep/core';
+import { DamagedSparkFile, parsing, parsingEach } from '../bytes/errors';
+import type { SparkFiles } from '../bytes/spark-files';
 import { decompress } from '../compression/codecs';
-import { DamagedFile, parsing, parsingEach } from '../errors';
-import type { SparkFiles } from '../files';
-import { inPages, REMOVED, type Entry, type Page, type Pages } from './entry';
+import { inPages, REMOVED, type EntryPage, type EntryPages, type RawEntry } from './entry';
 import { ABSENT, KeyIndex } from './key-index';
 import type { Provider } from './provider';
 
 /** Batch N writes version N + 1. Version 0 is empty and has no file. */
-export interface Version {
+export interface SparkVersion {
   readonly number: number;
   /** In checkpoint format 2, which of the attempts at this number. */
   readonly id: string | undefined;
@@ -28,7 +28,7 @@ export class StoreFolder {
   ) {}
 
   /** Goes from the newest file back, so it holds one file and the keys that deltas have settled, never the state. */
-  async *read(version: Version): AsyncGenerator<Page> {
+  async *read(version: SparkVersion): AsyncGenerator<EntryPage> {
     const settled = new KeyIndex();
     while (version.number > 0) {
       if (await this.hasSnapshot(version)) {
@@ -43,7 +43,7 @@ export class StoreFolder {
   }
 
   /** The net puts and removals that made a version. `before` is asked only where there is no delta. */
-  async *changes(version: Version, before: () => Promise<Version | undefined>): AsyncGenerator<Page> {
+  async *changes(version: SparkVersion, before: () => Promise<SparkVersion | undefined>): AsyncGenerator<EntryPage> {
     if ((await this.hasDelta(version)) || !(await this.hasSnapshot(version))) {
       const { file, pages } = await this.readDelta(version);
       const settled = new KeyIndex();
@@ -60,30 +60,30 @@ export class StoreFolder {
     yield* difference(this.read(parent), this.read(version));
   }
 
-  hasSnapshot(version: Version): Promise<boolean> {
+  hasSnapshot(version: SparkVersion): Promise<boolean> {
     return this.has(fileName(version, this.provider.snapshotExtension));
   }
 
-  hasDelta(version: Version): Promise<boolean> {
+  hasDelta(version: SparkVersion): Promise<boolean> {
     return this.has(fileName(version, this.provider.deltaExtension));
   }
 
-  readSnapshot(version: Version): AsyncIterable<Page> {
+  readSnapshot(version: SparkVersion): AsyncIterable<EntryPage> {
     return this.provider.readSnapshot(this.files, this.pathOf(version, this.provider.snapshotExtension));
   }
 
-  async readDelta(version: Version): Promise<{ file: string; pages: Iterable<Entry[]>; parent: Version }> {
+  async readDelta(version: SparkVersion): Promise<{ file: string; pages: Iterable<RawEntry[]>; parent: SparkVersion }> {
     const path = this.pathOf(version, this.provider.deltaExtension);
     const file = this.files.locate(path);
     if (!(await this.hasDelta(version)))
-      throw new DamagedFile(file, `is missing, and so is ${fileName(version, this.provider.snapshotExtension)}`);
+      throw new DamagedSparkFile(file, `is missing, and so is ${fileName(version, this.provider.snapshotExtension)}`);
     const bytes = await this.files.readChecked(path);
     const { pages, lineage } = parsing(file, () => this.provider.readDelta(Buffer.concat([...decompress(bytes)])));
     const number = version.number - 1;
     return { file, pages: parsingEach(file, pages), parent: { number, id: lineage?.get(number) } };
   }
 
-  writeSnapshot(version: Version, pages: Pages): Promise<void> {
+  writeSnapshot(version: SparkVersion, pages: EntryPages): Promise<void> {
     return this.provider.writeSnapshot(this.files, this.pathOf(version, this.provider.snapshotExtension), pages);
   }
 
@@ -92,24 +92,27 @@ export class StoreFolder {
     return (await this.names).has(name);
   }
 
-  private pathOf(version: Version, extension: string): string {
+  private pathOf(version: SparkVersion, extension: string): string {
     return `${this.folder}/${fileName(version, extension)}`;
   }
 }
 
-function fileName({ number, id }: Version, extension: string): string {
+function fileName({ number, id }: SparkVersion, extension: string): string {
   return `${number}${id === undefined ? '' : `_${id}`}.${extension}`;
 }
 
-async function* difference(before: AsyncIterable<Page>, after: AsyncIterable<Page>): AsyncGenerator<Page> {
+async function* difference(
+  before: AsyncIterable<EntryPage>,
+  after: AsyncIterable<EntryPage>,
+): AsyncGenerator<EntryPage> {
   const keys = new KeyIndex();
-  const unmatched: (Entry | undefined)[] = [];
+  const unmatched: (RawEntry | undefined)[] = [];
   let lastFile = '';
   for await (const { file, entries } of before) {
     for (const entry of entries) if (keys.add(entry)) unmatched.push(entry);
     lastFile = file;
   }
-  const isChanged = (entry: Entry) => {
+  const isChanged = (entry: RawEntry) => {
     const number = keys.numberOf(entry);
     const old = number === ABSENT ? undefined : unmatched[number];
     if (!old) return true;

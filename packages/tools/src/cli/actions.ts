@@ -1,8 +1,8 @@
 import v8 from 'node:v8';
 import type { RowFormat } from '../text/row-formats';
-import type { Copy } from '../tools/copy';
-import type { ToolOptions } from '../tools/options';
 import type { ChangesOptions, ReadOptions } from '../tools/read';
+import type { Copy } from '../tools/steps/copy';
+import type { ToolOptions } from '../tools/steps/options';
 import { configOf, type ConfigFlags } from './config';
 import { untilStopped } from './stopping';
 import type { Terminal } from './terminal';
@@ -17,12 +17,12 @@ type Places = readonly [checkpoint: string, target: string];
 const COMMAND_ONLY = ['conf', 'propertiesFile', 'json', 'format', 'inputOption'];
 
 export async function run(terminal: Terminal, [job, ...args]: readonly [string, ...string[]], flags: Flags) {
-  const { runJob } = await import('../jobs/run-job.js');
+  const { runJob } = await import('../user-code/run-job.js');
   await runJob(job, { config: await configOf(flags), args }, terminal.output);
 }
 
 export async function demo(terminal: Terminal, _: unknown, flags: Flags) {
-  const { runDemo } = await import('../jobs/demo.js');
+  const { runDemo } = await import('./demo.js');
   const config = await configOf(flags);
   await untilStopped((signal) => runDemo(config, terminal, signal));
 }
@@ -132,7 +132,7 @@ async function printRows<R>(
 ): Promise<void> {
   const [{ formatRows }, { KeyText }] = await Promise.all([
     import('../text/row-formats.js'),
-    import('../tools/key-filter.js'),
+    import('../tools/steps/key-filter.js'),
   ]);
   const [key, prefix] = [flags.key, flags.prefix].map((text) => (text === undefined ? undefined : new KeyText(text)));
   await asTool(terminal, flags, async (options) => {

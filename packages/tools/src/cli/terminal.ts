@@ -1,5 +1,5 @@
 import { escapeUnprintable, formatBar, formatCount } from '../text/printable';
-import type { ToolProgress } from '../tools/options';
+import type { ToolProgress } from '../tools/steps/options';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;

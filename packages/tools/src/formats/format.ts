@@ -5,9 +5,9 @@ import type { Config, VersionInfo } from '@statekeep/core';
  * All that the tools know of a kind of checkpoint. It resolves to `undefined` for a folder of another kind.
  * The tools check batches, operators, stores and partitions against what it describes before they ask for them.
  */
-export type Format = (source: Source) => Promise<Checkpoint | undefined>;
+export type Format = (source: OpenRequest) => Promise<OpenedCheckpoint | undefined>;
 
-export interface Source {
+export interface OpenRequest {
   readonly files: CheckpointFiles;
   /** The user's config, flat, with `checkpointLocation`. */
   readonly config: Config;
@@ -27,28 +27,28 @@ export interface Source {
 }
 
 /** Nothing here changes the checkpoint. Rows move in arrays of at most some thousand, and some megabytes. */
-export interface Checkpoint extends AsyncDisposable {
+export interface OpenedCheckpoint extends AsyncDisposable {
   readonly format: string;
   /** The committed batches that can still be read, oldest first. */
   readonly batches: readonly number[];
   /** There is no commit log, as in Spark 2.1, so the batches can be read but none is known to be committed. */
   readonly unconfirmed?: boolean;
   /** As of a batch, or with `undefined` as far as is known before any. */
-  describe(batch: number | undefined): Promise<Layout>;
+  describe(batch: number | undefined): Promise<CheckpointLayout>;
   measure(batch: number, part: Part): Promise<Measure>;
   /** The state after a batch. It may use `keys` to skip rows; the tools filter what it gives in any case. */
-  read(batch: number, part: Part, keys?: KeyFilter): AsyncIterable<readonly StateRow[]>;
+  read(batch: number, part: Part, keys?: KeyFilter): AsyncIterable<readonly StoredRow[]>;
   /** The net puts and removals of one batch. */
-  changes(batch: number, part: Part): AsyncIterable<readonly StateChange[]>;
+  changes(batch: number, part: Part): AsyncIterable<readonly StoredChange[]>;
   /** It reports damage, and throws only if it cannot look. */
-  verify(progress: Progress): Promise<Verdict>;
+  verify(progress: ProgressMeter): Promise<Verdict>;
   /** Writes a checkpoint that resumes after `batch`. The last file that it creates is the one that makes the target usable. */
-  copy(batch: number, target: Target, edits: Edits, progress: Progress): Promise<Written>;
+  copy(batch: number, target: Target, edits: Edits, progress: ProgressMeter): Promise<Written>;
   /** `copy` for a checkpoint with no batch yet, if its query can start from written state. */
-  bootstrap?(target: Target, edits: Edits, progress: Progress): Promise<Written>;
+  bootstrap?(target: Target, edits: Edits, progress: ProgressMeter): Promise<Written>;
 }
 
-export interface Layout {
+export interface CheckpointLayout {
   /** The backend or provider that holds the state, as its users name it. */
   readonly backend: string;
   /** Absent if the partitions have no version in common. */
@@ -112,14 +112,14 @@ export interface KeyFilter {
   readonly prefix?: unknown;
 }
 
-export interface StateRow {
+export interface StoredRow {
   key: unknown;
   value: unknown;
   touchedAt?: number | undefined;
   expirySecs?: number | undefined;
 }
 
-export interface StateChange {
+export interface StoredChange {
   key: unknown;
   /** `undefined` for a removal. */
   value: unknown;
@@ -133,7 +133,7 @@ export interface Verdict {
   readonly lastWholeBatchId: number | undefined;
 }
 
-export interface Progress {
+export interface ProgressMeter {
   /** Begins a stage. With no total, it shows a count and no bar. */
   start(stage: string, total?: number): void;
   /** It throws once the tool is cancelled, so call it for each array of rows. */
@@ -188,12 +188,12 @@ export interface Replacement extends StoreRef {
   refuse(line: number, problem: string): Error;
 }
 
-export interface InputRow extends StateRow {
+export interface InputRow extends StoredRow {
   line: number;
 }
 
 export interface RewrittenPage {
-  readonly rows: readonly StateRow[];
+  readonly rows: readonly StoredRow[];
   /** The keys that the rows had, whose timeouts they take over. */
   readonly formerKeys: readonly unknown[];
 }
@@ -201,7 +201,7 @@ export interface RewrittenPage {
 /** `migrate --transform`: the user's function over one store. */
 export interface Transform extends StoreRef {
   /** What becomes of the rows that are not dropped, in pages, since they may grow. Keys may change. */
-  apply(rows: readonly StateRow[], partition: number): AsyncIterable<RewrittenPage>;
+  apply(rows: readonly StoredRow[], partition: number): AsyncIterable<RewrittenPage>;
   /** The module's exports of these names: the schemas of what it returns, in the format's own notation. */
   readonly keySchema: unknown;
   readonly valueSchema: unknown;

@@ -5,7 +5,7 @@ import type { Shape } from '../formats/format';
 /** The column that holds a whole key or value, or the columns of its fields. */
 export type Side = string | readonly (readonly [field: string, column: string])[];
 
-export interface Columns {
+export interface InputColumns {
   readonly key: Side;
   readonly value: Side;
   readonly touchedAt: string | undefined;
@@ -29,7 +29,7 @@ export function columnsOf(
   names: readonly string[],
   keyShape: Shape | undefined,
   valueShape: Shape | undefined,
-): Columns {
+): InputColumns {
   const free = new Set(names);
   const types: [string, ColumnType][] = [];
   function take(wanted: string, shape: Shape | undefined): string | undefined {

@@ -3,7 +3,7 @@ import type { ColumnType } from '@statekeep/files';
 import type { InputRow, Shape } from '../formats/format';
 import { fromCell, isLocalNumber } from '../text/cell';
 import { fromJson } from '../text/json';
-import { columnsOf, fold, type Columns, type Side } from './columns';
+import { columnsOf, fold, type InputColumns, type Side } from './columns';
 
 export interface Shapes {
   readonly keyShape?: Shape | undefined;
@@ -70,7 +70,7 @@ function exportedCells(names: readonly string[], fields: readonly (string | unde
 function table(names: readonly string[], shapes: Shapes, warn: Warn): Decoder {
   const { types } = columnsOf(names, shapes.keyShape, shapes.valueShape);
   // Where it infers a column's type, the reader tidies its name too.
-  let asRead: Columns | undefined;
+  let asRead: InputColumns | undefined;
   let warned = false;
   const cell = (row: Cells, name: string) => {
     const found = row[name];

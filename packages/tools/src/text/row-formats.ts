@@ -1,7 +1,7 @@
 import { heapSizeOf, pageBudget } from '../formats/pages';
 import { toCell } from './cell';
 import { toJsonText } from './json';
-import { Table } from './table';
+import { TextTable } from './table';
 
 export type RowFormat = 'table' | 'jsonl' | 'csv';
 
@@ -37,7 +37,7 @@ async function* table<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<s
     const used = columns.filter((name) => sample.length === 0 || sample.some((row) => row[name] !== undefined));
     // A column that the first rows lack may still be needed, unless they are all the rows.
     const shown = room.spent ? columns : used;
-    const layout = new Table(
+    const layout = new TextTable(
       shown,
       sample.map((row) => cellsOf(row, shown)),
     );

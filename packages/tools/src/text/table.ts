@@ -7,7 +7,7 @@ const MAX_COLUMN_WIDTH = 60;
 const NUMBER = /^(-?\d[\d,]*(\.\d+)?( \w+)?|)$/;
 
 /** Lines up printable cells. The first rows decide the widths, so that later ones can be streamed. */
-export class Table {
+export class TextTable {
   private readonly columns: readonly { width: number; numeric: boolean }[];
 
   constructor(header: Cells, firstRows: readonly Cells[]) {
@@ -32,7 +32,7 @@ export class Table {
 }
 
 export function tableLines(header: Cells, rows: readonly Cells[]): string[] {
-  const table = new Table(header, rows);
+  const table = new TextTable(header, rows);
   return [header, ...rows].map((cells) => table.line(cells));
 }
 

@@ -1,8 +1,8 @@
 import type { VersionInfo } from '@statekeep/core';
-import type { Checkpoint, Details, Measure, OperatorLayout, Progress } from '../formats/format';
-import { openCheckpoint } from '../formats/open';
-import { checkOptions, progressOf, type BatchOptions } from './options';
-import { chooseBatch, chooseParts } from './selection';
+import type { Details, Measure, OpenedCheckpoint, OperatorLayout, ProgressMeter } from '../formats/format';
+import { openCheckpoint } from './steps/open-checkpoint';
+import { checkOptions, progressOf, type BatchOptions } from './steps/options';
+import { chooseBatch, chooseParts } from './steps/selection';
 
 /** It is plain JSON, with `null` for what a checkpoint does not have. */
 export interface Inspection {
@@ -70,10 +70,10 @@ export async function inspect(location: string, options: BatchOptions = {}): Pro
 }
 
 async function inspectStores(
-  checkpoint: Checkpoint,
+  checkpoint: OpenedCheckpoint,
   batch: number | undefined,
   { id, partitions, stores }: OperatorLayout,
-  progress: Progress,
+  progress: ProgressMeter,
 ): Promise<StoreInspection[]> {
   const inspected: StoreInspection[] = [];
   for (const { name, keySchema = null, valueSchema = null } of stores) {

@@ -1,9 +1,9 @@
 import type { Config } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
-import { openCheckpoint } from '../formats/open';
-import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './copy';
-import { checkOptions, warnerOf, type StoreOptions } from './options';
-import { chooseStore } from './selection';
+import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './steps/copy';
+import { openCheckpoint } from './steps/open-checkpoint';
+import { checkOptions, warnerOf, type StoreOptions } from './steps/options';
+import { chooseStore } from './steps/selection';
 import { loadTransform, type TransformFunction, type TransformModule } from './transform';
 
 export interface MigrateOptions extends CopyOptions, StoreOptions {

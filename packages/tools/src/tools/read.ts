@@ -1,6 +1,6 @@
-import type { Checkpoint, Part } from '../formats/format';
-import { openCheckpoint } from '../formats/open';
-import { keyMatcher, type KeyMatcher } from './key-filter';
+import type { OpenedCheckpoint, Part } from '../formats/format';
+import { keyMatcher, type KeyMatcher } from './steps/key-filter';
+import { openCheckpoint } from './steps/open-checkpoint';
 import {
   checkOptions,
   checkWhole,
@@ -8,8 +8,8 @@ import {
   type BatchOptions,
   type StoreOptions,
   type ToolOptions,
-} from './options';
-import { chooseBatch, chooseParts, chooseStore } from './selection';
+} from './steps/options';
+import { chooseBatch, chooseParts, chooseStore } from './steps/selection';
 
 export interface FilterOptions extends StoreOptions {
   partition?: number | undefined;
@@ -108,7 +108,7 @@ export function changePages(location: string, options: ChangesOptions): AsyncGen
 }
 
 async function select(
-  checkpoint: Checkpoint,
+  checkpoint: OpenedCheckpoint,
   batch: number,
   options: FilterOptions & ToolOptions,
 ): Promise<{ parts: Part[]; keys: KeyMatcher }> {

@@ -1,6 +1,6 @@
-import { openCheckpoint } from '../formats/open';
-import { copyCheckpoint, COPY_OPTIONS, type Copy, type CopyOptions } from './copy';
-import { checkOptions, checkWhole } from './options';
+import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './steps/copy';
+import { openCheckpoint } from './steps/open-checkpoint';
+import { checkOptions, checkWhole } from './steps/options';
 
 export interface RescaleOptions extends CopyOptions {
   partitions: number;

@@ -2,10 +2,10 @@ import { messageOf, readCoreSettings, type Config } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Time } from '@statekeep/engine';
 import { epochMillisOf } from '@statekeep/engine/for-tools';
-import type { Edits, Layout } from '../formats/format';
-import { openCheckpoint } from '../formats/open';
-import { copyCheckpoint, type Copy } from './copy';
-import { checkOptions, warnerOf, type BatchOptions } from './options';
+import type { CheckpointLayout, Edits } from '../formats/format';
+import { copyCheckpoint, type Copy } from './steps/copy';
+import { openCheckpoint } from './steps/open-checkpoint';
+import { checkOptions, warnerOf, type BatchOptions } from './steps/options';
 
 export interface SavepointOptions extends BatchOptions {
   /** Keeps only the query's place in its source. */
@@ -52,7 +52,11 @@ function timeOf<T>(name: string, given: boolean | Time | undefined, bare: T): nu
   }
 }
 
-function watermarkNotes({ watermark: old }: Layout, watermark: Edits['watermark'], excludeState: boolean): string[] {
+function watermarkNotes(
+  { watermark: old }: CheckpointLayout,
+  watermark: Edits['watermark'],
+  excludeState: boolean,
+): string[] {
   if (watermark === undefined) return [];
   if (old === undefined) return watermark === null ? ['The checkpoint has no watermark to forget.'] : [];
   if (excludeState || (watermark !== null && watermark >= old)) return [];
@@ -61,7 +65,11 @@ function watermarkNotes({ watermark: old }: Layout, watermark: Edits['watermark'
   ];
 }
 
-function timeNotes({ latestTime: old }: Layout, latestTime: number | undefined, excludeState: boolean): string[] {
+function timeNotes(
+  { latestTime: old }: CheckpointLayout,
+  latestTime: number | undefined,
+  excludeState: boolean,
+): string[] {
   if (latestTime === undefined || old === undefined) return [];
   if (old <= latestTime) return [`The batch time, ${iso(old)}, is not after ${iso(latestTime)}, so it stays.`];
   if (excludeState) return [];

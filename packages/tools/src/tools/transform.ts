@@ -1,10 +1,10 @@
 import { types } from 'node:util';
 import { messageOf, type Codec } from '@statekeep/core';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
-import type { RewrittenPage, StateRow, StoreRef, Transform } from '../formats/format';
+import type { RewrittenPage, StoredRow, StoreRef, Transform } from '../formats/format';
 import { heapSizeOf, pageBudget } from '../formats/pages';
 import { isFields } from '../text/json';
-import { importUserModule } from '../user-module';
+import { importUserModule } from '../user-code/user-module';
 import type { Row } from './read';
 
 /** What it leaves out stays as it was. */
@@ -39,11 +39,11 @@ export async function loadTransform(
     throw invalidArgument('A transform must export a function as its default, as in export default (entry) => entry.');
 
   let [sawAny, keptAny] = [false, false];
-  async function* apply(given: readonly StateRow[], partition: number): AsyncGenerator<RewrittenPage> {
+  async function* apply(given: readonly StoredRow[], partition: number): AsyncGenerator<RewrittenPage> {
     sawAny ||= given.length > 0;
     let page = newPage();
     for (const row of given) {
-      let kept: StateRow | undefined;
+      let kept: StoredRow | undefined;
       try {
         // The original key is still needed, so the function must not be able to change it in place.
         const key = typeof row.key === 'object' ? structuredClone(row.key) : row.key;
@@ -69,10 +69,10 @@ export async function loadTransform(
 }
 
 function newPage() {
-  return { rows: [] as StateRow[], formerKeys: [] as unknown[], budget: pageBudget() };
+  return { rows: [] as StoredRow[], formerKeys: [] as unknown[], budget: pageBudget() };
 }
 
-function merge(row: StateRow, result: unknown): StateRow | undefined {
+function merge(row: StoredRow, result: unknown): StoredRow | undefined {
   if (result === undefined || result === null) return undefined;
   // A bare value that happens to have a field named value must not pass for an entry.
   if (!isFields(result) || result['value'] === undefined || Object.keys(result).some((name) => !FIELDS.includes(name)))

@@ -1,5 +1,5 @@
-import { openCheckpoint } from '../formats/open';
-import { checkOptions, progressOf, type ToolOptions } from './options';
+import { openCheckpoint } from './steps/open-checkpoint';
+import { checkOptions, progressOf, type ToolOptions } from './steps/options';
 
 export interface Verification {
   ok: boolean;

@@ -1,12 +1,12 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { Edits, Layout, StoreLayout, StoreRef } from '../formats/format';
-import { openCheckpoint } from '../formats/open';
+import type { CheckpointLayout, Edits, StoreLayout, StoreRef } from '../formats/format';
 import { bootstrapQuery } from '../formats/statekeep';
 import { readInput, type InputOptions } from '../input/read-input';
-import { withTarget } from '../target/with-target';
-import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './copy';
-import { checkOptions, checkWhole, progressOf, warnerOf, type StoreOptions } from './options';
-import { chooseStore } from './selection';
+import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './steps/copy';
+import { openCheckpoint } from './steps/open-checkpoint';
+import { checkOptions, checkWhole, progressOf, warnerOf, type StoreOptions } from './steps/options';
+import { chooseStore } from './steps/selection';
+import { withTarget } from './steps/with-target';
 
 export interface WriteOptions extends CopyOptions, StoreOptions {
   /** The path of a JSON Lines or CSV file. */
@@ -23,7 +23,7 @@ export async function write(location: string | undefined, target: string, option
   const { partitions } = options;
   if (partitions !== undefined) checkWhole('partitions', partitions, 1);
   const warn = warnerOf(options);
-  const editsFor = (found: Layout | undefined): Edits => {
+  const editsFor = (found: CheckpointLayout | undefined): Edits => {
     const { operatorId, storeName, layout } = storeToWrite(found, options);
     const input = readInput(options.input, layout ?? {}, { ...options.inputOptions, onWarning: warn });
     return { partitions, replacement: { operatorId, storeName, ...input } };
@@ -42,7 +42,10 @@ export async function write(location: string | undefined, target: string, option
 }
 
 /** It may belong to an operator that the query is still to gain. */
-function storeToWrite(layout: Layout | undefined, options: WriteOptions): StoreRef & { layout?: StoreLayout } {
+function storeToWrite(
+  layout: CheckpointLayout | undefined,
+  options: WriteOptions,
+): StoreRef & { layout?: StoreLayout } {
   const { operator = layout?.operators[0]?.id ?? 0, store = 'default' } = options;
   checkWhole('operator', operator, 0);
   if (layout?.operators.some(({ id }) => id === operator)) return chooseStore(layout, options);

@@ -7,7 +7,7 @@ const CREATE_CLUSTER = 'private:Kafka:createCluster';
 const SEND_REQUEST = 'private:Broker:sendRequest';
 
 /** The connections of one consumer, producer or admin. */
-export interface Cluster {
+export interface KafkaJsCluster {
   findBroker: (node: unknown) => Promise<Broker>;
   findGroupCoordinator(group: { groupId: string }): Promise<Broker>;
 }
@@ -31,10 +31,10 @@ export function isKafkaJs(client: object): boolean {
 }
 
 /** Makes a consumer or an admin, and returns its cluster with it. */
-export function withCluster<K extends object, T>(client: K, make: (client: K) => T): [T, Cluster] {
+export function withCluster<K extends object, T>(client: K, make: (client: K) => T): [T, KafkaJsCluster] {
   const key = symbolOf(client, CREATE_CLUSTER) as symbol;
-  const create = Reflect.get(client, key) as (options: unknown) => Cluster;
-  let cluster: Cluster | undefined;
+  const create = Reflect.get(client, key) as (options: unknown) => KafkaJsCluster;
+  let cluster: KafkaJsCluster | undefined;
   const made = make(
     Object.create(client, { [key]: { value: (options: unknown) => (cluster = create(options)) } }) as K,
   );

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defaultPartition, keyBytes } from '../../keys';
-import type { Options } from '../../options';
-import type { OutputRecord } from '../../output-record';
+import type { CheckedOptions } from '../../api/options';
+import type { OutputRecord } from '../../api/output-record';
+import { defaultPartition, keyBytes } from '../../encoding/keys';
 import { CONCURRENT_TRANSACTIONS, waitingOut } from '../broker-errors';
 import {
   connected,
   MAX_FETCH_WAIT_MS,
   requireMethods,
   type Admin,
-  type Connection,
+  type ClientConnection,
   type Consumer,
   type GroupListener,
   type GroupOffset,
@@ -17,14 +17,14 @@ import {
   type Transaction,
 } from '../member';
 import type { RawMessage } from './fetch-answer';
-import { withCluster, type Cluster } from './internals';
+import { withCluster, type KafkaJsCluster } from './internals';
 import { repairedConsumer } from './repaired-consumer';
 import { fetchStableOffset } from './stable-offset';
 
 interface KafkaJs {
   admin(): Admin;
   consumer(config: object): KafkaJsConsumer;
-  producer(config: object): Connection & { transaction(): Promise<KafkaJsTransaction> };
+  producer(config: object): ClientConnection & { transaction(): Promise<KafkaJsTransaction> };
 }
 
 interface KafkaJsTransaction extends Transaction {
@@ -52,7 +52,7 @@ interface Delivery {
 export class KafkaJsMember implements Member {
   readonly admin: Admin;
   private readonly kafka: KafkaJs;
-  private readonly adminCluster: Cluster;
+  private readonly adminCluster: KafkaJsCluster;
   private readonly consumer: KafkaJsConsumer;
   private readonly assigned = new Set<number>();
   /** The next offset to fetch, in the assigned partitions that have been sought. */
@@ -61,7 +61,7 @@ export class KafkaJsMember implements Member {
   private seeks = 0;
   private hasLeft = false;
 
-  constructor(private readonly options: Options) {
+  constructor(private readonly options: CheckedOptions) {
     this.kafka = options.client as KafkaJs;
     [this.admin, this.adminCluster] = withCluster(this.kafka, (kafka) => kafka.admin());
     // A client does not tell its version. This method came with 2.2.

@@ -1,7 +1,7 @@
 import { invalidConfig } from '@statekeep/core/for-packages';
 import { noOffset } from '../broker-errors';
 import type { GroupOffset } from '../member';
-import { senderOf, type Cluster } from './internals';
+import { senderOf, type KafkaJsCluster } from './internals';
 import { compactLength, compactString, int32, NO_TAGGED_FIELDS, WireReader } from './wire';
 
 /** The first version with `require_stable`. KafkaJS stops at 4. */
@@ -14,7 +14,7 @@ interface Answer {
 }
 
 export async function fetchStableOffset(
-  cluster: Cluster,
+  cluster: KafkaJsCluster,
   { groupId, topic }: { groupId: string; topic: string },
   partition: number,
 ): Promise<GroupOffset> {

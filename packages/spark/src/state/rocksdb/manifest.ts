@@ -1,4 +1,4 @@
-import { Sink } from '../../bytes/sink';
+import { ByteSink } from '../../bytes/byte-sink';
 import { maskedCrc32c } from './table-format';
 import { COMPARATOR } from './table-writer';
 
@@ -18,7 +18,7 @@ const FRAGMENT_BYTES = 32 * 1024 - 7;
 
 /** The MANIFEST of a RocksDB database that is just these tables, numbered in order. Their keys must not overlap. */
 export function writeManifest(tables: readonly TableFile[]): Buffer {
-  const edit = new Sink();
+  const edit = new ByteSink();
   const sized = (bytes: Buffer) => edit.varint(bytes.length).append(bytes);
   edit.varint(Tag.Comparator);
   sized(Buffer.from(COMPARATOR));
@@ -36,7 +36,7 @@ export function writeManifest(tables: readonly TableFile[]): Buffer {
 
 /** A RocksDB log of one record, which is cut to fit blocks of 32 KiB. */
 function asLog(record: Buffer): Buffer {
-  const log = new Sink();
+  const log = new ByteSink();
   for (let at = 0; at < record.length; at += FRAGMENT_BYTES) {
     const fragment = record.subarray(at, at + FRAGMENT_BYTES);
     const [ifLast, otherwise] = at === 0 ? [Fragment.Whole, Fragment.First] : [Fragment.Last, Fragment.Middle];

@@ -1,9 +1,9 @@
-import { compareKeys, REMOVED, type Entry } from '../entry';
+import { compareKeys, REMOVED, type RawEntry } from '../entry';
 import type { TableEntry } from './table-reader';
 
 /** The newest entry of each key in any of the tables, unless that is a tombstone. */
-export function* liveEntries(tables: readonly IterableIterator<TableEntry>[]): Generator<Entry> {
-  let previous: Entry | undefined;
+export function* liveEntries(tables: readonly IterableIterator<TableEntry>[]): Generator<RawEntry> {
+  let previous: RawEntry | undefined;
   for (const entry of merged(tables)) {
     if (entry.valueAt !== REMOVED && (!previous || compareKeys(previous, entry) !== 0)) yield entry;
     previous = entry;

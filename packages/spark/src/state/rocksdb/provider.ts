@@ -2,10 +2,10 @@ import { Cursor } from '../../bytes/cursor';
 import { readUtf } from '../../bytes/java-text';
 import { isCount, isList, member, parseJson, versionOf } from '../../bytes/json';
 
-import { Malformed, parsing, Unsupported } from '../../errors';
+import { Malformed, parsing, Unsupported } from '../../bytes/errors';
 import { isStateId } from '../../log/batch-log';
-import { inPages, type Entry } from '../entry';
-import type { Delta, Provider } from '../provider';
+import { inPages, type RawEntry } from '../entry';
+import type { Provider, SparkDelta } from '../provider';
 import { readRecordsBackwards } from '../records';
 import type { RowEncoding } from './row-encoding';
 import { readSnapshot, writeSnapshot } from './snapshot';
@@ -30,7 +30,7 @@ export function rocksDbProvider(encoding: RowEncoding): Provider {
     },
 
     async writeSnapshot(files, path, pages) {
-      const stored: Entry[] = [];
+      const stored: RawEntry[] = [];
       for await (const page of pages) for (const entry of encoding.encode(page)) stored.push(entry);
       await writeSnapshot(files, path, stored);
     },
@@ -38,7 +38,7 @@ export function rocksDbProvider(encoding: RowEncoding): Provider {
 }
 
 /** Version 1 has no header. Read as its first key's length, a later version's tag would be 161 KB. */
-function readChangelogHeader(cursor: Cursor): Pick<Delta, 'lineage'> {
+function readChangelogHeader(cursor: Cursor): Pick<SparkDelta, 'lineage'> {
   if (!/^0002763[2-9]$/.test(cursor.peekInt32BE(0).toString(16).padStart(8, '0'))) return {};
   const version = versionOf(readUtf(cursor), 'changelog', 4);
   if (version !== 3) throw new Unsupported(`column families (changelog v${version})`);

@@ -1,14 +1,14 @@
-import { Sink } from '../../bytes/sink';
-import { Malformed, Unsupported } from '../../errors';
+import { ByteSink } from '../../bytes/byte-sink';
+import { Malformed, Unsupported } from '../../bytes/errors';
 import { compileReader, Misfit } from '../../rows/row-reader';
 import { compileWriter } from '../../rows/row-writer';
-import { propertyNames, struct, type Row, type Schema } from '../../rows/schema';
-import { buildEntry, REMOVED, type Entry } from '../entry';
+import { propertyNames, struct, type Row, type StructType } from '../../rows/schema';
+import { buildEntry, REMOVED, type RawEntry } from '../entry';
 
 /** Turns what the RocksDB provider stores into bare rows, and back. It stores a row after a zero byte. */
 export interface RowEncoding {
-  decode(stored: readonly Entry[]): Entry[];
-  encode(rows: readonly Entry[]): Entry[];
+  decode(stored: readonly RawEntry[]): RawEntry[];
+  encode(rows: readonly RawEntry[]): RawEntry[];
 }
 
 export const plainEncoding: RowEncoding = {
@@ -25,18 +25,18 @@ export const plainEncoding: RowEncoding = {
 };
 
 /** For session windows, which scan by prefix: a key is two rows, the first after its i32 LE length. */
-export function prefixEncoding(keySchema: Schema, prefixColumns: number): RowEncoding {
+export function prefixEncoding(keySchema: StructType, prefixColumns: number): RowEncoding {
   const names = propertyNames(keySchema.fields);
   const fields = keySchema.fields.map((field, index) => ({ ...field, name: names[index] as string }));
   const part = (start: number, end?: number) => {
     const schema = struct(fields.slice(start, end));
     const write = compileWriter(schema);
     const pick = (row: Row) => Object.fromEntries(schema.fields.map(({ name }) => [name, row[name]]));
-    return { read: compileReader(schema), write: (sink: Sink, row: Row) => write(sink, pick(row)) };
+    return { read: compileReader(schema), write: (sink: ByteSink, row: Row) => write(sink, pick(row)) };
   };
   const [whole, prefix, rest] = [part(0), part(0, prefixColumns), part(prefixColumns)];
 
-  const readKey = ({ bytes, keyAt, keyEnd }: Entry): Row => {
+  const readKey = ({ bytes, keyAt, keyEnd }: RawEntry): Row => {
     const middle = keyEnd - keyAt < 4 ? Infinity : keyAt + 4 + bytes.readUInt32LE(keyAt);
     if (middle >= keyEnd) throw new Malformed('has a key with a wrong length of prefix');
     try {
@@ -49,7 +49,7 @@ export function prefixEncoding(keySchema: Schema, prefixColumns: number): RowEnc
 
   return {
     decode(stored) {
-      const sink = new Sink();
+      const sink = new ByteSink();
       return stored.map((entry) => {
         const { bytes, valueAt, valueEnd } = entry;
         const writeValue = () => sink.append(bytes, rowStart(bytes, valueAt, valueEnd), valueEnd);
@@ -67,8 +67,8 @@ export function prefixEncoding(keySchema: Schema, prefixColumns: number): RowEnc
   };
 }
 
-function encodeWith(rows: readonly Entry[], writeKey: (sink: Sink, row: Entry) => unknown): Entry[] {
-  const sink = new Sink(rows.reduce((sum, row) => sum + row.valueEnd - row.keyAt + 2, 0));
+function encodeWith(rows: readonly RawEntry[], writeKey: (sink: ByteSink, row: RawEntry) => unknown): RawEntry[] {
+  const sink = new ByteSink(rows.reduce((sum, row) => sum + row.valueEnd - row.keyAt + 2, 0));
   return rows.map((row) => {
     const writeValue = () => sink.uintLE(0, 1).append(row.bytes, row.valueAt, row.valueEnd);
     return buildEntry(sink, () => writeKey(sink, row), writeValue);

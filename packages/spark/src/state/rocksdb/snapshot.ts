@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { dirname } from 'node:path/posix';
 import AdmZip from 'adm-zip';
+import { DamagedSparkFile, decoding, Malformed, parsing, parsingEach, Unsupported } from '../../bytes/errors';
 import { formatVersionedText, isCount, isList, isText, member, parseVersionedText } from '../../bytes/json';
-import { DamagedFile, decoding, Malformed, parsing, parsingEach, Unsupported } from '../../errors';
-import type { SparkFiles } from '../../files';
-import { compareKeys, type Entry } from '../entry';
+import type { SparkFiles } from '../../bytes/spark-files';
+import { compareKeys, type RawEntry } from '../entry';
 import { MANIFEST_NUMBER, writeManifest, type TableFile } from './manifest';
 import { liveEntries } from './merge-tables';
 import { readTable } from './table-reader';
@@ -15,13 +15,14 @@ import { tableKey, writeTable } from './table-writer';
 const MAX_METADATA_BYTES = 64 * 1024 * 1024;
 const TABLE_BYTES = 64 * 1024 * 1024;
 
-export async function readSnapshot(files: SparkFiles, path: string): Promise<Iterable<Entry>> {
+export async function readSnapshot(files: SparkFiles, path: string): Promise<Iterable<RawEntry>> {
   const zip = await files.readChecked(path);
   const tables = [];
   for (const { name, size } of parsing(files.locate(path), () => listTables(zip))) {
     const tablePath = `${dirname(path)}/SSTs/${name}`;
     const table = await files.readChecked(tablePath);
-    if (table.length !== size) throw new DamagedFile(files.locate(tablePath), `has ${table.length} bytes, not ${size}`);
+    if (table.length !== size)
+      throw new DamagedSparkFile(files.locate(tablePath), `has ${table.length} bytes, not ${size}`);
     tables.push(parsingEach(files.locate(tablePath), readTable(table)));
   }
   return liveEntries(tables);
@@ -42,14 +43,14 @@ export function listTables(zip: Buffer): { name: string; size: number }[] {
 }
 
 /** Writes a whole database, which Spark opens with or without changelog checkpointing. */
-export async function writeSnapshot(files: SparkFiles, path: string, entries: Entry[]): Promise<void> {
+export async function writeSnapshot(files: SparkFiles, path: string, entries: RawEntry[]): Promise<void> {
   const tables: (TableFile & { name: string })[] = [];
   for (const run of inRuns(entries.sort(compareKeys))) {
     const number = MANIFEST_NUMBER + 1 + tables.length;
     const name = `${sixDigits(number)}-${randomUUID()}.sst`;
     const table = writeTable(run);
     await files.write(`${dirname(path)}/SSTs/${name}`, table);
-    const [smallestKey, largestKey] = [tableKey(run[0] as Entry), tableKey(run.at(-1) as Entry)];
+    const [smallestKey, largestKey] = [tableKey(run[0] as RawEntry), tableKey(run.at(-1) as RawEntry)];
     tables.push({ name, number, size: table.length, smallestKey, largestKey });
   }
   const sstFiles = tables.map(({ name, number, size }) => ({
@@ -65,7 +66,7 @@ export async function writeSnapshot(files: SparkFiles, path: string, entries: En
   await files.writeState(path, zip.toBuffer());
 }
 
-function* inRuns(entries: readonly Entry[]): Generator<Entry[]> {
+function* inRuns(entries: readonly RawEntry[]): Generator<RawEntry[]> {
   let start = 0;
   let bytes = 0;
   for (const [at, { keyAt, valueEnd }] of entries.entries()) {

@@ -1,12 +1,12 @@
 import { inflateRawSync } from 'node:zlib';
 import { xxh3 } from '@node-rs/xxhash';
+import { ByteSink } from '../../bytes/byte-sink';
 import { Cursor } from '../../bytes/cursor';
-import { Sink } from '../../bytes/sink';
+import { decoding, Malformed, Unsupported } from '../../bytes/errors';
 import { unpackLz4 } from '../../compression/lz4';
 import { unpackSnappy } from '../../compression/snappy';
 import { zstd } from '../../compression/zstd';
-import { decoding, Malformed, Unsupported } from '../../errors';
-import { REMOVED, type Entry } from '../entry';
+import { REMOVED, type RawEntry } from '../entry';
 import {
   BLOCK_TRAILER_BYTES,
   Checksum,
@@ -21,7 +21,7 @@ import {
   type BlockHandle,
 } from './table-format';
 
-export interface TableEntry extends Entry {
+export interface TableEntry extends RawEntry {
   readonly sequence: number;
 }
 
@@ -101,9 +101,9 @@ function blockBody(block: Buffer): Cursor {
 }
 
 /** Each key is written as the length that it shares with the key before, and the rest. */
-function blockEntries(block: Buffer): Entry[] {
-  const entries: Entry[] = [];
-  const sink = new Sink(block.length * 2);
+function blockEntries(block: Buffer): RawEntry[] {
+  const entries: RawEntry[] = [];
+  const sink = new ByteSink(block.length * 2);
   for (let cursor = blockBody(block), keyAt = 0, keyEnd = 0; !cursor.done;) {
     const shared = cursor.varint();
     const unshared = cursor.varint();
@@ -119,7 +119,7 @@ function blockEntries(block: Buffer): Entry[] {
   return entries;
 }
 
-function valueOf({ bytes, valueAt, valueEnd }: Entry): Cursor {
+function valueOf({ bytes, valueAt, valueEnd }: RawEntry): Cursor {
   return new Cursor(bytes.subarray(valueAt, valueEnd));
 }
 
@@ -146,7 +146,7 @@ function* deltaEncodedHandles(index: Buffer): Generator<BlockHandle> {
   }
 }
 
-function toTableEntry({ bytes, keyAt, keyEnd: suffixEnd, valueAt, valueEnd }: Entry): TableEntry {
+function toTableEntry({ bytes, keyAt, keyEnd: suffixEnd, valueAt, valueEnd }: RawEntry): TableEntry {
   const keyEnd = suffixEnd - KEY_SUFFIX_BYTES;
   if (keyEnd < keyAt) throw new Malformed('has a key with no sequence number');
   const kind = bytes.readUInt8(keyEnd);

@@ -1,6 +1,6 @@
-import { Sink } from '../../bytes/sink';
+import { ByteSink } from '../../bytes/byte-sink';
 import { packLz4 } from '../../compression/lz4';
-import type { Entry } from '../entry';
+import type { RawEntry } from '../entry';
 import {
   Checksum,
   Compression,
@@ -17,15 +17,15 @@ const DATA_BLOCK_BYTES = 4096;
 export const COMPARATOR = 'leveldb.BytewiseComparator';
 
 /** With sequence number 0, which is what RocksDB gives the entries of its last level. */
-export function tableKey({ bytes, keyAt, keyEnd }: Entry): Buffer {
+export function tableKey({ bytes, keyAt, keyEnd }: RawEntry): Buffer {
   const key = Buffer.allocUnsafe(keyEnd - keyAt + KEY_SUFFIX_BYTES).fill(0);
   key[bytes.copy(key, 0, keyAt, keyEnd)] = KeyKind.Value;
   return key;
 }
 
 /** Takes one entry or more, sorted by key. */
-export function writeTable(entries: readonly Entry[]): Buffer {
-  const table = new Sink();
+export function writeTable(entries: readonly RawEntry[]): Buffer {
+  const table = new ByteSink();
   const index = new BlockBuilder();
   const data = new BlockBuilder();
   const totals = { blocks: 0, keys: 0, values: 0 };
@@ -60,16 +60,16 @@ export function writeTable(entries: readonly Entry[]): Buffer {
 }
 
 /** The names must come in order. */
-function namedBlock(table: Sink, values: Record<string, string | number | Buffer>): Buffer {
+function namedBlock(table: ByteSink, values: Record<string, string | number | Buffer>): Buffer {
   const block = new BlockBuilder();
   for (const [name, value] of Object.entries(values))
-    block.add(Buffer.from(name), typeof value === 'number' ? new Sink().varint(value).view() : Buffer.from(value));
+    block.add(Buffer.from(name), typeof value === 'number' ? new ByteSink().varint(value).view() : Buffer.from(value));
   return block.moveTo(table, Compression.None);
 }
 
 /** Writes every key in full, and leaves their common prefixes to the compression. */
 class BlockBuilder {
-  private readonly body = new Sink();
+  private readonly body = new ByteSink();
   private offsets: number[] = [];
 
   get size(): number {
@@ -82,13 +82,13 @@ class BlockBuilder {
   }
 
   /** Appends the block, empties the builder, and returns the block's handle. */
-  moveTo(table: Sink, compression: typeof Compression.None | typeof Compression.Lz4): Buffer {
+  moveTo(table: ByteSink, compression: typeof Compression.None | typeof Compression.Lz4): Buffer {
     const { body, offsets } = this;
     for (const word of [...offsets, offsets.length]) body.uintLE(word, 4);
     const start = table.length;
     if (compression === Compression.Lz4) table.varint(body.length).append(packLz4(body.view()));
     else table.append(body.view());
-    const handle = new Sink(20).varint(start).varint(table.length - start);
+    const handle = new ByteSink(20).varint(start).varint(table.length - start);
     table.uintLE(compression, 1).uintLE(maskedCrc32c(table.view().subarray(start)), 4);
     body.clear();
     this.offsets = [];

@@ -5,25 +5,25 @@ import {
   PARTITIONS,
   STRICT_DISTRIBUTION as STRICT,
   TIMEOUT,
-  type Replacement,
+  type SparkReplacement,
   type ToolBatch,
   type ToolHint,
-  type Written,
+  type SparkCopy,
 } from '@statekeep/spark/for-tools';
-import { Shuffle } from '../../target/shuffle';
-import type { Edits, Progress, Source, Target, Transform } from '../format';
+import { FileShuffle } from '../file-shuffle';
+import type { Edits, OpenRequest, ProgressMeter, Target, Transform } from '../format';
 import { checkHints, hintsOf } from './hints';
 import { storeOf } from './layout';
 
 const STAGES = { placing: 'Placing rows', writing: 'Writing state' };
 
 export async function copySpark(
-  source: Source,
+  source: OpenRequest,
   batchId: number,
   target: Target,
   edits: Edits,
-  progress: Progress,
-): Promise<Written> {
+  progress: ProgressMeter,
+): Promise<SparkCopy> {
   const { partitions, excludeState, stateFormat } = edits;
   if (stateFormat !== undefined && stateFormat !== 2)
     throw invalidArgument(`Spark state can be converted to format 2, not to ${show(stateFormat)}.`);
@@ -45,7 +45,7 @@ export async function copySpark(
   const written = await batch.writeTo(target.files, {
     ...{ partitions, excludeState, watermarkMs, stateFormat, replace },
     conf,
-    openShuffle: () => Shuffle.open(target.scratch),
+    openShuffle: () => FileShuffle.open(target.scratch),
     onProgress(stage, rows) {
       if (stage !== current) progress.start(STAGES[stage]);
       current = stage;
@@ -68,7 +68,7 @@ export async function copySpark(
 }
 
 /** Any schema that is nothing else passes for group state with no timeout, so a slip in a flag ends up here. */
-function warnOfNoTimeout(source: Source, { operators }: ToolBatch): void {
+function warnOfNoTimeout(source: OpenRequest, { operators }: ToolBatch): void {
   for (const { id, name, stores } of operators) {
     const fields = Object.keys(stores[0]?.valueTypes ?? {});
     if (keepsGroupState(name) && fields[0] !== 'groupState' && fields.at(-1) !== TIMEOUT)
@@ -79,10 +79,10 @@ function warnOfNoTimeout(source: Source, { operators }: ToolBatch): void {
 }
 
 async function openForEdits(
-  source: Source,
+  source: OpenRequest,
   batchId: number,
   { partitionColumns, replacement, transform }: Edits,
-): Promise<{ batch: ToolBatch; replace?: Replacement }> {
+): Promise<{ batch: ToolBatch; replace?: SparkReplacement }> {
   const open = async (hints: readonly ToolHint[]) => {
     const batch = await (await openForTools(source.files, hints)).batch(batchId);
     checkHints(source, hints, batch);
@@ -105,11 +105,11 @@ async function openForEdits(
     batch: await open(
       scoped.filter((hint) => !own.includes(hint) || (hint.keySchema ?? hint.valueSchema) === undefined),
     ),
-    replace: own.reduce<Replacement>((all, hint) => ({ ...all, ...hint }), replace),
+    replace: own.reduce<SparkReplacement>((all, hint) => ({ ...all, ...hint }), replace),
   };
 }
 
-function transformed(batch: ToolBatch, transform: Transform): Replacement {
+function transformed(batch: ToolBatch, transform: Transform): SparkReplacement {
   const { store, partitions } = storeOf(batch, transform);
   const ddl = (name: 'keySchema' | 'valueSchema') => {
     const schema = transform[name];

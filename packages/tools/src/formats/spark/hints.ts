@@ -1,9 +1,9 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
 import type { ToolBatch, ToolHint } from '@statekeep/spark/for-tools';
-import type { Source } from '../format';
+import type { OpenRequest } from '../format';
 
 /** Each flag is for the operator at hand, or has a part for each of several: `0=id INT;1=name STRING`. */
-export function hintsOf(source: Source, partitionColumns?: readonly string[]): ToolHint[] {
+export function hintsOf(source: OpenRequest, partitionColumns?: readonly string[]): ToolHint[] {
   const scoped = (flag: string | undefined, toHint: (text: string) => ToolHint): ToolHint[] => {
     if (flag === undefined) return [];
     if (!/^\s*\d+=/.test(flag)) return [{ operatorId: source.operatorId, ...toHint(flag) }];
@@ -21,7 +21,7 @@ export function hintsOf(source: Source, partitionColumns?: readonly string[]): T
 }
 
 /** A part for an operator that is not there would be dropped unseen. `write` may be adding the chosen one. */
-export function checkHints(source: Source, hints: readonly ToolHint[], { operators }: ToolBatch): void {
+export function checkHints(source: OpenRequest, hints: readonly ToolHint[], { operators }: ToolBatch): void {
   const ids = [undefined, source.operatorId ?? 0, ...operators.map(({ id }) => id)];
   const stray = hints.find(({ operatorId }) => !ids.includes(operatorId));
   if (stray)

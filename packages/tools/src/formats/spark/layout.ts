@@ -1,13 +1,13 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
 import type { ToolBatch, ToolStore } from '@statekeep/spark/for-tools';
-import type { Layout, Shape, StoreRef } from '../format';
+import type { CheckpointLayout, Shape, StoreRef } from '../format';
 
 /** The types whose JSON form is a string. Year-month intervals are numbers. */
 const TEXT_TYPE = /^(STRING|(VAR)?CHAR|BINARY|BIGINT|DECIMAL|TIME|INTERVAL (DAY|HOUR|MINUTE|SECOND))/;
 
-export const NO_LAYOUT: Layout = { backend: 'unknown', stateVersion: undefined, operators: [], details: {} };
+export const NO_LAYOUT: CheckpointLayout = { backend: 'unknown', stateVersion: undefined, operators: [], details: {} };
 
-export function layoutOf({ id, provider, watermarkMs, operators }: ToolBatch): Layout {
+export function layoutOf({ id, provider, watermarkMs, operators }: ToolBatch): CheckpointLayout {
   const watermark = new Date(watermarkMs).toJSON() as string | null;
   return {
     backend: provider,

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { createProvider, StateStoreError, type Config } from '@statekeep/core';
 import { builtInBackend, recordableConfig } from '@statekeep/core/for-packages';
 import { ENGINE_KEYS, openStateFiles, type QueryRecord, type RecordedConfig } from '@statekeep/engine/for-tools';
-import type { Source } from '../format';
+import type { OpenRequest } from '../format';
 import { StateReader } from './state-reader';
 
 export function keepsFiles(config: Config): boolean {
@@ -34,7 +34,7 @@ export function withoutEngineKeys(config: Config): Config {
 }
 
 /** Opens the state of an engine's checkpoint, wherever it says that is. */
-export async function openQueryState(query: QueryRecord, source: Source): Promise<StateReader> {
+export async function openQueryState(query: QueryRecord, source: OpenRequest): Promise<StateReader> {
   if (isInFiles(query)) return openFiles(source, source.salvage);
   const recorded = query.config['providerClass'];
   if (source.config['providerClass'] === undefined && builtInBackend(recorded) === undefined) {
@@ -57,7 +57,7 @@ export async function openQueryState(query: QueryRecord, source: Source): Promis
 }
 
 /** Opens stores that have no log to say where they are: the backend that the user names, or else the folder's files. */
-export async function openNamedState(source: Source): Promise<{ backend: string; state: StateReader }> {
+export async function openNamedState(source: OpenRequest): Promise<{ backend: string; state: StateReader }> {
   const config = withoutEngineKeys(source.config);
   const recorded = await recordableConfig(config);
   // Salvage would pass over a store with no whole version, and there is no log to miss it.
@@ -68,7 +68,7 @@ export async function openNamedState(source: Source): Promise<{ backend: string;
   };
 }
 
-async function openFiles({ config, salvage: distrusts }: Source, salvage: boolean): Promise<StateReader> {
+async function openFiles({ config, salvage: distrusts }: OpenRequest, salvage: boolean): Promise<StateReader> {
   const checked = withoutEngineKeys(config);
   await recordableConfig(checked);
   // A query's working copy saves rebuilding one, but would hide damage to the files.

@@ -1,7 +1,7 @@
 import type { StoreId } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
 import { storeLabel } from '@statekeep/engine/for-tools';
-import type { Checkpoint, Format, KeyFilter, Layout, Part, Progress } from '../format';
+import type { CheckpointLayout, Format, KeyFilter, OpenedCheckpoint, Part, ProgressMeter } from '../format';
 import { openNamedState } from './backends';
 import { LONG_AGO, type StateReader, type Stored } from './state-reader';
 import { verifyStores } from './verify';
@@ -28,7 +28,7 @@ export const openStores: Format = async (source) => {
 };
 
 /** Each store goes at its own pace. Batch N is a store's version N + 1, or its latest if it has not got that far. */
-class BareStores implements Checkpoint {
+class BareStores implements OpenedCheckpoint {
   readonly format = 'statekeep-stores';
   readonly batches: readonly number[];
   private readonly all: readonly Versions[];
@@ -45,7 +45,7 @@ class BareStores implements Checkpoint {
     this.batches = Array.from({ length: last - first + 1 }, (_, i) => first + i);
   }
 
-  describe(batch = Infinity): Promise<Layout> {
+  describe(batch = Infinity): Promise<CheckpointLayout> {
     const versionOf = (store: Versions) => versionAt(store, batch).version;
     const [version, ...others] = new Set(this.all.map(versionOf));
     const operators = [...new Set(this.all.map(({ id }) => id.operatorId))].map((operatorId) => {
@@ -78,7 +78,7 @@ class BareStores implements Checkpoint {
     if (stored?.version === batch + 1) yield* this.state.changes(stored);
   }
 
-  async verify(progress: Progress) {
+  async verify(progress: ProgressMeter) {
     this.warn(
       "There is no engine's log here, so only the stores are checked. An engine's query cannot go on without one.",
     );

@@ -14,9 +14,9 @@ import type { Edits, StoreRef, Written } from '../format';
 import { backendOf } from './backends';
 import { raw } from './codecs';
 import { CommittedBatch, type CommittedStore } from './committed-batch';
-import type { Copying, Request } from './copying';
-import { Dealer, entriesOf } from './dealer';
+import type { Copying, CopyRequest } from './copying';
 import { Destination } from './destination';
+import { entriesOf, Repartitioner } from './repartitioner';
 import { resetLog, resetRow } from './reset';
 import { rewriteStore } from './rewrite';
 import { StateReader } from './state-reader';
@@ -32,7 +32,7 @@ interface Origin {
 }
 
 /** Writes the state, and then the log, which is what makes it a checkpoint. */
-export async function copyQuery(given: Origin & Request): Promise<Written> {
+export async function copyQuery(given: Origin & CopyRequest): Promise<Written> {
   const { batch, state, target, edits } = given;
   checkEdits(edits);
   const edited = edits.replacement ?? edits.transform;
@@ -82,7 +82,7 @@ export async function copyQuery(given: Origin & Request): Promise<Written> {
 }
 
 /** Writes a checkpoint whose one batch has read nothing, and carries the state that a query is to start from. */
-export async function bootstrapQuery(query: QueryRecord | undefined, request: Request): Promise<Written> {
+export async function bootstrapQuery(query: QueryRecord | undefined, request: CopyRequest): Promise<Written> {
   const time = readCoreSettings(request.target.config).clock();
   const batch = new CommittedBatch(query ?? NEW_QUERY, {
     batchId: 0,
@@ -116,21 +116,21 @@ async function copyStore(copying: Copying, operator: OperatorDescription, store:
   }
   const blame = (_: unknown, problem: string) =>
     new StateStoreError('CORRUPT', `In the store ${store.name} of operator ${operatorId}, ${problem}`);
-  await using dealer = await Dealer.open(copying.target.scratch, store, copying.partitions, blame);
+  await using repartitioner = await Repartitioner.open(copying.target.scratch, store, copying.partitions, blame);
   for (const source of sources) {
     for await (const rows of pagesOf(source)) {
-      await dealer.add(rows);
+      await repartitioner.add(rows);
       progress.advance(rows.length);
     }
   }
-  await dealer.restore(destination, operatorId, progress);
+  await repartitioner.restore(destination, operatorId, progress);
 }
 
 /** A query's own config wins over what a savepoint records. */
 function warnOfOverruled(
   { config, defaults = {} }: QueryRecord,
   { settings = {} }: Edits,
-  warn: Request['warn'],
+  warn: CopyRequest['warn'],
 ): void {
   for (const [key, value] of Object.entries(flattenConfig(settings))) {
     const own = [`${key}.${String(config['queryName'])}`, key].find((name) => config[name] !== defaults[name]);

@@ -5,11 +5,11 @@ import {
   type OperatorDescription,
   type StoreDescription,
 } from '@statekeep/engine/for-tools';
-import type { Details, Layout, StoreLayout } from '../format';
+import type { CheckpointLayout, Details, StoreLayout } from '../format';
 import { backendOf } from './backends';
 import { isRaw, readable } from './codecs';
 
-export function layoutOf({ query, batch, open }: LogRecord): Layout {
+export function layoutOf({ query, batch, open }: LogRecord): CheckpointLayout {
   const { queryName } = query.config;
   const watermarks = (batch?.watermarks ?? []).map(({ current }) => current ?? -Infinity);
   return {

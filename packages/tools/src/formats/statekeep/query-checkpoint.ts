@@ -10,7 +10,7 @@ import {
   readCheckpoint,
   type CheckpointRecord as LogRecord,
 } from '@statekeep/engine/for-tools';
-import type { Checkpoint, Edits, Format, KeyFilter, Part, Progress, Source, Target } from '../format';
+import type { Edits, Format, KeyFilter, OpenedCheckpoint, OpenRequest, Part, ProgressMeter, Target } from '../format';
 import { openQueryState } from './backends';
 import { CommittedBatch } from './committed-batch';
 import { bootstrapQuery, copyQuery } from './copy';
@@ -79,12 +79,12 @@ async function retainedBatches(
   return [...ids.filter((id) => id >= first && id <= last && id < batch.batchId), batch.batchId];
 }
 
-class QueryCheckpoint implements Checkpoint {
+class QueryCheckpoint implements OpenedCheckpoint {
   readonly format = 'statekeep';
   private last: CommittedBatch | undefined;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: OpenRequest,
     private readonly state: StateReader,
     private readonly newest: LogRecord,
     readonly batches: readonly number[],
@@ -116,17 +116,17 @@ class QueryCheckpoint implements Checkpoint {
     if (stored !== undefined) yield* this.state.changes(stored);
   }
 
-  verify(progress: Progress) {
+  verify(progress: ProgressMeter) {
     return verifyQuery(this.state, this.batches, (batchId) => this.batch(batchId), this.logProblems, progress);
   }
 
-  async copy(batchId: number, target: Target, edits: Edits, progress: Progress) {
+  async copy(batchId: number, target: Target, edits: Edits, progress: ProgressMeter) {
     const open = this.isNewest(batchId) ? this.newest.open : undefined;
     const origin = { batch: await this.batch(batchId), open, state: this.state };
     return copyQuery({ ...origin, target, edits, progress, warn: this.source.warn });
   }
 
-  bootstrap(target: Target, edits: Edits, progress: Progress) {
+  bootstrap(target: Target, edits: Edits, progress: ProgressMeter) {
     return bootstrapQuery(this.newest.query, { target, edits, progress, warn: this.source.warn });
   }
 

@@ -1,5 +1,5 @@
 import { TIMER_STORE, type BatchRecord, type OpenBatch, type OperatorDescription } from '@statekeep/engine/for-tools';
-import type { Edits, StateRow } from '../format';
+import type { Edits, StoredRow } from '../format';
 
 /** Where a log says that its query stands. */
 export interface Standing {
@@ -32,7 +32,7 @@ export function resetRow(
   operator: OperatorDescription,
   storeName: string,
   latestTime: number,
-): (row: StateRow) => StateRow {
+): (row: StoredRow) => StoredRow {
   const followsClock = storeName === TIMER_STORE.name && operator.parameters['timeout'] === 'processingTime';
   return (row) => {
     const ahead = (row.touchedAt ?? -Infinity) - latestTime;

@@ -6,7 +6,7 @@ import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescripti
 import type { Replacement, RewrittenPage, Transform } from '../format';
 import { isRaw, readable, type CodecChoice } from './codecs';
 import type { Copying } from './copying';
-import { Dealer, type Blame } from './dealer';
+import { Repartitioner, type Blame } from './repartitioner';
 import { RowDoubts } from './row-doubts';
 import { SchemaWatch } from './schema-watch';
 import { Timers } from './timers';
@@ -38,7 +38,7 @@ export async function rewriteStore(
 
   const watch = new SchemaWatch(store, required, !isRaw(codec));
   const doubts = storeName === STATE_STORE ? new RowDoubts(operator, store, destination.now) : undefined;
-  await using dealer = await Dealer.open(copying.target.scratch, store, copying.partitions, blame);
+  await using repartitioner = await Repartitioner.open(copying.target.scratch, store, copying.partitions, blame);
   await using timers = storeName === STATE_STORE ? Timers.of(copying, operator) : undefined;
   for await (const { rows, formerKeys } of pages) {
     for (const row of rows) {
@@ -51,11 +51,11 @@ export async function rewriteStore(
       }
     }
     await timers?.attach(rows, formerKeys);
-    await dealer.add(rows);
+    await repartitioner.add(rows);
   }
-  await dealer.restore(destination, operator.id, progress);
+  await repartitioner.restore(destination, operator.id, progress);
   if (storeName !== STATE_STORE) return operator;
-  await timers?.restore(dealer, store);
+  await timers?.restore(repartitioner, store);
 
   async function* oldRows() {
     const sources = batch.partitionsOf({ operatorId: operator.id, storeName });

@@ -2,8 +2,8 @@ import { jsonCodec, type Key } from '@statekeep/core';
 import { show } from '@statekeep/core/for-packages';
 import { groupingKeyOf, type OperatorDescription, type StoreDescription } from '@statekeep/engine/for-tools';
 import { formatCount } from '../../text/printable';
-import type { StateRow } from '../format';
-import type { DealtRow } from './dealer';
+import type { StoredRow } from '../format';
+import type { MovingRow } from './repartitioner';
 import { TypeCensus, type Oddity, type Sighting } from './type-census';
 
 const MAX_ODDITIES = 10;
@@ -29,7 +29,7 @@ export class RowDoubts {
     this.values = new TypeCensus('value', operator.schema.value);
   }
 
-  see({ key, value, touchedAt = this.now, line }: DealtRow): void {
+  see({ key, value, touchedAt = this.now, line }: MovingRow): void {
     const where = () => (line === undefined ? `for the key ${show(key)}` : `on line ${line}`);
     this.keys.see(groupingKeyOf(this.store, key as Key), where);
     this.values.see(value, where);
@@ -42,7 +42,7 @@ export class RowDoubts {
   }
 
   /** `oldRows` are read only if a type stands out, to pass over those that the store has had all along. */
-  async warnings(oldRows: () => AsyncIterable<readonly StateRow[]>): Promise<string[]> {
+  async warnings(oldRows: () => AsyncIterable<readonly StoredRow[]>): Promise<string[]> {
     const oddities = await this.unprecedented([...this.keys.oddities(), ...this.values.oddities()], oldRows);
     const lost = this.store.valueCodec === jsonCodec.name ? this.values.sightings : [];
     const more = oddities.length - MAX_ODDITIES;
@@ -62,7 +62,7 @@ export class RowDoubts {
     ];
   }
 
-  private async unprecedented(oddities: Oddity[], oldRows: () => AsyncIterable<readonly StateRow[]>) {
+  private async unprecedented(oddities: Oddity[], oldRows: () => AsyncIterable<readonly StoredRow[]>) {
     if (oddities.length === 0) return oddities;
     const before = new RowDoubts(this.operator, this.store, this.now);
     for await (const rows of oldRows()) for (const row of rows) before.see(row);

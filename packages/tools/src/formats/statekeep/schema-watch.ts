@@ -3,7 +3,7 @@ import type { Key } from '@statekeep/core';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Schema, StateSchema } from '@statekeep/engine';
 import { groupingKeyOf, observeSchema, schemaFits, type StoreDescription } from '@statekeep/engine/for-tools';
-import type { StateRow } from '../format';
+import type { StoredRow } from '../format';
 import { schemaText } from './layout';
 
 /** Values of more shapes than this are all checked in full. */
@@ -22,7 +22,7 @@ export class SchemaWatch {
     private readonly seesValues: boolean,
   ) {}
 
-  see({ key, value }: StateRow): void {
+  see({ key, value }: StoredRow): void {
     if (this.store.keyAt !== undefined) this.checkTimedKey(key);
     this.key = observeSchema(groupingKeyOf(this.store, key as Key), this.key);
     if (!this.seesValues) return;

@@ -9,7 +9,7 @@ import {
   type VersionInfo,
 } from '@statekeep/core';
 import { storeLabel } from '@statekeep/engine/for-tools';
-import type { KeyFilter, Measure, StateChange, StateRow } from '../format';
+import type { KeyFilter, Measure, StoredChange, StoredRow } from '../format';
 import { inPages } from '../pages';
 import { readable, type CodecChoice } from './codecs';
 
@@ -61,7 +61,7 @@ export class StateReader implements AsyncDisposable {
     return this.provider.getReadStore(stored.id, stored.version, await this.optionsFor(stored, codecs));
   }
 
-  async *rows(stored: Stored, codecs: CodecChoice, range: Range = {}): AsyncGenerator<StateRow[]> {
+  async *rows(stored: Stored, codecs: CodecChoice, range: Range = {}): AsyncGenerator<StoredRow[]> {
     try {
       await using store = await this.open(stored, codecs);
       yield* inPages(store.entries(range));
@@ -71,7 +71,7 @@ export class StateReader implements AsyncDisposable {
   }
 
   /** The rows, or as few as can be found cheaply that include those of the filter. */
-  async *find(stored: Stored, { key, prefix }: KeyFilter): AsyncGenerator<StateRow[]> {
+  async *find(stored: Stored, { key, prefix }: KeyFilter): AsyncGenerator<StoredRow[]> {
     let range: Range = {};
     if ((await this.describe(stored)).keyCodec === undefined) {
       if (key !== undefined) range = { gte: key as Key, ...(this.provider.capabilities.ordered && { limit: 1 }) };
@@ -80,7 +80,7 @@ export class StateReader implements AsyncDisposable {
     yield* this.rows(stored, readable, range);
   }
 
-  async *changes(stored: Stored): AsyncGenerator<StateChange[]> {
+  async *changes(stored: Stored): AsyncGenerator<StoredChange[]> {
     const { id, version } = stored;
     yield* inPages(this.provider.changes(id, version, version, await this.optionsFor(stored, readable)));
   }

@@ -8,11 +8,11 @@ import {
   type OperatorDescription,
   type StoreDescription,
 } from '@statekeep/engine/for-tools';
-import type { StateRow } from '../format';
+import type { StoredRow } from '../format';
 import { raw } from './codecs';
 import type { CommittedStore } from './committed-batch';
 import type { Copying } from './copying';
-import { Dealer, entriesOf, type DealtRow } from './dealer';
+import { entriesOf, Repartitioner, type MovingRow } from './repartitioner';
 
 /** Carries an operator's timeouts through a rewrite of its state: each follows its entry, and goes if that goes. */
 export class Timers implements AsyncDisposable {
@@ -34,7 +34,7 @@ export class Timers implements AsyncDisposable {
       : new Timers(copying, operator, sources);
   }
 
-  async attach(rows: readonly DealtRow[], formerKeys: readonly unknown[]): Promise<void> {
+  async attach(rows: readonly MovingRow[], formerKeys: readonly unknown[]): Promise<void> {
     const groups = new Map<number, number[]>();
     formerKeys.forEach((key, i) => {
       if (!this.mayHaveTimeout(key)) return;
@@ -45,13 +45,13 @@ export class Timers implements AsyncDisposable {
     });
     for (const [partition, group] of groups) {
       const timeouts = await (await this.source(partition)).getMany(group.map((i) => [null, formerKeys[i]]));
-      group.forEach((i, place) => ((rows[i] as DealtRow).timeout = timeouts[place] as number | undefined));
+      group.forEach((i, place) => ((rows[i] as MovingRow).timeout = timeouts[place] as number | undefined));
     }
     this.untimed += rows.filter(({ timeout }) => timeout === undefined).length;
   }
 
   /** Call it once `state` has been restored. */
-  async restore(state: Dealer, store: StoreDescription): Promise<void> {
+  async restore(state: Repartitioner, store: StoreDescription): Promise<void> {
     const { destination, progress, partitions, target, warn } = this.copying;
     const { id: operatorId, kind } = this.operator;
     // Every key of mapWithState needs an idle timeout. Only a query knows its length, and it sets all or none.
@@ -60,7 +60,7 @@ export class Timers implements AsyncDisposable {
       return;
     }
 
-    await using stateless = await Dealer.open(target.scratch, store, partitions, (_, problem) =>
+    await using stateless = await Repartitioner.open(target.scratch, store, partitions, (_, problem) =>
       invalidArgument(problem),
     );
     progress.start(`Reading timeouts of operator ${operatorId}`);
@@ -72,7 +72,7 @@ export class Timers implements AsyncDisposable {
       }
     }
 
-    async function* entries(partitionId: number): AsyncGenerator<StateRow[]> {
+    async function* entries(partitionId: number): AsyncGenerator<StoredRow[]> {
       for await (const rows of state.rows(partitionId)) yield entriesFor(rows, true);
       for await (const rows of stateless.rows(partitionId)) {
         const id = { operatorId, partitionId, storeName: STATE_STORE };
@@ -110,7 +110,7 @@ export class Timers implements AsyncDisposable {
   }
 }
 
-function entriesFor(rows: readonly DealtRow[], hasState: boolean): StateRow[] {
+function entriesFor(rows: readonly MovingRow[], hasState: boolean): StoredRow[] {
   return rows
     .flatMap(({ key, timeout }) => (timeout === undefined ? [] : timerEntries(key as Key, timeout, hasState)))
     .map(([key, value]) => ({ key, value, expirySecs: -1 }));

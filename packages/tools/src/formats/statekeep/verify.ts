@@ -1,7 +1,7 @@
 import { StateStoreError, type Key } from '@statekeep/core';
 import { hasCode, show } from '@statekeep/core/for-packages';
 import { groupingKeyOf, partitionOf, storeLabel } from '@statekeep/engine/for-tools';
-import type { Progress, StateRow, Verdict } from '../format';
+import type { ProgressMeter, StoredRow, Verdict } from '../format';
 import { raw } from './codecs';
 import type { CommittedBatch, CommittedStore } from './committed-batch';
 import { LONG_AGO, type StateReader, type Stored } from './state-reader';
@@ -12,7 +12,7 @@ export async function verifyQuery(
   batchIds: readonly number[],
   batchOf: (batchId: number) => Promise<CommittedBatch>,
   logProblems: readonly string[],
-  progress: Progress,
+  progress: ProgressMeter,
 ): Promise<Verdict> {
   const problems = [...logProblems];
   for (const batchId of batchIds.toReversed()) {
@@ -28,7 +28,7 @@ export async function verifyQuery(
   return { problems, lastWholeBatchId: undefined };
 }
 
-export async function verifyStores(state: StateReader, stores: readonly Stored[], progress: Progress) {
+export async function verifyStores(state: StateReader, stores: readonly Stored[], progress: ProgressMeter) {
   const problems = await checkFiles(state, stores, progress);
   if (problems.length > 0) return problems;
   progress.start('Reading the state');
@@ -39,7 +39,7 @@ export async function verifyStores(state: StateReader, stores: readonly Stored[]
   return problems;
 }
 
-async function checkFiles(state: StateReader, stores: readonly Stored[], progress: Progress): Promise<string[]> {
+async function checkFiles(state: StateReader, stores: readonly Stored[], progress: ProgressMeter): Promise<string[]> {
   const problems: string[] = [];
   progress.start('Checking files', stores.length);
   for (const { id } of stores) {
@@ -50,7 +50,7 @@ async function checkFiles(state: StateReader, stores: readonly Stored[], progres
 }
 
 /** It throws if the batch is not whole. Keys in the wrong partition are no loss, so they are only reported. */
-async function checkBatch(state: StateReader, batch: CommittedBatch, progress: Progress): Promise<string[]> {
+async function checkBatch(state: StateReader, batch: CommittedBatch, progress: ProgressMeter): Promise<string[]> {
   const { stores, query, record } = batch;
   progress.start(`Reading batch ${record.batchId}`, await state.count(stores));
   const problems: string[] = [];
@@ -72,7 +72,12 @@ function isInPlace({ id, description }: CommittedStore, key: unknown, partitions
   return partitionOf(groupingKeyOf(description, key as Key), partitions) === id.partitionId;
 }
 
-async function readWhole(state: StateReader, store: Stored, progress: Progress, visit?: (rows: StateRow[]) => void) {
+async function readWhole(
+  state: StateReader,
+  store: Stored,
+  progress: ProgressMeter,
+  visit?: (rows: StoredRow[]) => void,
+) {
   let count = 0;
   for await (const rows of state.rows({ ...store, now: LONG_AGO }, raw)) {
     visit?.(rows);

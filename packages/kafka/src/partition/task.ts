@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { QueryError, type SinkWriter } from '@statekeep/engine';
 import { BatchClock, PlanRunner, Stopwatch, totalsOf, type PendingBatch } from '@statekeep/engine/for-kafka';
+import { RECORD_OF } from '../api/kafka-sink';
+import type { OutputRecord } from '../api/output-record';
+import type { KafkaProgress } from '../api/query';
 import type { Message } from '../clients/member';
-import { stateMetadata, type CommitRecord } from '../commit-record';
-import { RECORD_OF } from '../kafka-sink';
-import type { OutputRecord } from '../output-record';
-import type { KafkaProgress } from '../query';
-import { decodeAll } from '../records';
-import type { Context } from './context';
+import { stateMetadata, type CommitRecord } from '../encoding/commit-record';
+import type { PartitionContext } from './context';
+import { decodeAll } from './decode';
 import { checkedPartitionOf } from './key-check';
 import { findStartingPoint } from './starting-point';
 import { Transactions } from './transactions';
@@ -19,14 +19,14 @@ const REMEDIES = { time: START_OVER, watermark: START_OVER };
  * One unbroken hold on a partition's stores and its producer. After any failure it is closed, and the next one finds
  * out from Kafka what was committed. It leaves the stores loaded for that one.
  */
-export class Tenure {
+export class PartitionTask {
   private runner: PlanRunner;
   private readonly clock: BatchClock;
   private transactions: Transactions | undefined;
   private writer: SinkWriter<unknown> | undefined;
   private committed: CommitRecord | undefined;
 
-  constructor(private readonly context: Context) {
+  constructor(private readonly context: PartitionContext) {
     this.runner = this.newRunner();
     this.clock = new BatchClock(context.options.settings.clock, REMEDIES.time);
   }

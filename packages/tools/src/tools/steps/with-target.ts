@@ -4,8 +4,8 @@ import path from 'node:path';
 import { localFolderOf, openCheckpointFiles, syncFolder, type CheckpointFiles } from '@statekeep/checkpoint';
 import { messageOf, StateStoreError, type Config } from '@statekeep/core';
 import { flattenConfig, hasCode, invalidArgument, show } from '@statekeep/core/for-packages';
-import type { Target, Written } from '../formats/format';
-import { warnerOf, type ToolOptions } from '../tools/options';
+import type { Target, Written } from '../../formats/format';
+import { warnerOf, type ToolOptions } from './options';
 
 /** The first file of a target, deleted after its last. It claims the target, and keeps tools from reading half of one. */
 export const UNFINISHED_MARK = 'UNFINISHED';

@@ -12,10 +12,10 @@ interface Block {
 }
 
 /**
- * Deals records out to partitions in one pass, through one temporary file, so that they can be read back
+ * Sorts records into partitions in one pass, through one temporary file, so that they can be read back
  * a partition at a time, in the order in which they came. Memory does not grow with the records.
  */
-export class Shuffle implements AsyncDisposable {
+export class FileShuffle implements AsyncDisposable {
   private readonly blocks = new Map<number, Block[]>();
   /** Records as they came, each after its length. `starts` has each partition's places in it. */
   private buffer = Buffer.allocUnsafe(64 * 1024);
@@ -28,9 +28,9 @@ export class Shuffle implements AsyncDisposable {
     private readonly file: fs.FileHandle,
   ) {}
 
-  static async open(scratch: string): Promise<Shuffle> {
+  static async open(scratch: string): Promise<FileShuffle> {
     const folder = await fs.mkdtemp(path.join(scratch, 'shuffle-'));
-    return new Shuffle(folder, await fs.open(path.join(folder, 'records'), 'w+'));
+    return new FileShuffle(folder, await fs.open(path.join(folder, 'records'), 'w+'));
   }
 
   /** Copies the record. Await `drain` after each array of them. */

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import type { Change, Key, StateStore } from '@statekeep/core';
-import { assertNumKeys, show } from '../assertions';
-import { collect } from '../steps';
-import { placeOf, type Contents } from './contents';
-import { KEYS, type Call } from './history';
-import type { Version } from './lineage';
+import { assertNumKeys, show } from '../harness/assertions';
+import { collect } from '../harness/steps';
+import { placeOf, type ExpectedContents } from './contents';
+import { KEYS, type StoreCall } from './history';
+import type { ModelVersion } from './lineage';
 
 interface Surroundings {
   readonly ordered: boolean;
@@ -16,18 +16,18 @@ interface Surroundings {
 const keyAt = (place: number) => KEYS[place] as Key;
 
 /** A writable store and its model, side by side. */
-export class Batch {
+export class ModelledStore {
   private readonly written = new Set<number>();
   private readonly refreshed = new Set<number>();
 
   constructor(
     private readonly store: StateStore,
-    private readonly base: Version,
-    private readonly contents: Contents,
+    private readonly base: ModelVersion,
+    private readonly contents: ExpectedContents,
     private readonly surroundings: Surroundings,
   ) {}
 
-  async make(call: Exclude<Call, { call: 'wait' }>): Promise<void> {
+  async make(call: Exclude<StoreCall, { call: 'wait' }>): Promise<void> {
     const { store, contents } = this;
     switch (call.call) {
       case 'put': {
@@ -60,7 +60,7 @@ export class Batch {
   }
 
   /** Commits, checks what was swept, and returns the version that should now be there. */
-  async commit(): Promise<Version> {
+  async commit(): Promise<ModelVersion> {
     const { store, contents } = this;
     const number = this.base.number + 1;
     const metadata = { batch: this.surroundings.nextValue() };

@@ -3,11 +3,11 @@ import path from 'node:path';
 import { readCoreSettings, StateStoreError, type Config } from '@statekeep/core';
 import { hasCode, recordableConfig } from '@statekeep/core/for-packages';
 import { fileSource, foreachBatchSink, stream, type Query, type State } from '@statekeep/engine';
-import type { Terminal } from '../cli/terminal';
 import { pick, withoutEngineKeys } from '../formats/statekeep/backends';
 import { formatCount } from '../text/printable';
 import { tableLines } from '../text/table';
 import { read } from '../tools/read';
+import type { Terminal } from './terminal';
 
 const FLIGHTS = path.join(__dirname, '../../data/flights-20k.json');
 const FLIGHTS_IN_FILE = 20_000;

@@ -1,7 +1,7 @@
 import type { Config } from '@statekeep/core';
 import { hasCode, invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Query } from '@statekeep/engine';
-import { importUserModule } from '../user-module';
+import { importUserModule } from './user-module';
 
 export interface JobContext {
   /** From `--conf` and `--properties-file`: flat, and without Spark's prefix. */

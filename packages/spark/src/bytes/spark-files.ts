@@ -3,9 +3,9 @@ import { crc32 } from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
 import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { invalidArgument } from '@statekeep/core/for-packages';
-import { isCount, member, parseObject } from './bytes/json';
-import { Sink } from './bytes/sink';
-import { DamagedFile, parsing } from './errors';
+import { ByteSink } from './byte-sink';
+import { DamagedSparkFile, parsing } from './errors';
+import { isCount, member, parseObject } from './json';
 
 const HADOOP_MAGIC = Buffer.from('crc\0');
 const HADOOP_PIECE = 512;
@@ -40,7 +40,7 @@ export class SparkFiles {
 
   async read(file: string): Promise<Buffer> {
     const bytes = await this.find(file);
-    if (!bytes) throw new DamagedFile(this.locate(file), 'is missing');
+    if (!bytes) throw new DamagedSparkFile(this.locate(file), 'is missing');
     return bytes;
   }
 
@@ -56,7 +56,7 @@ export class SparkFiles {
       this.find(sparkSideFile(file)),
     ]);
     const mismatch = (side: string) =>
-      new DamagedFile(this.locate(file), `does not match its checksum in ${path.basename(side)}`);
+      new DamagedSparkFile(this.locate(file), `does not match its checksum in ${path.basename(side)}`);
     if (hadoop && !matchesHadoopChecksums(bytes, hadoop)) throw mismatch(hadoopSideFile(file));
     if (spark && !parsing(this.locate(sparkSideFile(file)), () => matchesSparkChecksum(bytes, spark)))
       throw mismatch(sparkSideFile(file));
@@ -97,7 +97,7 @@ function sparkSideFile(file: string): string {
 }
 
 function hadoopChecksums(bytes: Buffer, piece = HADOOP_PIECE): Buffer {
-  const sink = new Sink().append(HADOOP_MAGIC).intBE(piece, 4);
+  const sink = new ByteSink().append(HADOOP_MAGIC).intBE(piece, 4);
   for (let at = 0; at < bytes.length; at += piece) sink.intBE(crc32(bytes.subarray(at, at + piece)) | 0, 4);
   return sink.view();
 }

@@ -1,12 +1,12 @@
 import { messageOf, StateStoreError } from '@statekeep/core';
 import { show } from '@statekeep/core/for-packages';
-import { refusalOf, UNSTABLE_OFFSET_COMMIT, waitingOut } from './clients/broker-errors';
-import type { Admin, GroupOffset, Member } from './clients/member';
-import { decodeRecord, type CommitRecord } from './commit-record';
-import { KafkaQueryError } from './errors';
+import { KafkaQueryError } from '../api/errors';
+import { decodeRecord, type CommitRecord } from '../encoding/commit-record';
+import { refusalOf, UNSTABLE_OFFSET_COMMIT, waitingOut } from './broker-errors';
+import type { Admin, GroupOffset, Member } from './member';
 
 /** The offsets that a partition holds: from `low` up to, and not including, `high`. */
-export interface Extent {
+export interface OffsetRange {
   readonly low: number;
   readonly high: number;
 }
@@ -18,8 +18,8 @@ export interface Committed {
 }
 
 /** The input topic, and the group's offsets in it. */
-export class Topic {
-  private lastLook: { at: number; extents: Promise<Map<number, Extent>> } | undefined;
+export class InputTopic {
+  private lastLook: { at: number; extents: Promise<Map<number, OffsetRange>> } | undefined;
 
   private constructor(
     private readonly member: Member,
@@ -28,8 +28,8 @@ export class Topic {
     readonly partitions: number,
   ) {}
 
-  static async open(member: Member, groupId: string, name: string): Promise<Topic> {
-    const topic = new Topic(member, groupId, name, await countPartitions(member.admin, name));
+  static async open(member: Member, groupId: string, name: string): Promise<InputTopic> {
+    const topic = new InputTopic(member, groupId, name, await countPartitions(member.admin, name));
     // This only refuses early what would be refused later. A coordinator that is still loading is left to the takeovers.
     await topic.checkRecords().catch((error: unknown) => {
       const refusal = error instanceof KafkaQueryError ? error : refusalOf(error);
@@ -39,13 +39,13 @@ export class Topic {
   }
 
   /** One look at the topic serves all of a worker's partitions for `maxAgeMs`. */
-  async extent(partition: number, maxAgeMs = 0): Promise<Extent> {
+  async extent(partition: number, maxAgeMs = 0): Promise<OffsetRange> {
     const now = performance.now();
     if (this.lastLook === undefined || now - this.lastLook.at >= maxAgeMs)
       this.lastLook = { at: now, extents: this.look() };
     const extents = await this.lastLook.extents;
     refuseOtherCount(this.name, this.partitions, extents.size);
-    return extents.get(partition) as Extent;
+    return extents.get(partition) as OffsetRange;
   }
 
   /** A broker can end a transaction before its coordinator shows the offset, and the one before would double a batch. */
@@ -66,7 +66,7 @@ export class Topic {
       if (record !== undefined) this.checkCount(record);
   }
 
-  private async look(): Promise<Map<number, Extent>> {
+  private async look(): Promise<Map<number, OffsetRange>> {
     const offsets = await this.member.admin.fetchTopicOffsets(this.name);
     return new Map(offsets.map(({ partition, low, high }) => [partition, { low: Number(low), high: Number(high) }]));
   }

@@ -2,31 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import { messageOf } from '@statekeep/core';
 import { show } from '@statekeep/core/for-packages';
 import { parseJson } from '@statekeep/files';
-import type { Message } from './clients/member';
-import { KafkaQueryError } from './errors';
-import { checkedRecord, type Headers, type OutputRecord } from './output-record';
-
-export interface KafkaRecord {
-  readonly topic: string;
-  readonly partition: number;
-  readonly offset: number;
-  /** In epoch milliseconds. */
-  readonly timestamp: number;
-  readonly key: Buffer | null;
-  /** `null` for a tombstone. */
-  readonly value: Buffer | null;
-  readonly headers: Headers;
-}
-
-export interface Decoding<T> {
-  /** Makes a row of a record, or skips it by returning `undefined`. By default it parses the value as JSON, and skips tombstones. */
-  decode?: ((record: KafkaRecord) => T | undefined | Promise<T | undefined>) | undefined;
-  /**
-   * Gets each record for which `decode` threw, which without it stops the query. A record may come again after a failure.
-   * What is passed to `send` goes in the batch's transaction, and so is written exactly once.
-   */
-  onBadRecord?: ((record: KafkaRecord, error: unknown, send: (record: OutputRecord) => void) => unknown) | undefined;
-}
+import { KafkaQueryError } from '../api/errors';
+import type { Decoding, KafkaRecord } from '../api/input-record';
+import { checkedRecord, type OutputRecord } from '../api/output-record';
+import type { Message } from '../clients/member';
 
 /** A batch's rows, and what the handler of bad records wants sent. */
 export async function decodeAll(

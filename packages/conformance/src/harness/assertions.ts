@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import type { Change, ErrorCode, Key, ReadStateStore, StateStoreProvider, StoreId } from '@statekeep/core';
-import { collect, ID, type State } from './steps';
+import { collect, ID, type PlainState } from './steps';
 
 export function show(value: unknown): string {
   return inspect(value, { depth: 4, maxStringLength: 60, maxArrayLength: 20, breakLength: Infinity, compact: true });
@@ -36,7 +36,7 @@ export async function assertRejects(call: Promise<unknown>, code: ErrorCode, wha
 }
 
 /** Compares entries in any order. It names the first wrong key, since a diff of large states is unreadable. */
-export function assertEntries(entries: readonly (readonly [Key, unknown])[], expected: State, what: string): void {
+export function assertEntries(entries: readonly (readonly [Key, unknown])[], expected: PlainState, what: string): void {
   const found = new Map(entries);
   assert.equal(found.size, entries.length, `${what} gives a key twice.`);
   for (const key of new Set([...found.keys(), ...Object.keys(expected)])) {
@@ -47,7 +47,7 @@ export function assertEntries(entries: readonly (readonly [Key, unknown])[], exp
 }
 
 /** Iterates, and then looks up each key of `expected`, where `undefined` names one that must be absent. */
-export async function assertHolds(store: ReadStateStore, expected: State): Promise<void> {
+export async function assertHolds(store: ReadStateStore, expected: PlainState): Promise<void> {
   assertEntries(await collect(store.iterator()), expected, `The iterator of version ${store.version}`);
   const keys = Object.keys(expected);
   const values = await store.getMany(keys);
@@ -64,7 +64,7 @@ export async function assertNumKeys(store: ReadStateStore, expected: number): Pr
 export async function assertVersion(
   provider: StateStoreProvider,
   version: number,
-  expected: State,
+  expected: PlainState,
   id: StoreId = ID,
 ): Promise<void> {
   await using store = await provider.getReadStore(id, version);
@@ -76,7 +76,7 @@ export async function assertVersion(
 export async function assertLatest(
   provider: StateStoreProvider,
   version: number,
-  expected: State,
+  expected: PlainState,
   id: StoreId = ID,
 ): Promise<void> {
   const { latest } = await provider.versions(id);

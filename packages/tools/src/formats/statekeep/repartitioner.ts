@@ -1,11 +1,11 @@
 import { messageOf, msgpackCodec, orderedKeyCodec, type Entry, type Key } from '@statekeep/core';
 import { hasCode, show } from '@statekeep/core/for-packages';
 import { groupingKeyOf, partitionOf, type StoreDescription } from '@statekeep/engine/for-tools';
-import { Shuffle } from '../../target/shuffle';
-import type { Progress, StateRow } from '../format';
+import { FileShuffle } from '../file-shuffle';
+import type { ProgressMeter, StoredRow } from '../format';
 import type { Destination } from './destination';
 
-export interface DealtRow extends StateRow {
+export interface MovingRow extends StoredRow {
   /** Of the input, for `write`. */
   line?: number | undefined;
   /** The timeout that goes with the entry. */
@@ -13,28 +13,33 @@ export interface DealtRow extends StateRow {
 }
 
 /** Makes the error for a row that cannot be stored. */
-export type Blame = (row: DealtRow, problem: string) => Error;
+export type Blame = (row: MovingRow, problem: string) => Error;
 
 type Maybe = number | null;
 type Packed = [key: unknown, value: unknown, touchedAt: Maybe, expirySecs: Maybe, line: Maybe, timeout: Maybe];
 
 /** Takes one store's rows in any order, and gives them back by the partition that they belong in. */
-export class Dealer implements AsyncDisposable {
+export class Repartitioner implements AsyncDisposable {
   count = 0;
 
   private constructor(
-    private readonly shuffle: Shuffle,
+    private readonly shuffle: FileShuffle,
     private readonly store: StoreDescription,
     readonly partitions: number,
     private readonly blame: Blame,
   ) {}
 
-  static async open(scratch: string, store: StoreDescription, partitions: number, blame: Blame): Promise<Dealer> {
-    return new Dealer(await Shuffle.open(scratch), store, partitions, blame);
+  static async open(
+    scratch: string,
+    store: StoreDescription,
+    partitions: number,
+    blame: Blame,
+  ): Promise<Repartitioner> {
+    return new Repartitioner(await FileShuffle.open(scratch), store, partitions, blame);
   }
 
-  async add(rows: readonly DealtRow[]): Promise<void> {
-    const groups = new Map<number, DealtRow[]>();
+  async add(rows: readonly MovingRow[]): Promise<void> {
+    const groups = new Map<number, MovingRow[]>();
     for (const row of rows) {
       const partition = this.blaming(row, () =>
         partitionOf(groupingKeyOf(this.store, row.key as Key), this.partitions),
@@ -48,16 +53,16 @@ export class Dealer implements AsyncDisposable {
     await this.shuffle.drain();
   }
 
-  async *rows(partition: number): AsyncGenerator<DealtRow[]> {
+  async *rows(partition: number): AsyncGenerator<MovingRow[]> {
     for await (const records of this.shuffle.read(partition))
       for (const record of records) yield (msgpackCodec.decode(record) as Packed[]).map(unpack);
   }
 
   /** Makes each partition of the store, the empty ones too. */
-  async restore(destination: Destination, operatorId: number, progress: Progress): Promise<void> {
+  async restore(destination: Destination, operatorId: number, progress: ProgressMeter): Promise<void> {
     progress.start(`Writing ${this.store.name} of operator ${operatorId}`, this.count);
     for (let partitionId = 0; partitionId < this.partitions; partitionId++) {
-      const taken: { last?: DealtRow | undefined } = {};
+      const taken: { last?: MovingRow | undefined } = {};
       try {
         const id = { operatorId, partitionId, storeName: this.store.name };
         await destination.restore(id, entriesOf(this.rows(partitionId), progress, taken), this.store.valueCodec);
@@ -77,18 +82,18 @@ export class Dealer implements AsyncDisposable {
   /** Only a failure pays for finding the lines, so no index of keys is needed. */
   private async duplicate(partition: number, key: Key): Promise<Error> {
     const encoded = orderedKeyCodec.encode(key);
-    const found: DealtRow[] = [];
+    const found: MovingRow[] = [];
     for await (const rows of this.rows(partition)) {
       found.push(...rows.filter((row) => Buffer.compare(orderedKeyCodec.encode(row.key), encoded) === 0));
       if (found.length >= 2) break;
     }
-    const [first, second] = found as [DealtRow, DealtRow];
+    const [first, second] = found as [MovingRow, MovingRow];
     const where = first.line === undefined ? "another entry's too" : `also on line ${first.line}`;
     return this.blame(second, `the key ${show(key)} is ${where}. Keep one.`);
   }
 
   /** Encoding rows together is much faster. Only alone do they show which one cannot be stored. */
-  private encode(rows: readonly DealtRow[]): Uint8Array {
+  private encode(rows: readonly MovingRow[]): Uint8Array {
     try {
       return msgpackCodec.encode(rows.map(pack));
     } catch (error) {
@@ -97,7 +102,7 @@ export class Dealer implements AsyncDisposable {
     }
   }
 
-  private blaming<T>(row: DealtRow, work: () => T): T {
+  private blaming<T>(row: MovingRow, work: () => T): T {
     try {
       return work();
     } catch (error) {
@@ -107,9 +112,9 @@ export class Dealer implements AsyncDisposable {
 }
 
 /** A restore checks each entry as it takes it, so the one in `taken` when it fails is at fault. */
-export async function* entriesOf<R extends StateRow>(
+export async function* entriesOf<R extends StoredRow>(
   pages: AsyncIterable<readonly R[]>,
-  progress: Progress,
+  progress: ProgressMeter,
   taken: { last?: R | undefined } = {},
 ): AsyncGenerator<Entry<unknown, unknown>> {
   for await (const rows of pages) {
@@ -119,11 +124,11 @@ export async function* entriesOf<R extends StateRow>(
   }
 }
 
-function pack({ key, value, touchedAt, expirySecs, line, timeout }: DealtRow): Packed {
+function pack({ key, value, touchedAt, expirySecs, line, timeout }: MovingRow): Packed {
   return [key, value, touchedAt ?? null, expirySecs ?? null, line ?? null, timeout ?? null];
 }
 
-function unpack([key, value, touchedAt, expirySecs, line, timeout]: Packed): DealtRow {
+function unpack([key, value, touchedAt, expirySecs, line, timeout]: Packed): MovingRow {
   return {
     key,
     value,

@@ -2,8 +2,8 @@ import { readCoreSettings, readSettings, setting, type Config, type Key, type Se
 import { flattenConfig, invalidConfig, MAX_TIMER_MS, show } from '@statekeep/core/for-packages';
 import type { Sink, Stream } from '@statekeep/engine';
 import { planOf, unboundStream } from '@statekeep/engine/for-kafka';
+import type { Decoding } from './input-record';
 import { RECORD_OF, type KafkaSink } from './kafka-sink';
-import type { Decoding } from './records';
 
 /** A `Kafka` from `kafkajs`, or a `KafkaJS.Kafka` from `@confluentinc/kafka-javascript`. */
 export interface KafkaClient {
@@ -73,7 +73,7 @@ const TYPES = {
   producer: object,
 } satisfies Record<keyof KafkaSettings, Setting<unknown>>;
 
-export type Options = ReturnType<typeof readOptions>;
+export type CheckedOptions = ReturnType<typeof readOptions>;
 
 export function readOptions(given: KafkaQueryOptions<unknown, unknown>) {
   const { query, sink, decode, onBadRecord, partitionOf, ...others } = Object(given) as typeof given;

@@ -1,6 +1,6 @@
 import { warn, type Config } from '@statekeep/core';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
-import type { Progress } from '../formats/format';
+import type { ProgressMeter } from '../../formats/format';
 
 /** What every tool takes. */
 export interface ToolOptions {
@@ -41,7 +41,7 @@ export function warnerOf({ onWarning }: ToolOptions): (message: string) => void 
   return onWarning ?? warn;
 }
 
-export function progressOf({ onProgress, signal }: ToolOptions): Progress {
+export function progressOf({ onProgress, signal }: ToolOptions): ProgressMeter {
   let current: ToolProgress = { stage: '', done: 0, total: undefined };
   const report = (progress: ToolProgress) => {
     signal?.throwIfAborted();

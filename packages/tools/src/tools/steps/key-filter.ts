@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { parseTimestamp } from '@statekeep/files';
-import type { KeyFilter, Shape, StoreLayout } from '../formats/format';
-import { fromCell } from '../text/cell';
-import { isFields, toJsonText } from '../text/json';
+import type { KeyFilter, Shape, StoreLayout } from '../../formats/format';
+import { fromCell } from '../../text/cell';
+import { isFields, toJsonText } from '../../text/json';
 
 /** A key as it was typed on a command line. What it means depends on the store's keys. */
 export class KeyText {

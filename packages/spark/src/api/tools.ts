@@ -1,16 +1,16 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 import type { CheckpointFiles } from '@statekeep/checkpoint';
-import type { OperatorHint, ProviderName, SparkBatch, SparkCheckpoint, SparkOperator, SparkStore } from './api';
+import type { OperatorHint, ProviderName, SparkBatch, SparkCheckpoint, SparkOperator, SparkStore } from './public';
 
-// What the tools have beyond api.ts.
+// What the tools have beyond public.ts.
 
 export interface ToolCheckpoint extends Pick<SparkCheckpoint, 'lastCommittedBatchId' | 'batchIds'> {
   /** The last batch that has offsets, whether or not it committed. */
   readonly lastBegunBatchId: number | undefined;
   batch(batchId?: number): Promise<ToolBatch>;
   /** Reads every file that a retained batch needs. `onProgress` gets the size of each page of rows. */
-  verify(onProgress?: (rows: number) => void): Promise<Verdict>;
+  verify(onProgress?: (rows: number) => void): Promise<SparkVerdict>;
 }
 
 export interface ToolHint extends OperatorHint {
@@ -21,7 +21,7 @@ export interface ToolHint extends OperatorHint {
 export interface ToolBatch extends SparkBatch {
   readonly operators: readonly ToolOperator[];
   /** Writes a new checkpoint, from which Spark goes on with the next batch. A failure can leave part of it. */
-  writeTo(target: CheckpointFiles, changes?: Rewrite): Promise<Written>;
+  writeTo(target: CheckpointFiles, changes?: Rewrite): Promise<SparkCopy>;
 }
 
 export interface ToolOperator extends SparkOperator {
@@ -46,7 +46,7 @@ export interface Rewrite {
   watermarkMs?: number | undefined;
   /** Converts aggregations and flatMapGroupsWithState from state format 1. */
   stateFormat?: 2 | undefined;
-  replace?: Replacement | undefined;
+  replace?: SparkReplacement | undefined;
   /** Where rows wait on their way to new partitions. By default that is in memory, all of a store's at once. */
   openShuffle?: (() => Promise<Shuffle>) | undefined;
   /** Called for each page of rows. What it throws ends the work. */
@@ -54,7 +54,7 @@ export interface Rewrite {
 }
 
 /** All the rows of one store. An operator that the checkpoint does not have yet needs both schemas. */
-export interface Replacement {
+export interface SparkReplacement {
   operatorId: number;
   storeName: string;
   rows: AsyncIterable<readonly NewRow[]> | Iterable<readonly NewRow[]>;
@@ -74,7 +74,7 @@ export interface NewRow {
   line?: number;
 }
 
-/** Deals records out to partitions, and gives each partition's back in the order in which they came. */
+/** Sorts records into partitions, and gives each partition's back in the order in which they came. */
 export interface Shuffle extends AsyncDisposable {
   /** Copies the record. */
   add(partition: number, record: Uint8Array): void;
@@ -83,7 +83,7 @@ export interface Shuffle extends AsyncDisposable {
   read(partition: number): AsyncIterable<readonly Buffer[]> | Iterable<readonly Buffer[]>;
 }
 
-export interface Written {
+export interface SparkCopy {
   /** The provider that the new checkpoint is for. Spark takes it from the checkpoint, whatever the session says. */
   provider: ProviderName;
   rows: number;
@@ -93,7 +93,7 @@ export interface Written {
   partitionColumns: Record<number, readonly string[]>;
 }
 
-export interface Verdict {
+export interface SparkVerdict {
   problems: { file: string; problem: string }[];
   lastWholeBatchId: number | undefined;
   /** Operators whose rows and placement went unchecked for want of a schema. */

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import type { StateStore } from '@statekeep/core';
 import { assertHolds } from './assertions';
-import { collect, ID, START, type State } from './steps';
+import { collect, ID, START, type PlainState } from './steps';
 import type { Trial } from './trial';
 
 /** Commits, and returns what `onExpire` saw. */
-export async function sweep(store: StateStore): Promise<State> {
+export async function sweep(store: StateStore): Promise<PlainState> {
   const swept: [string, unknown][] = [];
   await store.commit({ onExpire: (key, value) => swept.push([key as string, value]) });
   const state = Object.fromEntries(swept);
@@ -32,7 +32,7 @@ export async function assertExpires(
   const reader = await provider.getReadStore(ID);
   const value = await reader.get(key);
   assert.notEqual(value, undefined, 'An entry is gone before its deadline.');
-  const { [key]: listed, ...rest } = Object.fromEntries(await collect(reader.iterator())) as State;
+  const { [key]: listed, ...rest } = Object.fromEntries(await collect(reader.iterator())) as PlainState;
   assert.deepEqual(listed, value);
 
   trial.at(surelyDue(strict, touched, length));

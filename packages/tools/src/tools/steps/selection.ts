@@ -1,6 +1,6 @@
 import { StateStoreError } from '@statekeep/core';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
-import type { Checkpoint, Layout, Part, StoreLayout, StoreRef } from '../formats/format';
+import type { CheckpointLayout, OpenedCheckpoint, Part, StoreLayout, StoreRef } from '../../formats/format';
 import { warnerOf, type StoreOptions, type ToolOptions } from './options';
 
 export interface ChosenStore extends StoreRef {
@@ -8,7 +8,7 @@ export interface ChosenStore extends StoreRef {
   readonly layout: StoreLayout;
 }
 
-export function chooseBatch({ batches }: Checkpoint, wanted: number | undefined): number {
+export function chooseBatch({ batches }: OpenedCheckpoint, wanted: number | undefined): number {
   const [first, last] = [batches[0], batches.at(-1)];
   if (first === undefined || last === undefined)
     throw new StateStoreError(
@@ -30,7 +30,7 @@ function rangesOf(ids: readonly number[]): string {
   return starts.map((start, i) => (start === ends[i] ? start : `${start} to ${ends[i] as number}`)).join(', ');
 }
 
-export function chooseStore({ operators }: Layout, options: StoreOptions & ToolOptions): ChosenStore {
+export function chooseStore({ operators }: CheckpointLayout, options: StoreOptions & ToolOptions): ChosenStore {
   const listed = operators.map(({ id, name }) => `${id} (${name})`).join(', ');
   const operator = operators.find(({ id }) => options.operator === undefined || id === options.operator);
   if (operators.length === 0) throw invalidArgument('The checkpoint has no stateful operator, and so no state.');

@@ -1,7 +1,7 @@
 import type { Key } from '@statekeep/core';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
-import { toJson } from './json';
-import { keyBytes } from './keys';
+import { toJson } from '../encoding/json';
+import { keyBytes } from '../encoding/keys';
 import { checkedRecord, type Headers, type OutputRecord } from './output-record';
 
 export interface KafkaSinkOptions<T> {

@@ -1,5 +1,5 @@
 import type { Config } from '@statekeep/core';
-import type { Row } from './rows/schema';
+import type { Row } from '../rows/schema';
 
 export interface SparkCheckpointOptions {
   hints?: readonly OperatorHint[] | undefined;

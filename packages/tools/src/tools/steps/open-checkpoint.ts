@@ -1,20 +1,23 @@
 import { createRequire } from 'node:module';
 import { openCheckpointFiles, type CheckpointFiles } from '@statekeep/checkpoint';
 import { flattenConfig, invalidArgument, show } from '@statekeep/core/for-packages';
-import { UNFINISHED_MARK } from '../target/with-target';
-import { warnerOf, type StoreOptions, type ToolOptions } from '../tools/options';
-import type { Checkpoint, Format, Source } from './format';
-import type * as Spark from './spark';
-import type * as Statekeep from './statekeep';
+import type { Format, OpenedCheckpoint, OpenRequest } from '../../formats/format';
+import type * as Spark from '../../formats/spark';
+import type * as Statekeep from '../../formats/statekeep';
+import { warnerOf, type StoreOptions, type ToolOptions } from './options';
+import { UNFINISHED_MARK } from './with-target';
 
-/** Not `import()`, which Jest lacks by default. */
+/** Loads a format when it is first needed, so that a tool does not wait for the other one's libraries. */
 const load = createRequire(__filename);
 
 /** A format is loaded only if the folder has one of its names. Stores with no log may be on a server, and need none. */
 const FORMATS: readonly { names?: readonly string[]; open: Format }[] = [
-  { names: ['log'], open: (source) => (load('./statekeep') as typeof Statekeep).openQuery(source) },
-  { names: ['offsets', 'commits', 'metadata'], open: (source) => (load('./spark') as typeof Spark).openSpark(source) },
-  { open: (source) => (load('./statekeep') as typeof Statekeep).openStores(source) },
+  { names: ['log'], open: (source) => (load('../../formats/statekeep') as typeof Statekeep).openQuery(source) },
+  {
+    names: ['offsets', 'commits', 'metadata'],
+    open: (source) => (load('../../formats/spark') as typeof Spark).openSpark(source),
+  },
+  { open: (source) => (load('../../formats/statekeep') as typeof Statekeep).openStores(source) },
 ];
 
 /** Finds out what kind of checkpoint a folder or URL holds, and opens it. */
@@ -22,7 +25,7 @@ export async function openCheckpoint(
   location: string,
   options: ToolOptions & StoreOptions,
   { salvage = false, logOnly = false } = {},
-): Promise<Checkpoint> {
+): Promise<OpenedCheckpoint> {
   if (typeof location !== 'string' || location === '')
     throw invalidArgument(`A checkpoint is named by its folder or URL, not by ${show(location)}.`);
   options.signal?.throwIfAborted();
@@ -42,7 +45,7 @@ export async function openCheckpoint(
   }
 }
 
-async function recognize(source: Source): Promise<Checkpoint> {
+async function recognize(source: OpenRequest): Promise<OpenedCheckpoint> {
   const place = source.files.locate('');
   const names = await source.files.list('');
   if (names.includes(UNFINISHED_MARK))
@@ -56,7 +59,7 @@ async function recognize(source: Source): Promise<Checkpoint> {
   throw invalidArgument(`${place} ${problem}. Name the folder that was the query's checkpointLocation.`);
 }
 
-function closingAlso(checkpoint: Checkpoint, files: CheckpointFiles): Checkpoint {
+function closingAlso(checkpoint: OpenedCheckpoint, files: CheckpointFiles): OpenedCheckpoint {
   const close = checkpoint[Symbol.asyncDispose].bind(checkpoint);
   return Object.assign(checkpoint, {
     [Symbol.asyncDispose]: () => Promise.resolve(close()).finally(() => files.close()),

@@ -1,7 +1,7 @@
-import type { Checkpoint, Edits, Layout } from '../formats/format';
-import { withTarget } from '../target/with-target';
+import type { CheckpointLayout, Edits, OpenedCheckpoint } from '../../formats/format';
 import { progressOf, type BatchOptions } from './options';
 import { chooseBatch } from './selection';
+import { withTarget } from './with-target';
 
 export interface CopyOptions extends BatchOptions {
   /** For Spark: the fields of the key that decide its partition, where they cannot be found out. */
@@ -21,10 +21,10 @@ export interface Copy {
 
 /** What savepoint, write, rescale and migrate share: each is a copy of one batch, with some edits. */
 export async function copyCheckpoint(
-  source: { checkpoint: Checkpoint; location: string },
+  source: { checkpoint: OpenedCheckpoint; location: string },
   target: string,
   options: CopyOptions,
-  editsFor: (layout: Layout) => Edits,
+  editsFor: (layout: CheckpointLayout) => Edits,
   { mayBootstrap = false } = {},
 ): Promise<Copy> {
   const { checkpoint } = source;

@@ -2,7 +2,7 @@
 const SHORT = 48;
 
 /** A buffer that grows as it is written. What is reserved and not written is zero. */
-export class Sink {
+export class ByteSink {
   /** Replaced when it grows, so read it after each `reserve`. */
   bytes: Buffer;
   length = 0;

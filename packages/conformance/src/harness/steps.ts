@@ -8,7 +8,7 @@ export const OTHER_ID = { ...ID, partitionId: 3 };
 export const START = 1_500_000_000_123;
 
 /** A store's content by string key. Among writes, `undefined` is a removal. */
-export type State = Readonly<Record<string, unknown>>;
+export type PlainState = Readonly<Record<string, unknown>>;
 
 interface Where extends Options<Key, unknown> {
   id?: StoreId;
@@ -16,7 +16,7 @@ interface Where extends Options<Key, unknown> {
   base?: number;
 }
 
-export async function write(store: StateStore, writes: State): Promise<void> {
+export async function write(store: StateStore, writes: PlainState): Promise<void> {
   const entries = Object.entries(writes);
   await store.putMany(entries.filter(([, value]) => value !== undefined));
   await store.removeMany(entries.flatMap(([key, value]) => (value === undefined ? key : [])));
@@ -25,7 +25,7 @@ export async function write(store: StateStore, writes: State): Promise<void> {
 /** Opens a writable store and writes to it, without committing. */
 export async function begin(
   provider: StateStoreProvider,
-  writes: State = {},
+  writes: PlainState = {},
   { id = ID, base, ...options }: Where = {},
 ): Promise<StateStore> {
   const store = await provider.getStore(id, base, { ...options, rewind: base !== undefined });
@@ -36,7 +36,7 @@ export async function begin(
 /** Commits the writes, and returns the new version's commit id. */
 export async function commit(
   provider: StateStoreProvider,
-  writes: State = {},
+  writes: PlainState = {},
   { metadata, ...where }: Where & { metadata?: unknown } = {},
 ): Promise<string> {
   const store = await begin(provider, writes, where);
@@ -45,7 +45,7 @@ export async function commit(
 }
 
 /** Commits each set of writes in turn. */
-export async function commitEach(provider: StateStoreProvider, history: readonly State[]): Promise<string[]> {
+export async function commitEach(provider: StateStoreProvider, history: readonly PlainState[]): Promise<string[]> {
   const commitIds: string[] = [];
   for (const writes of history) commitIds.push(await commit(provider, writes));
   return commitIds;
@@ -70,7 +70,7 @@ export async function* streamOf<T>(items: Iterable<T>): AsyncGenerator<T> {
   for (const item of items) yield await Promise.resolve(item);
 }
 
-export function entriesOf(state: State): AsyncIterable<Entry<string, unknown>> {
+export function entriesOf(state: PlainState): AsyncIterable<Entry<string, unknown>> {
   return streamOf(Object.entries(state).map(([key, value]) => ({ key, value })));
 }
 
@@ -79,6 +79,6 @@ export function numberedKey(index: number): string {
 }
 
 /** The keys numbered from `from` up to, not including, `to`, all with one value. */
-export function numbered(from: number, to: number, value: unknown): State {
+export function numbered(from: number, to: number, value: unknown): PlainState {
   return Object.fromEntries(Array.from({ length: to - from }, (_, i) => [numberedKey(from + i), value]));
 }

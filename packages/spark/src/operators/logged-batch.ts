@@ -1,10 +1,10 @@
-import { DamagedFile, unsupported } from './errors';
-import type { SparkFiles } from './files';
-import { readCommit, readOffsets, type Commit, type Offsets } from './log/batch-log';
-import { PROVIDER } from './log/conf';
-import { readOperators, type Operator, type OperatorContext } from './operators/operator';
-import { providerOfClass } from './operators/providers';
-import type { ToolHint } from './tool-api';
+import type { ToolHint } from '../api/tools';
+import { DamagedSparkFile, unsupported } from '../bytes/errors';
+import type { SparkFiles } from '../bytes/spark-files';
+import { readCommit, readOffsets, type Commit, type Offsets } from '../log/batch-log';
+import { PROVIDER } from '../log/conf';
+import { readOperators, type OperatorContext, type StatefulOperator } from './operator';
+import { providerOfClass } from './providers';
 
 /** What the logs held when the checkpoint was opened. */
 export interface Logs {
@@ -14,10 +14,10 @@ export interface Logs {
   readonly batchIds: readonly number[];
 }
 
-export interface Batch extends OperatorContext {
+export interface LoggedBatch extends OperatorContext {
   readonly offsets: Offsets;
   readonly commit: Commit;
-  readonly operators: readonly Operator[];
+  readonly operators: readonly StatefulOperator[];
 }
 
 const UNRECORDED_COMMIT: Commit = { version: 1, json: {}, rest: [], stateIds: undefined };
@@ -39,14 +39,14 @@ export async function readBatch(
   logs: Logs,
   batchId: number,
   hints: readonly ToolHint[],
-): Promise<Batch> {
+): Promise<LoggedBatch> {
   const commitOf = (id: number) => (logs.commitIds.length > 0 ? readCommit(files, id) : UNRECORDED_COMMIT);
   const offsets = await readOffsets(files, batchId);
   const commit = await commitOf(batchId);
   const conf = offsets.conf ?? {};
   const ids = await files.numbers('state');
   const lost = Object.keys(commit.stateIds ?? {}).find((id) => !ids.includes(Number(id)));
-  if (lost !== undefined) throw new DamagedFile(files.locate(`state/${lost}`), 'is missing');
+  if (lost !== undefined) throw new DamagedSparkFile(files.locate(`state/${lost}`), 'is missing');
 
   const provider = providerOfClass(conf[PROVIDER]);
   if (!provider && ids.length > 0)

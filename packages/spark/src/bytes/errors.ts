@@ -7,7 +7,7 @@ export class Malformed extends Error {}
 export class Unsupported extends Error {}
 
 /** A file that is damaged or missing. */
-export class DamagedFile extends StateStoreError {
+export class DamagedSparkFile extends StateStoreError {
   constructor(
     readonly file: string,
     readonly problem: string,
@@ -27,7 +27,7 @@ export function unsupported(subject: string, what: string): StateStoreError {
 }
 
 export function blame(file: string, error: unknown): unknown {
-  if (error instanceof Malformed) return new DamagedFile(file, error.message);
+  if (error instanceof Malformed) return new DamagedSparkFile(file, error.message);
   return error instanceof Unsupported ? unsupported(file, error.message) : error;
 }
 
