@@ -5,5 +5,5 @@ export type { CopyOutcome, WorkingCopy } from './backend/working-copy';
 export type { CheckpointFiles } from './storage/checkpoint-files';
 export { HeapFiles } from './storage/heap-files';
 export { syncFolder } from './storage/local-files';
-export { localFolderOf, openCheckpointFiles } from './storage/open-files';
-export type { RowChanges } from './store-log/log-folder';
+export { localFolderOf, openCheckpointFiles } from './storage/location';
+export type { RowChanges } from './log/log-folder';

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promises as fs } from 'node:fs';
 import { promisify } from 'node:util';
-import { newCheckpoint } from '../../memory/test/checkpoint';
+import { newCheckpoint } from '../../checkpoint/test/rig';
 
 afterEach(() => jest.restoreAllMocks());
 

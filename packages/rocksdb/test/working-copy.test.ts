@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { createProvider } from '@statekeep/core';
-import { commitRound, flipByte, newCheckpoint, stateAfter } from '../../memory/test/checkpoint';
+import { commitRound, flipByte, newCheckpoint, stateAfter } from '../../checkpoint/test/rig';
 import { RocksDbStateStoreProvider, useRocksDBStateStore } from '../src';
 import { RocksDbCopy } from '../src/rocksdb-copy';
 

@@ -11,10 +11,10 @@ import {
   type Write,
 } from '@statekeep/core';
 import { Mutex } from '@statekeep/core/for-checkpoint';
+import { auditLog } from '../log/audit';
+import { LogFolder, STATE_FOLDER } from '../log/log-folder';
 import type { CheckpointFiles } from '../storage/checkpoint-files';
-import { openCheckpointFiles } from '../storage/open-files';
-import { auditLog } from '../store-log/audit';
-import { LogFolder, STATE_FOLDER } from '../store-log/log-folder';
+import { openCheckpointFiles } from '../storage/location';
 import { LoggedStore } from './logged-store';
 import { SharedCopy } from './shared-copy';
 import { Snapshotter } from './snapshotter';
@@ -45,7 +45,7 @@ export async function openCheckpointBackend(config: Config, options: CheckpointB
 }
 
 interface OpenStore {
-  readonly log: LoggedStore;
+  readonly logged: LoggedStore;
   readonly snapshots: Snapshotter;
   /** Counts of calls. */
   started: number;
@@ -73,24 +73,24 @@ class CheckpointBackend implements Backend {
   }
 
   head(store: string): Promise<Bytes | undefined> {
-    return this.use(store, ({ log }) => log.head());
+    return this.use(store, ({ logged }) => logged.head());
   }
 
   load(store: string): Promise<void> {
-    return this.use(store, ({ log }) => log.load());
+    return this.use(store, ({ logged }) => logged.load());
   }
 
   get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
-    return this.use(table.store, ({ log }) => log.get(table, keys, maxBytes));
+    return this.use(table.store, ({ logged }) => logged.get(table, keys, maxBytes));
   }
 
   scan(table: TableId, scan: Scan): Promise<Page> {
-    return this.use(table.store, ({ log }) => log.scan(table, scan));
+    return this.use(table.store, ({ logged }) => logged.scan(table, scan));
   }
 
   write(store: string, write: Write): Promise<boolean> {
-    return this.use(store, async ({ log, snapshots }) => {
-      const position = await log.write(write);
+    return this.use(store, async ({ logged, snapshots }) => {
+      const position = await logged.write(write);
       if (position === undefined) return false;
       this.written = true;
       await snapshots.consider(position, write.discard.length > 0);
@@ -107,9 +107,9 @@ class CheckpointBackend implements Backend {
   }
 
   erase(store: string, head: Bytes): Promise<void> {
-    return this.use(store, ({ log, snapshots }) => {
+    return this.use(store, ({ logged, snapshots }) => {
       snapshots.cancel();
-      return log.erase(head);
+      return logged.erase(head);
     });
   }
 
@@ -119,7 +119,7 @@ class CheckpointBackend implements Backend {
     open.snapshots.cancel();
     const { started } = open;
     const wasIdle = open.ended === started;
-    await open.log.release();
+    await open.logged.release();
     // Two logs of one store must never use the working copy at once.
     if (wasIdle && open.started === started) this.stores.delete(store);
   }
@@ -130,9 +130,9 @@ class CheckpointBackend implements Backend {
 
   /** Running snapshots finish first. Otherwise a job that is always short would never prune its log. */
   async close(): Promise<void> {
-    for (const { log, snapshots } of this.stores.values()) {
+    for (const { logged, snapshots } of this.stores.values()) {
       await snapshots.finish();
-      await log.idle();
+      await logged.idle();
     }
     // That of a released store may still be pruning.
     await this.snapshotTurn.idle();
@@ -146,10 +146,10 @@ class CheckpointBackend implements Backend {
   private async use<T>(name: string, call: (store: OpenStore) => Promise<T>): Promise<T> {
     let store = this.stores.get(name);
     if (store === undefined) {
-      const log = new LoggedStore(name, new LogFolder(this.files, name), this.copy, this.salvage);
+      const logged = new LoggedStore(name, new LogFolder(this.files, name), this.copy, this.salvage);
       this.stores.set(
         name,
-        (store = { log, snapshots: new Snapshotter(log, this.snapshotTurn), started: 0, ended: 0 }),
+        (store = { logged, snapshots: new Snapshotter(logged, this.snapshotTurn), started: 0, ended: 0 }),
       );
     }
     store.started++;

@@ -9,10 +9,10 @@ import {
   type Write,
 } from '@statekeep/core';
 import { ignore, Mutex, noRows } from '@statekeep/core/for-checkpoint';
-import { auditLog } from '../store-log/audit';
-import { DamagedFile, orDamage } from '../store-log/frames';
-import { holdsNoRows, type LogFolder, type LogPosition } from '../store-log/log-folder';
-import { LogTip } from '../store-log/log-tip';
+import { auditLog } from '../log/audit';
+import { DamagedFile, orDamage } from '../log/frames';
+import { holdsNoRows, type LogFolder, type LogPosition } from '../log/log-folder';
+import { StoreLog } from '../log/store-log';
 import { Replay } from './replay';
 import type { SharedCopy } from './shared-copy';
 import type { WorkingCopy } from './working-copy';
@@ -24,7 +24,7 @@ const MAX_ATTEMPTS = 20;
 export class LoggedStore {
   /** A snapshot was found damaged. */
   wantsSnapshot = false;
-  private readonly tip: LogTip;
+  private readonly log: StoreLog;
   /** Held while the working copy is used, so that a reader never sees half a delta. */
   private readonly rows = new Mutex();
   private applied: { copy: WorkingCopy; position: LogPosition } | undefined;
@@ -37,7 +37,7 @@ export class LoggedStore {
     /** Treats the log as ending at its last whole record, and refuses writes. */
     private readonly salvage: boolean,
   ) {
-    this.tip = new LogTip(folder);
+    this.log = new StoreLog(folder);
   }
 
   async head(): Promise<Bytes | undefined> {
@@ -69,11 +69,11 @@ export class LoggedStore {
       throw new NotWrittenError(
         'With salvage set, a checkpoint can only be read. Take a savepoint of it, and go on from that.',
       );
-    const position = await this.tip.append(write);
+    const position = await this.log.append(write);
     if (position === undefined) return undefined;
     const earlier = this.rows.idle();
     // If this fails, the next read catches up from the file and reports what is wrong.
-    this.read(ignore).catch(() => this.tip.unapplied.splice(0));
+    this.read(ignore).catch(() => this.log.unapplied.splice(0));
     await earlier;
     return position;
   }
@@ -84,7 +84,7 @@ export class LoggedStore {
   }
 
   erase(head: Bytes): Promise<void> {
-    return this.rows.run(() => this.tip.erase(head));
+    return this.rows.run(() => this.log.erase(head));
   }
 
   release(): Promise<void> {
@@ -107,7 +107,7 @@ export class LoggedStore {
   private async catchUp(copy: WorkingCopy): Promise<LogPosition> {
     let at = this.applied?.copy === copy ? this.applied.position : undefined;
     const replay = new Replay(this.folder, copy, this.store);
-    const unapplied = this.tip.unapplied.splice(0);
+    const unapplied = this.log.unapplied.splice(0);
     const target = await this.target(false);
     this.applied = undefined;
     for (const delta of unapplied) {
@@ -147,6 +147,6 @@ export class LoggedStore {
 
   private target(fresh: boolean): Promise<LogPosition> {
     if (this.salvage) return (this.salvaged ??= auditLog(this.folder).then(({ lastWhole }) => lastWhole()));
-    return fresh ? this.tip.refresh() : this.tip.known();
+    return fresh ? this.log.refresh() : this.log.known();
   }
 }

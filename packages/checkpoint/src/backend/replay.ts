@@ -1,6 +1,6 @@
 import { ignore, indexRowsOf, noRows } from '@statekeep/core/for-checkpoint';
-import { DamagedFile, orDamage } from '../store-log/frames';
-import { originOf, type Delta, type LogFolder, type LogPosition } from '../store-log/log-folder';
+import { DamagedFile, orDamage } from '../log/frames';
+import { originOf, type Delta, type LogFolder, type LogPosition } from '../log/log-folder';
 import type { WorkingCopy } from './working-copy';
 
 /** The starts of deltas are fetched ahead, which hides an object store's latency. */

@@ -1,11 +1,11 @@
 import { messageOf, StateStoreError, warn, type Page, type Scan, type TableId } from '@statekeep/core';
 import { ignore, Pace, PAGE_ROWS, sizeOfRows, successor, type Mutex } from '@statekeep/core/for-checkpoint';
 import { hasCode } from '@statekeep/core/for-packages';
-import { DamagedFile, orDamage } from '../store-log/frames';
-import { deltaBehind, originOf, START, type LogPosition, type TablePage } from '../store-log/log-folder';
+import { DamagedFile, orDamage } from '../log/frames';
+import { deltaBehind, originOf, START, type LogPosition, type TablePage } from '../log/log-folder';
 import type { LoggedStore } from './logged-store';
-import { SnapshotRace } from './snapshot-race';
 import type { WorkingCopy } from './working-copy';
+import { WriteThrottle } from './write-throttle';
 
 /** A snapshot is due when the deltas since the last are this many times its size. Half of a delta is history, which replay skips. */
 const DELTAS_PER_SNAPSHOT = 4;
@@ -37,10 +37,10 @@ export class Snapshotter {
   /** A generation was discarded, so there is disk to win back. */
   private discarded = false;
   private latest: LogPosition | undefined;
-  private race: SnapshotRace | undefined;
+  private throttle: WriteThrottle | undefined;
 
   constructor(
-    private readonly log: LoggedStore,
+    private readonly logged: LoggedStore,
     /** One snapshot at a time in a provider, however many stores it has. */
     private readonly turn: Mutex,
   ) {}
@@ -52,7 +52,7 @@ export class Snapshotter {
     this.cancelled = false;
     this.discarded ||= discarded;
     this.startIfDue(position);
-    return this.race?.yieldTo(added);
+    return this.throttle?.admit(added);
   }
 
   async now(): Promise<void> {
@@ -89,9 +89,9 @@ export class Snapshotter {
         const latest = this.latest ?? position;
         this.retryAt = latest.weight + Math.max(MIN_WEIGHT, (this.last?.size ?? 0) / 2);
         // A new owner deletes its predecessor's unfinished snapshot, and takes its own.
-        const superseded = await this.log.head().then((head) => head !== this.latest?.head, ignore);
+        const superseded = await this.logged.head().then((head) => head !== this.latest?.head, ignore);
         if (superseded === true) return;
-        const { files, path } = this.log.folder;
+        const { files, path } = this.logged.folder;
         warn(`A snapshot of ${files.locate(path)} failed and will be tried again: ${messageOf(error)}`);
       })
       .finally(() => (this.running = undefined));
@@ -111,7 +111,7 @@ export class Snapshotter {
     const { latest = START } = this;
     if (latest.number <= number) return false;
     return (
-      this.log.wantsSnapshot ||
+      this.logged.wantsSnapshot ||
       this.discarded ||
       latest.weight - weight >= Math.max(MIN_WEIGHT, DELTAS_PER_SNAPSHOT * size)
     );
@@ -119,25 +119,25 @@ export class Snapshotter {
 
   /** Also tidies up after the owner before. */
   private async findLast(): Promise<Taken> {
-    const { folder } = this.log;
+    const { folder } = this.logged;
     await folder.files.removeUnfinished(folder.path);
     const number = (await folder.list()).snapshots.at(-1) ?? 0;
     const position = number === 0 ? undefined : await orDamage(() => folder.positionIn(folder.snapshotPath(number)));
-    if (position instanceof DamagedFile) this.log.wantsSnapshot = true;
+    if (position instanceof DamagedFile) this.logged.wantsSnapshot = true;
     if (position === undefined || position instanceof DamagedFile) return { number: 0, weight: 0, size: 0 };
     return { number, weight: position.weight, size: (await folder.files.size(folder.snapshotPath(number))) ?? 0 };
   }
 
   private async take(): Promise<void> {
-    const { log } = this;
+    const { logged } = this;
     const last = (this.last ??= await this.findLast());
     const whileWanted = <T>(work: (copy: WorkingCopy, at: LogPosition) => T | Promise<T>): Promise<T> =>
       this.cancelled
         ? Promise.reject(new StateStoreError('STORE_CLOSED', 'It was released during its snapshot.'))
-        : log.read(work);
+        : logged.read(work);
     const position = await whileWanted((_, at) => at);
-    const distrusted = log.wantsSnapshot;
-    log.wantsSnapshot = false;
+    const distrusted = logged.wantsSnapshot;
+    logged.wantsSnapshot = false;
     this.discarded = false;
     let through = position.number;
     const read: Read = (id, scan) =>
@@ -148,14 +148,14 @@ export class Snapshotter {
 
     if (position.number > last.number) {
       // The rows at `position` are no more than the last snapshot and the deltas since.
-      const race = (this.race = new SnapshotRace(last.size + position.weight - last.weight));
+      const throttle = (this.throttle = new WriteThrottle(last.size + position.weight - last.weight));
       try {
-        const pages = race.follow(this.pages(position, SNAPSHOT_TABLES, read));
-        const size = await log.folder.writeSnapshot(position, pages, () => through);
+        const pages = throttle.follow(this.pages(position, SNAPSHOT_TABLES, read));
+        const size = await logged.folder.writeSnapshot(position, pages, () => through);
         this.last = { number: position.number, weight: position.weight, size };
       } finally {
-        race.end();
-        this.race = undefined;
+        throttle.end();
+        this.throttle = undefined;
       }
     }
 
@@ -173,7 +173,7 @@ export class Snapshotter {
   ): AsyncGenerator<TablePage> {
     for (const generation of Object.keys(generations)) {
       for (const table of tables) {
-        const id = { store: this.log.store, generation, table };
+        const id = { store: this.logged.store, generation, table };
         // Keys above the present last one come with later deltas, and going after them might never end.
         const [end] = (await read(id, { gte: '\0', lt: '\xff', reverse: true, limit: 1 })).rows[0] ?? [];
         if (end === undefined) continue;
@@ -193,7 +193,7 @@ export class Snapshotter {
 
   /** Deletes upwards and one at a time: that order is what lets others tell a true record from a stale owner's. */
   private async prune(newest: LogPosition, fallbacks: number, oldestPointer: number): Promise<void> {
-    const { folder } = this.log;
+    const { folder } = this.logged;
     const { deltas, snapshots } = await folder.list();
     const older = snapshots.filter((number) => number < newest.number);
     const kept = Math.max(older.at(-fallbacks) ?? 0, originOf(newest));

@@ -1,5 +1,5 @@
 import type { Bytes, Page, Scan, TableId } from '@statekeep/core';
-import type { RowChanges } from '../store-log/log-folder';
+import type { RowChanges } from '../log/log-folder';
 
 /**
  * Where a checkpoint's rows are read from: a private, ordered copy that is rebuilt whenever it is lost or behind.

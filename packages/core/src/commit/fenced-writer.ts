@@ -23,12 +23,12 @@ export class FencedWriter {
   constructor(
     readonly client: BackendClient,
     /** The provider's. It ends the token for as long as no other provider has owned the store. */
-    private readonly mark: string,
+    private readonly providerId: string,
   ) {}
 
   /** Whether there is no earlier owner elsewhere, which might wake up and has to find itself fenced. */
   get isOnlyProvider(): boolean {
-    return this.owns && this.head.owner.endsWith(this.mark);
+    return this.owns && this.head.owner.endsWith(this.providerId);
   }
 
   get owns(): boolean {
@@ -134,7 +134,7 @@ export class FencedWriter {
   }
 
   private async claim(head: Head): Promise<boolean> {
-    const owner = head === NO_HEAD || head.owner.endsWith(this.mark) ? this.token + this.mark : this.token;
+    const owner = head === NO_HEAD || head.owner.endsWith(this.providerId) ? this.token + this.providerId : this.token;
     const next = { ...head, owner, sequence: head.sequence + 1 };
     if (!(await this.client.write(head, next, housekeeping(head.generation)))) return false;
     this.head = next;

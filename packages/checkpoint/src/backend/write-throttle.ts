@@ -1,5 +1,5 @@
 import { sizeOfRows } from '@statekeep/core/for-checkpoint';
-import type { TablePage } from '../store-log/log-folder';
+import type { TablePage } from '../log/log-folder';
 
 /** For each byte that is written, a snapshot that has fallen behind reads this many. */
 const LEAD = 2;
@@ -8,7 +8,7 @@ const LEAD = 2;
  * A snapshot also meets the keys that are added ahead of it, so a fast writer could keep it going for ever, and with it
  * the provider's other snapshots. Once it has read more than the store can have held at its start, writes wait for its progress.
  */
-export class SnapshotRace {
+export class WriteThrottle {
   private read = 0;
   private waiting: { goal: number; resolve: () => void }[] = [];
 
@@ -21,7 +21,7 @@ export class SnapshotRace {
     }
   }
 
-  yieldTo(writtenBytes: number): Promise<void> | undefined {
+  admit(writtenBytes: number): Promise<void> | undefined {
     if (this.read <= this.mostAtStart) return undefined;
     return new Promise((resolve) => this.waiting.push({ goal: this.read + LEAD * writtenBytes, resolve }));
   }

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { commitRound, newCheckpoint, stateAfter } from './checkpoint';
+import { commitRound, newCheckpoint, stateAfter } from './rig';
 
 afterEach(() => jest.restoreAllMocks());
 

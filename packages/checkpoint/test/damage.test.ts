@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { commitRound, flipByte, newCheckpoint, stateAfter } from './checkpoint';
+import { commitRound, flipByte, newCheckpoint, stateAfter } from './rig';
 
 /** Nine versions, and some snapshots. */
 async function withHistory(config = {}, snapshotsAfter = [3, 6]) {

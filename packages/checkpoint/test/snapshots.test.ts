@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { decodeStored } from '../../core/src/versions/head';
 import { ALL_KEYS } from '../../core/src/versions/view';
-import { newCheckpoint } from './checkpoint';
+import { newCheckpoint } from './rig';
 
 afterEach(() => jest.restoreAllMocks());
 

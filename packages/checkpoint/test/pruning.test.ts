@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { commitRound, newCheckpoint, stateAfter } from './checkpoint';
+import { commitRound, newCheckpoint, stateAfter } from './rig';
 
 afterEach(() => jest.restoreAllMocks());
 

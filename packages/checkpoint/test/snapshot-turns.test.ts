@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
-import { newCheckpoint } from './checkpoint';
+import { newCheckpoint } from './rig';
 
 const KIB = 1024;
 const OTHER = { storeName: 'other' };

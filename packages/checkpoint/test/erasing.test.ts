@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { commitRound, newCheckpoint, stateAfter } from './checkpoint';
+import { commitRound, newCheckpoint, stateAfter } from './rig';
 
 const ID = {};
 

@@ -14,7 +14,7 @@ import { TakeoverRequest } from './takeover-request';
  * Such a stray record is harmless only below the true end. So a log is erased only if nobody else has ever written to it, and a
  * takeover looks at the log once more after its temporary file exists. Whoever erases or starts a log deletes those files first.
  */
-export class LogTip {
+export class StoreLog {
   private position: LogPosition | undefined;
   /** What this process has appended and the working copy has yet to take. */
   readonly unapplied: Delta[] = [];

@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createProvider } from '@statekeep/core';
-import { MemoryStateStoreProvider, useMemoryStateStore } from '../src';
-import { commitRound, newCheckpoint, stateAfter } from './checkpoint';
+import { MemoryStateStoreProvider, useMemoryStateStore } from '@statekeep/memory';
+import { commitRound, newCheckpoint, stateAfter } from './rig';
 
 test('memory is the default backend, and is durable only with a checkpointLocation', async () => {
   await using volatile = await createProvider({});
