@@ -51,7 +51,7 @@ export interface FileSourceOptions extends FileReadOptions {
   recursive?: boolean;
   /** A file that has not changed for this long is complete. By default 0 with `availableNow`, and else never. */
   completeAfterMs?: number;
-  /** Whether rows count again in a file that repeats another. By default they do, unless its name says that it is a copy. */
+  /** Whether rows count again in a file that repeats another. By default they do, with a warning. */
   copies?: 'skip' | 'read';
   /** When rows that are counted have been edited, goes on after them with a warning, instead of failing. */
   allowEdits?: boolean;

@@ -196,6 +196,7 @@ const history = fc.record({
   extension: fc.constantFrom('csv', 'jsonl'),
   style: fc.constantFrom('after', 'dated', 'before'),
   pattern: fc.constantFrom(undefined, /./),
+  copies: fc.constantFrom(undefined, 'skip'),
   padding: fc.constantFrom(1, 1, 2500),
   maxRowsPerBatch: fc.integer({ min: 1, max: 5 }),
   steps: fc.array(fc.tuple(fc.constantFrom(...READS, ...TREATMENTS), fc.nat(419)), { maxLength: 30, size: 'max' }),
@@ -224,6 +225,7 @@ test('each row counts once, however its file is treated between batches, failure
 
     await batch();
     for (const [step, n] of steps) {
+      if (step === 'copy' && options.copies !== 'skip') continue;
       // Nothing can tell a file that has lost its name, its inode and its content all at once.
       const moves = ['rotate', 'rename', 'zip'];
       const hides = {

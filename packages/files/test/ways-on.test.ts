@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { Module } from 'node:module';
 import { gzipSync } from 'node:zlib';
 import { fileSink, fileSource, foreachBatchSink, stream, sum } from '@statekeep/engine';
-import { newFolder } from './scratch';
+import { newFolder, Run } from './scratch';
 
 const { parquetWriteBuffer } = new Module('').require(require.resolve('hyparquet-writer'));
 const parquet = (...data) => Buffer.from(parquetWriteBuffer({ columnData: [{ name: 'n', type: 'INT32', data }] }));
@@ -131,9 +131,6 @@ describe('a batch that failed at a row', () => {
     await job.failsWith('no n');
     job.rename('a.csv', 'a.csv.orig');
     job.write('a.csv', csv(...upTo(30)));
-    fs.copyFileSync(job.at('a.csv.orig'), job.at('a copy.csv'));
-    await job.failsWith(/a copy\.csv' looks like a backup.*Move it out/);
-    job.remove('a copy.csv');
     expect(await job.run()).toBe(465);
   });
 
@@ -199,6 +196,14 @@ describe('a batch that is mended after its sink has written it', () => {
     [
       [1, 22, 22, 3, 4, 5],
       [1, 22, 22, 3],
+    ],
+    [
+      [1, 2, 4, 5],
+      [1, 2],
+    ],
+    [
+      [1, 33, 4, 5],
+      [1, 33],
     ],
     [
       [1, 2, 33, 4, 5],
@@ -276,9 +281,11 @@ test('a file that is seen to be gone may be made anew', async () => {
 });
 
 test.each([
-  ['a (1).csv', csv(1, 2), undefined, 3, 'taken for a copy'],
-  ['a (1).csv', csv(1, 2, 4), undefined, 7, 'taken for a copy'],
+  ['a (1).csv', csv(1, 2), undefined, 6, "Set copies to 'skip'"],
+  ['a (1).csv', csv(1, 2), 'skip', 3, 'taken for a copy'],
+  ['a (1).csv', csv(1, 2, 4), 'skip', 7, 'taken for a copy'],
   ['a (1).csv', csv(1, 2), 'read', 6, undefined],
+  ['a_old.csv', csv(1, 5), undefined, 9, 'named like a backup'],
   ['b.csv', csv(1, 2), undefined, 6, "Set copies to 'skip'"],
   ['b.csv', csv(1, 2), 'skip', 3, 'taken for a copy'],
 ])('%s with %j beside a.csv, with copies: %s', async (name, content, copies, total, warning) => {
@@ -290,12 +297,84 @@ test.each([
   expect(await job.run()).toBe(total);
 });
 
-test('a large file that is moved by copying is known by its content', async () => {
-  const job = new Job({ 'a.csv': csv(...upTo(1000)) });
+describe.each([2, 1500])('a file that repeats the %d rows of another', (length) => {
+  const ones = (more = 0) => csv(...Array(length + more).fill(1));
+  const names = ['b.csv', 'a-2.csv', 'a.1.csv', 'a (1).csv', 'a copy.csv'];
+  const told = [expect.stringMatching(/starts with the same rows as .*a\.csv', and both are read/)];
+
+  test.each([...names, 'a.csv.1'])('is read as %s beside it, with a warning', async (name) => {
+    const job = new Job({ 'a.csv': ones() }, { pattern: /./ });
+    await job.run();
+    job.write(name, ones());
+    expect([await job.run(), job.warnings]).toEqual([2 * length, told]);
+  });
+
+  test.each(names)('is read as %s after it was deleted, with a warning', async (name) => {
+    const job = new Job({ 'a.csv': ones() });
+    await job.run();
+    job.write(name, ones(1));
+    job.remove('a.csv');
+    expect([await job.run(), job.warnings]).toEqual([2 * length + 1, told]);
+  });
+
+  test("is taken for the deleted one with copies: 'skip'", async () => {
+    const job = new Job({ 'a.csv': ones() }, { copies: 'skip' });
+    await job.run();
+    job.write('b.csv.gz', gzipSync(ones()));
+    job.remove('a.csv');
+    expect([await job.run(), job.warnings]).toEqual([length, [expect.stringContaining('do not count again')]]);
+  });
+
+  test.each([
+    [undefined, 1, [expect.stringContaining("set copies to 'read'")]],
+    ['read', 2, []],
+  ])('under the same name, with copies: %s, counts %d times', async (copies, times, warnings) => {
+    const job = new Job({ 'a.csv': ones() }, { copies });
+    fs.utimesSync(job.at('a.csv'), 1, 1);
+    await job.run();
+    job.remove('a.csv');
+    await job.run();
+    job.write('a.csv', ones());
+    expect([await job.run(), job.warnings]).toEqual([times * length, warnings]);
+  });
+});
+
+test('a log that was rotated unseen is read, although the next one starts with the same rows', async () => {
+  const job = new Job({ 'app.csv': csv(100) });
   await job.run();
-  job.write('b.csv.gz', gzipSync(csv(...upTo(1000), 1)));
-  job.remove('a.csv');
-  expect(await job.run()).toBe(500_501);
+  job.rename('app.csv', 'app.csv.2');
+  job.write('app.csv.1', csv(1));
+  job.write('app.csv', csv(1, 1));
+  expect(await job.run()).toBe(103);
+});
+
+test('what looks like the first step of a copytruncate is read once it has been quiet', async () => {
+  const folder = newFolder({ 'app.csv': csv(1) });
+  const run = new Run(folder, { pattern: /./ });
+  await run.drain();
+  fs.copyFileSync(`${folder}/app.csv`, `${folder}/app.csv.1`);
+  expect(await run.drain()).toEqual([]);
+  fs.utimesSync(`${folder}/app.csv.1`, 1, 1);
+  expect(await run.drain()).toEqual([{ k: 'x', n: 1 }]);
+});
+
+test('the copy of a log that is truncated while it waits its turn is read', async () => {
+  const folder = newFolder({ 'a.csv': csv(1), 'log.csv': csv(2), 'log.csv.1': csv(2) });
+  const run = new Run(folder, { pattern: /./, maxRowsPerBatch: 1 });
+  await run.batch();
+  fs.writeFileSync(`${folder}/log.csv`, csv(3, 4));
+  expect((await run.drain()).map(({ n }) => n).sort()).toEqual([2, 3, 4]);
+});
+
+test('an archive that is put beside a single file is not taken for a rotated log', async () => {
+  const job = new Job({ 'a.csv': csv(1) });
+  job.input = job.at('a.csv');
+  await job.run();
+  job.rename('a.csv', 'a-2024.csv');
+  job.write('a.csv', csv(2));
+  await job.run();
+  job.write('a-2019.csv', csv(1000));
+  expect(await job.run()).toBe(3);
 });
 
 describe("the query's own files", () => {

@@ -3,8 +3,13 @@ import { open, type FileHandle } from 'node:fs/promises';
 import { StateStoreError } from '@statekeep/core';
 import { placeOf, reasonOf } from '../refusal';
 
+/** A file's start is asked for many times: for its kind, its layout, its checksums and its rows. */
+const KEPT_BYTES = 64 * 1024;
+
 /** An open file. It stays the same file through a rename or a deletion, and ends where it ended when it was opened. */
 export class InputFile implements AsyncDisposable {
+  private start: Buffer | undefined;
+
   private constructor(
     readonly path: string,
     readonly stats: Stats,
@@ -29,6 +34,21 @@ export class InputFile implements AsyncDisposable {
 
   /** Gives less than `length` only at the end. The buffer has its memory to itself. */
   async read(start: number, length: number): Promise<Buffer<ArrayBuffer>> {
+    if (Math.min(start + length, this.stats.size) > KEPT_BYTES) return this.readFromDisk(start, length);
+    this.start ??= await this.readFromDisk(0, KEPT_BYTES);
+    const part = this.start.subarray(start, start + length);
+    const buffer = Buffer.allocUnsafeSlow(part.length);
+    part.copy(buffer);
+    return buffer;
+  }
+
+  /** What is read after this call is no older than the status. */
+  statsNow(): Promise<Stats> {
+    this.start = undefined;
+    return this.handle.stat();
+  }
+
+  private async readFromDisk(start: number, length: number): Promise<Buffer<ArrayBuffer>> {
     const buffer = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.stats.size - start)));
     let filled = 0;
     while (filled < buffer.length) {
@@ -41,10 +61,6 @@ export class InputFile implements AsyncDisposable {
       filled += bytesRead;
     }
     return buffer.subarray(0, filled);
-  }
-
-  statsNow(): Promise<Stats> {
-    return this.handle.stat();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -24,7 +24,7 @@ interface OpenFile {
   reader: FileReader;
   /** As it was opened, which is as far as the reader goes. */
   stamp: Stamp;
-  head: number;
+  head: Buffer;
   /** The inode that its name led to at the last look. */
   inodeOfName: number;
 }
@@ -80,7 +80,7 @@ export class FileCursor {
       const open = this.current ?? (await this.openNext());
       if (open === undefined) break;
       const count = await fill(rows, open.reader, room);
-      await this.account(open, count, rows.at(-1), read);
+      await this.recordProgress(open, count, rows.at(-1), read);
     }
     if (rows.length === 0 && this.mustRelist) return this.next();
     this.replaced.clear();
@@ -191,7 +191,7 @@ export class FileCursor {
     await tracker.moves.changes.remember(name, file);
     const complete = tracker.isComplete(file.stats);
     const reader = await openReader({ file, settings, schema, complete, from: ledger.get(name)?.position });
-    return { name, file, reader, stamp, head: crc32(await headOf(file)), inodeOfName: file.stats.ino };
+    return { name, file, reader, stamp, head: await headOf(file), inodeOfName: file.stats.ino };
   }
 
   private isAsListed(stats: Stats, listed: Stats): boolean {
@@ -201,13 +201,21 @@ export class FileCursor {
   }
 
   /** Notes how far a file has got with the `rows` that it just gave, and lets go of it at its end. */
-  private async account(open: OpenFile, rows: number, lastRow: FileRow | undefined, read: FileRead[]): Promise<void> {
-    const { name, file, reader, stamp, head } = open;
+  private async recordProgress(
+    open: OpenFile,
+    rows: number,
+    lastRow: FileRow | undefined,
+    read: FileRead[],
+  ): Promise<void> {
+    const { name, file, reader, stamp } = open;
+    const head = crc32(open.head);
     const before = this.ledger.get(name);
     const done = reader.ended && !reader.unfinished;
     const state: FileState = { ...before, name, stamp, done, born: bornOf(file.stats), head, gone: undefined };
     if (rows > 0) {
-      read.push(afterRows(state, reader.position, rows, lastRow as FileRow));
+      const after = afterRows(state, reader.position, rows, lastRow as FileRow);
+      read.push(after);
+      if (before?.position === undefined) this.tracker.repeats.check(after, open.head);
     } else {
       // A file that has given no row keeps no position: its header may yet turn out to be a title.
       this.ledger.note(state);

@@ -9,14 +9,14 @@ export function aliasesAmong(files: Files, symlinks: ReadonlySet<string>, ledger
   const linked = new Set<number>();
   for (const [name, { ino, nlink }] of files) if (ino !== 0 && (nlink > 1 || symlinks.has(name))) linked.add(ino);
   const names = linked.size === 0 ? [] : [...files].filter(([, { ino }]) => linked.has(ino));
-  const merit = ([name, { ino }]: [string, Stats]): number => {
+  const priority = ([name, { ino }]: [string, Stats]): number => {
     const state = ledger.get(name);
     if (state?.position && state.stamp[0] === ino) return 3 + state.position.bytes + state.position.line;
     return (state ? 2 : 0) - Number(symlinks.has(name));
   };
   const aliases = new Map<string, string>();
   for (const same of groupBy(names, ([, { dev, ino }]) => `${dev}:${ino}`).values()) {
-    const [own = '', ...others] = same.sort((a, b) => merit(b) - merit(a)).map(([name]) => name);
+    const [own = '', ...others] = same.sort((a, b) => priority(b) - priority(a)).map(([name]) => name);
     for (const name of others) aliases.set(name, own);
   }
   return aliases;

@@ -7,7 +7,7 @@ import { ifExists, InputFile, notFound } from '../input/input-file';
 import type { FileSourceOptions, ReadSettings } from '../options';
 import { placeOf } from '../refusal';
 import { isUnchanged, stampOf } from './change-check';
-import { sortKey } from './names';
+import { sortKey } from './file-names';
 import type { Stamp } from './offsets';
 
 export type SourceSettings = FileSourceOptions & ReadSettings;
@@ -72,7 +72,7 @@ export class FolderListing {
     if (this.only !== undefined) return name === (await this.nameOf(this.pathOf(this.only)));
     const parts = name.split('/');
     if (path.isAbsolute(name) || parts.some((part) => NOT_INPUT.test(part))) return false;
-    return (parts.length === 1 || this.settings.recursive === true) && this.isWanted(name);
+    return (parts.length === 1 || this.settings.recursive === true) && this.isInput(name);
   }
 
   async look(): Promise<Look> {
@@ -114,7 +114,7 @@ export class FolderListing {
 
   private async statOf(name: string): Promise<Stats | undefined> {
     const stats = await ifExists(this.pathOf(name), stat(this.pathOf(name))).catch((error: unknown) => {
-      if (this.isWanted(name)) throw error;
+      if (this.isInput(name)) throw error;
       return undefined;
     });
     // The reader says what is wrong with a single file that is a pipe.
@@ -130,7 +130,7 @@ export class FolderListing {
       if (NOT_INPUT.test(entry.name)) continue;
       if (entry.isSymbolicLink()) look.symlinks.add(name);
       if (!entry.isDirectory()) {
-        (this.isWanted(name) ? names : look.others).push(name);
+        (this.isInput(name) ? names : look.others).push(name);
       } else if (this.settings.recursive === true) {
         await this.walk(`${name}/`, names, look);
       } else if (this.settings.recursive === undefined) {
@@ -152,7 +152,7 @@ export class FolderListing {
     return related.map(({ name }) => name).filter((name) => name !== this.only && !NOT_INPUT.test(name));
   }
 
-  private isWanted(name: string): boolean {
+  isInput(name: string): boolean {
     if (this.only !== undefined) return name === this.only;
     const { pattern, format } = this.settings;
     // Unlike test, search ignores the position that a global pattern keeps.

@@ -1,12 +1,13 @@
 import type { Stats } from 'node:fs';
 import type { InputFile } from '../input/input-file';
+import { placeOf } from '../refusal';
 import type { FileSchema } from '../values/schema';
 import { bornOf, ChangeCheck, isUnchanged } from './change-check';
 import type { Copies } from './copies';
 import { headOf, startsLike } from './heads';
 import type { Files, FolderListing, Look, SourceSettings } from './listing';
-import { reportChange, reportDeletion } from './losses';
-import { derivationOf, twinOf } from './names';
+import { reportChange, reportDeletion } from './change-policy';
+import { derivationOf, twinOf } from './file-names';
 import type { FileState, Ledger } from './offsets';
 import type { RotatedLogs } from './rotated-logs';
 import { Successors, type Displaced } from './successors';
@@ -52,12 +53,12 @@ export class Moves {
       // The oldest of a series of rotated logs is overwritten, also by one that was never seen.
       const { origin } = derivationOf(name);
       const isOldest = one.home === 'other' && one.state.followed === true && origin !== name;
-      const isOver =
+      const isOverwritten =
         overwritten.has(name) || (isOldest && (unsettled.has(origin) || !this.ledger.get(origin)?.position));
-      const fate = moves.has(one.state) ? 'moved' : await this.fateOf(one, isOver, files.get(name));
-      if (fate === 'ended') ended.push(name);
-      if (fate === 'absent') absent.add(name);
-      if (fate === 'stays') this.ledger.note(inFile(this.ledger.get(name) as FileState, files.get(name) as Stats));
+      const outcome = moves.has(one.state) ? 'moved' : await this.resolveUnmoved(one, isOverwritten, files.get(name));
+      if (outcome === 'ended') ended.push(name);
+      if (outcome === 'absent') absent.add(name);
+      if (outcome === 'stays') this.ledger.note(inFile(this.ledger.get(name) as FileState, files.get(name) as Stats));
     }
     this.apply(moves, ended, candidates, look.inputs);
     for (const name of overwritten) files.set(name, candidates.get(name) as Stats);
@@ -139,7 +140,7 @@ export class Moves {
       if (!state || (by !== 'rotation' && by !== 'numbered') || (known?.position && known.copyOf !== origin)) continue;
       await using file = await this.listing.open(name);
       if (file === undefined || !(known?.position ?? startsLike(state, await headOf(file)))) continue;
-      const short = await this.copies.stateAfter(name, file);
+      const short = await this.copies.stateAtEnd(name, file);
       if ((short.position?.bytes ?? Infinity) >= (state.position?.bytes ?? 0)) continue;
       if (known) moves.delete(known);
       moves.set(state, { to: name, short });
@@ -147,11 +148,16 @@ export class Moves {
   }
 
   /** Of a file that has been found nowhere else. Once it has `ended`, its name is free for a new one. */
-  private async fateOf({ state, home }: Displaced, isOver: boolean, stats: Stats | undefined) {
+  private async resolveUnmoved({ state, home }: Displaced, isOverwritten: boolean, stats: Stats | undefined) {
     const { name, done, gone, copyOf, position } = state;
-    if (home === 'holds' && !isOver) return 'stays';
-    if ((isOver || home === 'vacant') && !done) reportDeletion(this.listing.pathOf(name), this.settings);
-    if (isOver || (home === 'other' && (gone || copyOf !== undefined))) return 'ended';
+    const isRewritten = gone === true && home !== 'vacant' && stats?.mtimeMs !== state.stamp[2];
+    if (isRewritten && this.settings.copies === 'read') return 'ended';
+    if (home === 'holds' && !isOverwritten) {
+      if (isRewritten) this.warnOfSkipping(name, name);
+      return 'stays';
+    }
+    if ((isOverwritten || home === 'vacant') && !done) reportDeletion(this.listing.pathOf(name), this.settings);
+    if (isOverwritten || (home === 'other' && (gone || copyOf !== undefined))) return 'ended';
     if (home === 'vacant' || stats === undefined) {
       if (!gone) this.noteGone(state);
       return 'absent';
@@ -162,15 +168,26 @@ export class Moves {
     return this.ledger.get(name) ? 'stays' : 'ended';
   }
 
+  private warnOfSkipping(name: string, deleted: string): void {
+    const place = placeOf(this.listing.pathOf(name));
+    const old = name === deleted ? 'the deleted file of that name' : placeOf(this.listing.pathOf(deleted));
+    const remedy = name === deleted ? " If such rows are new, set copies to 'read'." : '';
+    this.settings.warn(`${place} starts with all that was read of ${old}, so those rows do not count again.${remedy}`);
+  }
+
   private apply(moves: Map<FileState, Move>, ended: readonly string[], candidates: Files, inputs: Files): void {
     const renamed = new Map<string, string | undefined>(ended.map((name) => [name, undefined]));
     for (const [{ name }, { to }] of moves) renamed.set(name, to);
     if (renamed.size === 0) return;
     for (const name of renamed.keys()) this.forget(name);
     for (const [state, { to, short }] of moves) {
+      const stats = candidates.get(to) as Stats;
+      const isCertain = to === twinOf(state.name) || this.successors.isSameFile(state, stats);
+      if (!isCertain && inputs.has(to) && !inputs.has(state.name) && !state.followed)
+        this.warnOfSkipping(to, state.name);
       this.rotatedLogs.noteRotation(state.stamp, to);
       this.changes.forget(to);
-      const moved = inFile(short ?? state, candidates.get(to) as Stats);
+      const moved = inFile(short ?? state, stats);
       const isRotated = to !== twinOf(state.name) && derivationOf(to).origin === state.name;
       const followed = !inputs.has(to) || isRotated ? true : state.followed;
       this.ledger.note({ ...moved, name: to, followed });

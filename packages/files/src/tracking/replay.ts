@@ -1,16 +1,14 @@
-import { crc32 } from 'node:zlib';
 import { Content } from '../input/content';
 import { openReader } from '../readers/read-rows';
 import { placeOf } from '../refusal';
-import type { FileRow, FileReader } from '../values/row-reader';
+import type { FileReader, FileRow, ReadContext } from '../values/row-reader';
 import type { FileSchema } from '../values/schema';
-import { bornOf, stampOf } from './change-check';
-import { headOf } from './heads';
+import { identityOf } from './heads';
 import type { Files, FolderListing, SourceSettings } from './listing';
-import { reportDeletion } from './losses';
-import { derivationOf } from './names';
+import { reportDeletion } from './change-policy';
+import { derivationOf } from './file-names';
 import type { FileOffset, FileRead, FileState, Ledger } from './offsets';
-import { afterRows, findRow } from './row-search';
+import { afterRows, findLast, findRow } from './row-search';
 import type { Tracker } from './tracker';
 
 /** Reads a logged batch again, from wherever its files are now, and as they are now if its rows were mended. */
@@ -88,20 +86,31 @@ export class Replay {
       `${placeOf(file.path)} was changed in rows of a batch that had not committed, which runs again with them as they are. A sink that has kept the batch's earlier output still has the old ones.`,
     );
 
-    // The batch ends with the same row as before, so that no row moves between it and the next, which a sink may tell apart.
     const state = ledger.get(logged.name);
     const from = state?.position;
     const reading = { file, settings, complete: tracker.isComplete(file.stats), from };
-    const end = await findRow({ ...reading, schema: asLogged }, logged.rows, logged.last);
+    const count = await this.rowsToEndOf(logged, { ...reading, schema: asLogged });
     const reader = await openReader({ ...reading, schema });
-    const rows = await this.take(reader, end.last === logged.last && end.count > 0 ? end.count : logged.rows);
+    const rows = await this.take(reader, count);
     // With nothing to know the file by, this may be a new log, and the mended one a rotated one.
     if (from === undefined) tracker.moves.rotatedLogs.noteRotation(logged.stamp, `${logged.name}.1`);
     if (rows === 0) return;
-    const identity = { stamp: stampOf(file.stats), born: bornOf(file.stats), head: crc32(await headOf(file)) };
     const done = reader.ended && !reader.unfinished;
-    const mended = { ...state, ...identity, name: logged.name, done, gone: undefined };
+    const mended = { ...state, ...(await identityOf(file)), name: logged.name, done, gone: undefined };
     this.read.push(afterRows(mended, reader.position, rows, this.rows.at(-1) as FileRow));
+  }
+
+  /** The batch has to end where it did. A row that moved into it would never reach a sink that ignores a repeated batch. */
+  private async rowsToEndOf({ rows, last, stamp, position, name }: FileRead, reading: ReadContext): Promise<number> {
+    const end = await findRow(reading, rows, last);
+    if (end.last === last && end.count > 0) return end.count;
+    if (position !== undefined && position.layout.format !== 'parquet' && !name.endsWith('.gz')) {
+      // If only the batch's own rows were edited, as many bytes follow it as before.
+      const bytes = reading.file.stats.size - (stamp[1] - position.bytes);
+      const found = await findLast(reading, (one) => one.count > rows || (one.position?.bytes ?? 0) > bytes);
+      if (found.position?.bytes === bytes) return found.count;
+    }
+    return rows;
   }
 
   private goWithout({ name }: FileRead): void {

@@ -3,7 +3,7 @@ import { crc32 } from 'node:zlib';
 import { isUnchanged, stampOf } from './change-check';
 import { headOf } from './heads';
 import type { Files, FolderListing } from './listing';
-import { derivationOf, twinOf } from './names';
+import { derivationOf, twinOf } from './file-names';
 import type { Ledger, Stamp } from './offsets';
 
 /**
@@ -44,7 +44,7 @@ export class RotatedLogs {
   }
 
   /** Gives the logs that are input, and remembers the rest by their heads, which outlast renaming and zipping. */
-  async sortOut(logs: Files): Promise<string[]> {
+  async unseenAmong(logs: Files): Promise<string[]> {
     const before = this.ledger.passedOver && new Set(this.ledger.passedOver);
     const followed = logs.size === 0 ? new Set() : this.followedSeries();
     const seen: typeof this.seen = new Map();
@@ -56,9 +56,12 @@ export class RotatedLogs {
       // One that is empty, or is being zipped, does not show yet what it is.
       if (head === 0 || (name.endsWith('.gz') && logs.has(twinOf(name)))) continue;
       const since = this.rotating.get(seriesOf(name));
+      // A name like app-2019.log may be any file's, so it takes a log that can have been rotated unnoticed.
+      const { origin, by } = derivationOf(name);
+      const isInSeries = followed.has(seriesOf(name)) && (by === 'rotation' || !this.ledger.get(origin)?.position);
       // Only the time is left to go by where the checkpoint has no record of them.
       const isUnseen = before
-        ? !before.has(head) && (since !== undefined || followed.has(seriesOf(name)))
+        ? !before.has(head) && (since !== undefined || isInSeries)
         : stats.mtimeMs > (since ?? Infinity);
       if (isUnseen) unread.push(name);
       else passedOver.add(head);

@@ -49,11 +49,14 @@ export async function findRow(reading: ReadContext, count: number, last: number 
   return match ?? byCount;
 }
 
-/** The last row that ends on `line` or above it. */
-export async function findLine(reading: ReadContext, line = Infinity): Promise<RowEnd> {
+/** The last row of the file or, with `isPast`, the last before the first that is past some place. */
+export async function findLast(
+  reading: ReadContext,
+  isPast?: (end: RowEnd & { line: number }) => boolean,
+): Promise<RowEnd> {
   let found: RowEnd = { position: reading.from, count: 0 };
-  for await (const end of rowEnds(reading, line === Infinity ? Infinity : 0)) {
-    if (end.line > line) break;
+  for await (const end of rowEnds(reading, isPast ? 0 : Infinity)) {
+    if (isPast?.(end)) break;
     found = end;
   }
   return found;

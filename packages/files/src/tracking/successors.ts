@@ -2,9 +2,9 @@ import type { Stats } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { bornOf, holds, mayBeAppended } from './change-check';
 import { groupBy, indexBy } from './groups';
-import { headOf, mayHold, startsLike } from './heads';
+import { headOf, mayHold } from './heads';
 import type { Files, FolderListing, SourceSettings } from './listing';
-import { derivationOf, twinOf } from './names';
+import { derivationOf, twinOf } from './file-names';
 import type { FileState } from './offsets';
 
 /** A file that was read, and whose name no longer surely leads to it. */
@@ -41,7 +41,9 @@ export class Successors {
       });
       const head = await headOf(file);
       // Of two that a file begins with, an original that has just gone is likelier, and then the longer one.
-      for (const { state } of claimants(head).sort((a, b) => doubtOf(a) - doubtOf(b) || bytesOf(b) - bytesOf(a))) {
+      for (const { state } of claimants(head).sort(
+        (a, b) => claimOrder(a) - claimOrder(b) || bytesOf(b) - bytesOf(a),
+      )) {
         if (found.has(state) || state.name === name || !mayHold(state, head)) continue;
         if (!file || !(await holds(file, state.position))) continue;
         const rival = claimed.get(name);
@@ -55,7 +57,7 @@ export class Successors {
     const byInode = groupBy(displaced, ({ state }) => state.stamp[0]);
     for (const [name, stats] of candidates) {
       const same = (byInode.get(stats.ino) ?? []).filter(
-        (one) => this.isSameFile(one.state, stats) && !isSetAside(one, name, inputs.has(name)),
+        (one) => this.isSameFile(one.state, stats) && !isEditorBackup(one, name, inputs.has(name)),
       );
       if (same.length > 0) await claim(name, () => same);
     }
@@ -76,12 +78,12 @@ export class Successors {
       const { origin, by } = derivationOf(name);
       const related = [
         ...[name, twinOf(name)].flatMap((one) => byName.get(one) ?? []),
-        ...(byName.get(origin) ?? []).filter((one) => by !== 'numbered' || mayBeRotated(one, name)),
+        ...(byName.get(origin) ?? []).filter((one) => this.mayHaveMoved(one) || mayBeRotated(one, name)),
         ...(by === 'rotation' || by === 'numbered' ? (bySeries.get(origin) ?? []) : []),
       ];
       if (related.length === 0 && !inputs.has(name)) continue;
       await claim(name, (head) =>
-        [...related, ...(byHead.get(crc32(head)) ?? []).filter((one) => this.isKnownBy(head, one))].filter(
+        [...related, ...(byHead.get(crc32(head)) ?? []).filter((one) => this.mayHaveMoved(one))].filter(
           ({ state, home }) =>
             (by !== 'backup' || home === 'vacant') && (claimed.get(name)?.copyOf ?? state.name) === state.name,
         ),
@@ -90,26 +92,27 @@ export class Successors {
     return found;
   }
 
-  private isKnownBy(head: Buffer, { state }: Displaced): boolean {
-    const { copies } = this.settings;
-    return !state.done || copies === 'skip' || (copies !== 'read' && startsLike(state, head));
+  /** Equal content alone does not make a new file the old one, unless the old one's unread rows would be lost otherwise. */
+  private mayHaveMoved({ state }: Displaced): boolean {
+    return !state.done || this.settings.copies === 'skip';
   }
 }
 
 /** Editors rename a file to keep it as a backup, and write what takes its place under the old name. */
-function isSetAside({ home }: Displaced, name: string, isInput: boolean): boolean {
+function isEditorBackup({ home }: Displaced, name: string, isInput: boolean): boolean {
   const { by } = derivationOf(name);
   if (by === 'backup' && !isInput) return home !== 'vacant';
   const isArchive = (by === 'rotation' && !name.endsWith('.old')) || by === 'numbered';
   return (home === 'holds' || home === 'edited') && (by === 'backup' || !(isInput || isArchive));
 }
 
-/** A small part-2.csv may begin with the rows of a deleted part.csv by chance. */
+/** A part-2.csv may begin with the rows of a deleted part.csv by chance. */
 function mayBeRotated({ state, replaced }: Displaced, to: string): boolean {
-  return !state.done || (!state.gone && (replaced || to.endsWith('.gz')));
+  const { by } = derivationOf(to);
+  return by === 'rotation' || (by === 'numbered' && !state.gone && (replaced || to.endsWith('.gz')));
 }
 
-function doubtOf({ state }: Displaced): number {
+function claimOrder({ state }: Displaced): number {
   return (state.gone ? 2 : 0) + (state.copyOf === undefined ? 0 : 1);
 }
 

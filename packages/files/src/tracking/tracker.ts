@@ -1,5 +1,6 @@
 import type { Stats } from 'node:fs';
 import { cutShort } from '../readers/read-rows';
+import { placeOf } from '../refusal';
 import type { Unfinished } from '../values/row-reader';
 import type { FileSchema } from '../values/schema';
 import { isUnchanged } from './change-check';
@@ -7,8 +8,9 @@ import { Copies } from './copies';
 import { aliasesAmong, noteLinks } from './links';
 import type { Files, FolderListing, Look, SourceSettings } from './listing';
 import { Moves } from './moves';
-import { derivationOf, sortKey } from './names';
+import { derivationOf, sortKey } from './file-names';
 import { unread, type Ledger } from './offsets';
+import { RepeatWarnings } from './repeat-warnings';
 import { RotatedLogs } from './rotated-logs';
 
 /** A file that is gone for a moment, as while an editor saves it, must not come back as new. */
@@ -16,9 +18,13 @@ const REMEMBERED_DELETIONS = 1000;
 /** After this long with no write, a file is not taken to be on its way any more. */
 const QUIET_MS = 60_000;
 
-/** Decides which files are to be read, at each look at the folder. */
+/**
+ * Decides which files are to be read, at each look at the folder. It drops links, has `Moves` carry the positions of
+ * renamed files over, adds the `RotatedLogs` that have unread rows, and leaves out `Copies`.
+ */
 export class Tracker {
   readonly moves: Moves;
+  readonly repeats: RepeatWarnings;
   private readonly rotatedLogs: RotatedLogs;
   private readonly copies: Copies;
   /** Files whose end is not written yet. */
@@ -32,16 +38,10 @@ export class Tracker {
     private readonly availableNow: boolean,
   ) {
     this.rotatedLogs = new RotatedLogs(listing, ledger);
-    this.copies = new Copies(listing, ledger, settings, schema);
-    this.moves = new Moves(
-      listing,
-      ledger,
-      settings,
-      schema,
-      this.copies,
-      this.rotatedLogs,
-      (stats) => !this.isComplete(stats) && Date.now() - stats.mtimeMs < QUIET_MS,
-    );
+    const isBeingWritten = (stats: Stats): boolean => !this.isComplete(stats) && Date.now() - stats.mtimeMs < QUIET_MS;
+    this.copies = new Copies(listing, ledger, settings, schema, isBeingWritten);
+    this.moves = new Moves(listing, ledger, settings, schema, this.copies, this.rotatedLogs, isBeingWritten);
+    this.repeats = new RepeatWarnings(listing, ledger, settings);
   }
 
   /** The files that may have new rows, in the order in which to read them. */
@@ -56,7 +56,7 @@ export class Tracker {
       files.delete(name);
       logs.delete(name);
     }
-    this.releaseCopies();
+    this.copies.releaseOrphans();
 
     const { moved, absent } = await this.moves.follow(files, logs, aliases, look);
     for (const name of files.keys()) if (!look.inputs.has(name) && !this.isFollowed(name)) files.delete(name);
@@ -64,13 +64,16 @@ export class Tracker {
     for (const name of look.others) if (!files.has(name) && !aliases.has(name)) this.listing.warnOfUnread(name);
     noteLinks(aliases, ledger);
     this.forgetGone(files);
+    this.copies.releaseUnrotated(files);
 
     const due = [...files].filter(([name, stats]) => !absent.has(name) && this.needsLook(name, stats));
+    if (due.length === 0) return due;
+    this.repeats.refresh(files);
     const names = due.map(([name]) => name);
-    const covered = await this.copies.cover(names, files);
-    ledger.mustRecord ||= [...covered].some((name) => ledger.get(name)?.copyOf !== undefined && ledger.isUntold(name));
+    const skipped = await this.copies.skip(names, files);
+    ledger.mustRecord ||= [...skipped].some((name) => ledger.get(name)?.copyOf !== undefined && ledger.isUntold(name));
     return this.oldLogsFirst(
-      due.filter(([name]) => !covered.has(name)),
+      due.filter(([name]) => !skipped.has(name)),
       moved,
     );
   }
@@ -95,24 +98,22 @@ export class Tracker {
     return this.ledger.get(name)?.followed === true;
   }
 
-  /** A copy's rows are left to its original. If that has given none, it may have gone with them, so it is looked at anew. */
-  private releaseCopies(): void {
-    for (const { name, stamp, copyOf, followed } of this.ledger.all())
-      if (copyOf !== undefined && this.ledger.get(copyOf)?.position === undefined)
-        this.ledger.note({ name, stamp, followed, done: false });
-  }
-
   /** Adds to `files` the rotated logs that have unread rows, and those that are the first step of a copytruncate. */
   private async followLogs(logs: Files, files: Files): Promise<void> {
-    const strangers = new Map([...logs].filter(([name]) => !files.has(name)));
+    const unfollowed = new Map([...logs].filter(([name]) => !files.has(name)));
     const follow = (name: string): void => {
       this.ledger.note({ ...unread(name), followed: true });
-      files.set(name, strangers.get(name) as Stats);
-      strangers.delete(name);
+      files.set(name, unfollowed.get(name) as Stats);
+      unfollowed.delete(name);
     };
-    for (const [name, stats] of strangers)
+    for (const [name, stats] of unfollowed)
       if (this.rotatedLogs.isNew(name, stats) && (await this.copies.isBeingRotated(name, files))) follow(name);
-    for (const name of await this.rotatedLogs.sortOut(strangers)) follow(name);
+    for (const name of await this.rotatedLogs.unseenAmong(unfollowed)) {
+      follow(name);
+      this.settings.warn(
+        `${placeOf(this.listing.pathOf(name))} is taken for a log that was filled and rotated between two looks, and is read.`,
+      );
+    }
     for (const name of this.rotatedLogs.unmarkedAmong(files))
       this.ledger.note({ ...(this.ledger.get(name) ?? unread(name)), followed: true });
   }
@@ -140,7 +141,7 @@ export class Tracker {
       const { origin, by } = derivationOf(name);
       const state = this.ledger.get(name);
       if (state?.followed) return true;
-      return by === 'rotation' ? moved.has(origin) || state?.position !== undefined : false;
+      return by === 'rotation' && (moved.has(origin) || state?.position !== undefined);
     };
     const old = due.filter(isOld);
     if (old.length === 0) return due;

@@ -19,6 +19,7 @@ export type Converter = (value: unknown, notation: Notation) => unknown;
 
 const MISSING = /^(|-|na|n\/a|#n\/a|nan|null|none|\\n)$/i;
 const SHORT_INTEGER = /^-?(?:0|[1-9]\d{0,14})$/;
+const SHORT_DECIMAL = /^-?(?:0|[1-9]\d{0,14})\.\d+$/;
 const INFINITY = /^([-+]?)inf(inity)?$/i;
 
 /** The usual ways to write that there is no value. In a column of strings they are strings: NA is Namibia. */
@@ -49,8 +50,13 @@ export function isLongInteger(value: unknown): boolean {
   return typeof value === 'bigint' && !Number.isSafeInteger(Number(value));
 }
 
+/** Most numbers are written as JavaScript would, and need none of the rules for marks and codes. */
+function isPlainNumber(text: string, { decimal, usualDecimal }: Notation): boolean {
+  return SHORT_INTEGER.test(text) || ((decimal ?? usualDecimal) === '.' && SHORT_DECIMAL.test(text));
+}
+
 function parseNumber(text: string, notation: Notation): number | undefined {
-  if (SHORT_INTEGER.test(text)) return Number(text);
+  if (isPlainNumber(text, notation)) return Number(text);
   const numeral = plainNumeral(text, notation);
   if (numeral === undefined) return INFINITY.test(text) ? (text.startsWith('-') ? -Infinity : Infinity) : undefined;
   const number = Number(numeral);
@@ -60,7 +66,7 @@ function parseNumber(text: string, notation: Notation): number | undefined {
 
 /** Where only a declared number may be read from 007, or from "1,2" in a file that has no decimal commas. */
 function parseInferredNumber(text: string, notation: Notation): number | undefined {
-  if (SHORT_INTEGER.test(text)) return Number(text);
+  if (isPlainNumber(text, notation)) return Number(text);
   if (isCode(text)) return undefined;
   if ((notation.decimal ?? notation.usualDecimal) !== ',' && /^-?\d+,(\d\d?|\d{4,})$/.test(text)) {
     throw new Refusal(

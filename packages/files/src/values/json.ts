@@ -3,8 +3,12 @@ import { show } from '@statekeep/core/for-packages';
 import { reasonOf, Refusal } from '../refusal';
 import { isRounded } from './numbers';
 
+/** V8 matches a class that is written out twice as fast as one with a count, and every row of JSON is searched. */
+const digits = (count: number, digit = '\\d'): string => digit.repeat(count);
 /** A number with 16 digits before its point, 18 in all, or 3 in its exponent. */
-const MAYBE_UNSAFE = /(?:^|[:,[])\s*-?(?:\d{16}|0\.0*[1-9]\d{17}|[1-9][\d.]{18}|\d(?:\.\d+)?[eE][-+]?\d{3})/;
+const MAYBE_UNSAFE = new RegExp(
+  String.raw`[:,[][\s-]*(?:${digits(16)}|0\.0*[1-9]${digits(17)}|[1-9]${digits(18, '[\\d.]')}|\d(?:\.\d+)?[eE][-+]?${digits(3)})`,
+);
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 /** No input can hold it, so a string that starts with it was an integer. */
 const MARK = randomUUID();
@@ -13,7 +17,7 @@ const MARK = randomUUID();
 export function parseJson(text: string, remedy: string, onRounded?: () => void): unknown {
   try {
     const value: unknown = JSON.parse(text);
-    return MAYBE_UNSAFE.test(text) ? (parseExactly(text, onRounded) ?? value) : value;
+    return typeof value === 'number' || MAYBE_UNSAFE.test(text) ? (parseExactly(text, onRounded) ?? value) : value;
   } catch (error) {
     throw new Refusal(`${show(text)} is not valid JSON (${reasonOf(error)}). ${remedy}`);
   }

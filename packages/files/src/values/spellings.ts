@@ -11,6 +11,7 @@ const LONG_NUMERAL = 16;
  * for that: 1.10 and 1.1 are two versions, but one price.
  */
 export function lossIn(cell: string, value: number, column: FileColumn, notation: Notation): string | undefined {
+  if (column.decimals?.[0] === 0 && isShortInteger(cell)) return undefined;
   const hasExponent = cell.includes('e') || cell.includes('E');
   if (hasExponent && /^\d+e\d+$/i.test(cell)) return 'has cells like 1e5, which are read as powers of ten';
   const mayBeRounded = (hasExponent || cell.length >= LONG_NUMERAL) && String(value) !== cell;
@@ -27,4 +28,13 @@ export function lossIn(cell: string, value: number, column: FileColumn, notation
   column.decimals = [Math.min(seen[0], decimals), Math.max(seen[1], padded)];
   if (before || column.decimals[0] >= column.decimals[1]) return undefined;
   return `is read as numbers, in which ${show(cell)} is the same with or without zeros at its end, as 1.10 and 1.1 are`;
+}
+
+/** Most cells are, and a loop is cheaper than the searches that it spares them. */
+function isShortInteger(cell: string): boolean {
+  for (let at = 0; at < cell.length; at++) {
+    const unit = cell.charCodeAt(at);
+    if (unit < 0x30 || unit > 0x39) return false;
+  }
+  return cell.length < LONG_NUMERAL;
 }

@@ -4,7 +4,7 @@ import { placeOf } from '../refusal';
 import type { FileSchema } from '../values/schema';
 import type { SourceSettings } from './listing';
 import type { FileState } from './offsets';
-import { findLine, findRow, type RowEnd } from './row-search';
+import { findLast, findRow, type RowEnd } from './row-search';
 
 /** Throws, unless the options allow going on without the rest of a file. */
 export function reportDeletion(path: string, settings: SourceSettings): void {
@@ -60,6 +60,6 @@ async function sameEndIn(
   }
   // An offset without a count has only the line, and all of an array may be on one.
   if (position === undefined || position.layout.format === 'json-array') return undefined;
-  const end = await findLine(reading, position.line);
+  const end = await findLast(reading, ({ line }) => line > position.line);
   return (end.position?.line ?? 0) >= position.line ? end : undefined;
 }
