@@ -56,7 +56,7 @@ export interface Scan {
   readonly cursor?: unknown;
 }
 
-/** A read needs no snapshot. It is enough that `head` is read with the rows or after them, never before. */
+/** A read needs no isolation. It is enough that `head` is read with the rows or after them, never before. */
 export interface Reading {
   readonly head: Bytes | undefined;
   /** For a `lossy` backend: a text that changes for good whenever it may have lost writes. It is read like `head`. */

@@ -9,7 +9,7 @@ export function noRows(): TableRows {
   return { entries: [], expiry: [], history: [] };
 }
 
-/** A batch that takes over, undoes or deletes. */
+/** A write that takes over, undoes or deletes. */
 export function housekeeping(generation: string, rows = noRows(), discard: readonly string[] = []): RowWrite {
   return { generation, rows, discard, addsState: false };
 }

@@ -35,18 +35,13 @@ import { StoreSession } from './store-session';
 
 const HEADS_AT_ONCE = 16;
 
-/** A store that has a session, or calls under way. */
-interface StoreInUse {
-  readonly locks: StoreLocks;
-  session: StoreSession | undefined;
-  calls: number;
-}
-
 /** The whole contract, over a `Backend`. A provider class extends it and adds its three static members. */
 export abstract class BackendProvider implements StateStoreProvider {
   readonly capabilities: Capabilities;
   readonly #context: ProviderContext;
-  readonly #stores = new Map<string, StoreInUse>();
+  /** By name, for each store that has a session or calls under way. */
+  readonly #locks = new Map<string, StoreLocks>();
+  readonly #sessions = new Map<StoreLocks, StoreSession>();
   #closing: Promise<void> | undefined;
 
   protected constructor(
@@ -93,7 +88,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     work: (store: StateStore<K, V>) => T | Promise<T>,
     options: Options<K, V> = {},
   ): Promise<T> {
-    return this.#hold(id, ({ locks }) =>
+    return this.#hold(id, (locks) =>
       locks.transact(async () => {
         await using store = await this.#use(id, (session) => {
           if (typeof work !== 'function') throw invalidArgument(`transact needs a function, not ${show(work)}.`);
@@ -189,11 +184,10 @@ export abstract class BackendProvider implements StateStoreProvider {
 
   async release(id: StoreId): Promise<void> {
     if (this.#closing !== undefined) return this.#afterCommits(this.#closing.catch(ignore));
-    const { locks } = this.#inUse(id);
-    await locks.afterCommit(
-      this.#hold(id, (store) => {
-        const ending = store.session?.end();
-        store.session = undefined;
+    await this.#locksOf(id).afterCommit(
+      this.#hold(id, (locks) => {
+        const ending = this.#sessions.get(locks)?.end();
+        this.#sessions.delete(locks);
         return Promise.all([ending, this.#free(locks)]);
       }),
     );
@@ -206,16 +200,20 @@ export abstract class BackendProvider implements StateStoreProvider {
   async doMaintenance(): Promise<void> {
     this.#checkOpen();
     const failures: unknown[] = [];
-    for (const { session } of [...this.#stores.values()])
-      await session?.maintain().catch((error: unknown) => failures.push(error));
+    for (const locks of [...this.#locks.values()])
+      await this.#sessions
+        .get(locks)
+        ?.maintain()
+        .catch((error: unknown) => failures.push(error));
     if (failures.length > 0) throw failures[0];
   }
 
   close(): Promise<void> {
     this.#closing ??= Promise.all(
-      [...this.#stores.values()].map(({ session, locks }) => session?.end() ?? locks.lock.idle()),
+      [...this.#locks.values()].map((locks) => this.#sessions.get(locks)?.end() ?? locks.writes.idle()),
     ).then(() => {
-      this.#stores.clear();
+      this.#locks.clear();
+      this.#sessions.clear();
       this.#context.chunks.clear();
       return callBackend(this.backend, this.#context.settings.timeoutMs, () => this.backend.close());
     });
@@ -228,60 +226,57 @@ export abstract class BackendProvider implements StateStoreProvider {
 
   /** Starts `work` at once, so that calls take effect in the order in which they were made. */
   #use<T>(id: StoreId, work: (session: StoreSession) => T | Promise<T>): Promise<T> {
-    return this.#hold(id, async (store) => {
+    return this.#hold(id, async (locks) => {
+      const session = this.#sessions.get(locks) ?? new StoreSession(locks, this.#context);
+      this.#sessions.set(locks, session);
       try {
-        return await work((store.session ??= new StoreSession(store.locks, this.#context)));
+        return await work(session);
       } catch (error) {
-        throw store.locks.client.named(error);
+        throw locks.client.named(error);
       }
     });
   }
 
   /** The last call to leave a store that has no session takes it out of memory. */
-  async #hold<T>(id: StoreId, work: (store: StoreInUse) => Promise<T>): Promise<T> {
-    const store = this.#inUse(id);
-    store.calls++;
+  async #hold<T>(id: StoreId, work: (locks: StoreLocks) => Promise<T>): Promise<T> {
+    const locks = this.#locksOf(id);
+    locks.calls++;
     try {
-      return await work(store);
+      return await work(locks);
     } finally {
-      if (--store.calls === 0 && store.session === undefined) this.#stores.delete(store.locks.client.store);
+      if (--locks.calls === 0 && !this.#sessions.has(locks)) this.#locks.delete(locks.client.store);
     }
   }
 
   /** Reads a head, and keeps nothing of a store that is not otherwise in use. */
   #peek(id: StoreId): Promise<Head> {
-    return this.#hold(id, async (store) => {
+    return this.#hold(id, async (locks) => {
       try {
-        return await store.locks.client.head();
+        return await locks.client.head();
       } finally {
-        if (store.calls === 1 && store.session === undefined) await this.#free(store.locks).catch(ignore);
+        if (locks.calls === 1 && !this.#sessions.has(locks)) await this.#free(locks).catch(ignore);
       }
     });
   }
 
-  #free({ lock, client }: StoreLocks): Promise<void> {
-    return lock.run(() => client.call(() => this.backend.release?.(client.store)));
+  #free({ writes, client }: StoreLocks): Promise<void> {
+    return writes.run(() => client.call(() => this.backend.release?.(client.store)));
   }
 
   #afterCommits(done: Promise<void>): Promise<void> {
-    return waitUnlessDeadlocked(
-      done,
-      [...this.#stores.values()].map(({ locks }) => locks.onExpire),
-    );
+    const callbacks = [...this.#locks.values()].map(({ onExpire }) => onExpire);
+    return waitUnlessDeadlocked(done, callbacks);
   }
 
-  #inUse(id: StoreId): StoreInUse {
+  #locksOf(id: StoreId): StoreLocks {
     this.#checkOpen();
     const name = storeNameOf(id);
-    let store = this.#stores.get(name);
-    if (store === undefined) {
-      const { timeoutMs } = this.#context.settings;
-      const locks = new StoreLocks(
-        new BackendClient(this.backend, name, storeIdOf(name) as Required<StoreId>, timeoutMs),
-      );
-      this.#stores.set(name, (store = { locks, session: undefined, calls: 0 }));
+    let locks = this.#locks.get(name);
+    if (locks === undefined) {
+      locks = new StoreLocks(new BackendClient(this.backend, name, this.#context.settings.timeoutMs));
+      this.#locks.set(name, locks);
     }
-    return store;
+    return locks;
   }
 
   #checkOpen(): void {

@@ -23,9 +23,9 @@ import type { ProviderContext } from './context';
 
 const RECLAIM_EVERY_VERSIONS = 100;
 
-/** All that an owner does to a store, and what it keeps in memory because nobody else writes. Calls must not overlap. */
+/** All that a store's owner does to it, and what it keeps in memory because nobody else writes. Calls must not overlap. */
 export class Committer {
-  readonly cache: RecordCache | undefined;
+  private readonly cache: RecordCache | undefined;
   private readonly writer: FencedWriter;
   private heapIndex: HeapIndex | undefined;
   private hasDropped = false;
@@ -40,10 +40,6 @@ export class Committer {
     this.cache = context.cache && new RecordCache(context.cache);
   }
 
-  get latest(): VersionRecord {
-    return this.writer.head.latest;
-  }
-
   get memoryUsedBytes(): number {
     return (this.cache?.bytes ?? 0) + (this.heapIndex?.bytes ?? 0) + (this.gaps?.known.bytes ?? 0);
   }
@@ -55,36 +51,34 @@ export class Committer {
     return result;
   }
 
-  view(record: VersionRecord): VersionView {
-    return new VersionView(this.client, this.context.chunks, this.writer.head, record);
-  }
-
-  /** Another policy may bring expired rows back, so it starts with none. */
-  gapsIn(base: VersionRecord, policy: ExpiryPolicy): Gaps {
+  /** What a transaction on `base` starts with. */
+  async begin(base: VersionRecord, policy: ExpiryPolicy) {
+    // An index in the heap is built here, so that no commit pays for the scan.
+    if (!storesIndex(this.client.backend.traits) && (policy.expires || nextSweepAt(base, policy) !== undefined))
+      this.heapIndex ??= await HeapIndex.build(() => this.view(this.latest));
     const { gaps } = this;
-    return gaps?.commitId === base.commitId && policy.record === base.policy ? gaps.known : Gaps.NONE;
-  }
-
-  /** Where the index is in the heap, a store builds it when it opens, so that no commit pays for the scan. */
-  async prepareSweeps(base: VersionRecord, policy: ExpiryPolicy): Promise<void> {
-    if (storesIndex(this.client.backend.traits) || (!policy.expires && nextSweepAt(base, policy) === undefined)) return;
-    this.heapIndex ??= await HeapIndex.build(() => this.view(this.latest));
+    return {
+      view: this.view(base),
+      cache: base.version === this.latest.version ? this.cache : undefined,
+      // Another policy may bring expired rows back, so it starts with none.
+      gaps: gaps?.commitId === base.commitId && policy.record === base.policy ? gaps.known : Gaps.NONE,
+    };
   }
 
   commit(prepare: () => Promise<PreparedCommit>): Promise<VersionRecord> {
     return this.changing(async () => {
-      const transaction = await prepare();
+      const prepared = await prepare();
       await this.writer.settle();
       this.writer.assertPossession();
 
-      const { base, writeSet } = transaction;
+      const { base, writeSet } = prepared;
       const atLatest = base.record.version === this.latest.version;
       const rewind =
         atLatest || base.record.version === 0
           ? undefined
           : await Rewind.between(this.client, this.view(this.latest), base);
       const index = this.heapIndex ?? new StoredIndex(this.client, this.writer.head.generation);
-      const plan = await planVersion(transaction, index, rewind);
+      const plan = await planVersion(prepared, index, rewind);
       if (base.record.version === 0) this.heapIndex?.clear();
       const record = await writeVersion(this.writer, {
         ...plan,
@@ -94,7 +88,7 @@ export class Committer {
 
       if (!atLatest || plan.blind.length > 0) this.cache?.clear();
       this.remember(writeSet, plan.steps);
-      const known = transaction.gaps.after(writeSet.trackedKeys.values(), refreshesIn(plan.steps));
+      const known = prepared.gaps.after(writeSet.trackedKeys.values(), refreshesIn(plan.steps));
       this.gaps = { commitId: record.commitId, known };
       if (record.version % RECLAIM_EVERY_VERSIONS === 0 && this.writer.owns) reclaim(this.writer, true).catch(ignore);
       return record;
@@ -162,7 +156,15 @@ export class Committer {
     }
   }
 
-  forget(): void {
+  private get latest(): VersionRecord {
+    return this.writer.head.latest;
+  }
+
+  private view(record: VersionRecord): VersionView {
+    return new VersionView(this.client, this.context.chunks, this.writer.head, record);
+  }
+
+  private forget(): void {
     this.cache?.clear();
     this.heapIndex = undefined;
     this.gaps = undefined;

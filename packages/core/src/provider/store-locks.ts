@@ -4,10 +4,12 @@ import { Callback, waitUnlessDeadlocked } from './callback';
 
 /** Keeps the calls on one store in order, across a `release`: a commit in flight and queued transactions outlive that. */
 export class StoreLocks {
+  /** How many calls hold these locks or may come to. */
+  calls = 0;
   readonly onExpire: Callback;
   readonly work: Callback;
-  /** Orders the writes. A commit holds it while `onExpire` runs. */
-  readonly lock = new Mutex();
+  /** A commit holds this while `onExpire` runs. */
+  readonly writes = new Mutex();
   private readonly transactions = new Mutex();
 
   constructor(readonly client: BackendClient) {
@@ -16,7 +18,7 @@ export class StoreLocks {
   }
 
   write<T>(task: () => T | Promise<T>): Promise<T> {
-    return this.lock.run(task, (turn) => this.afterCommit(turn));
+    return this.writes.run(task, (turn) => this.afterCommit(turn));
   }
 
   transact<T>(task: () => Promise<T>): Promise<T> {

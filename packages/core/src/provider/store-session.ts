@@ -80,11 +80,9 @@ export class StoreSession implements WriteHost {
         });
         const wanted = configuredPolicy(this.context.settings);
         const policy = new ExpiryPolicy(base.version === 0 ? wanted : nextPolicy(base.policy, wanted, now));
-        await this.committer.prepareSweeps(base, policy);
+        const { view, cache, gaps } = await this.committer.begin(base, policy);
         this.checkLive();
-        const cache = base.version === this.committer.latest.version ? this.committer.cache : undefined;
-        const opening = { view: this.committer.view(base), encoding, policy, clock };
-        return new WriteStore(this, opening, cache, this.committer.gapsIn(base, policy));
+        return new WriteStore(this, { view, encoding, policy, clock }, cache, gaps);
       });
     } catch (error) {
       this.activity = undefined;
@@ -160,7 +158,7 @@ export class StoreSession implements WriteHost {
   async end(): Promise<void> {
     this.ended = true;
     this.interrupt?.();
-    await this.locks.lock.run(() => this.committer.end());
+    await this.locks.writes.run(() => this.committer.end());
   }
 
   checkLive(): void {

@@ -1,4 +1,4 @@
-/** A batch is sent once this many turns of the microtask queue have added nothing to it. */
+/** A group is sent once this many turns of the microtask queue have added nothing to it. */
 const QUIET_TURNS = 4;
 
 /** Gathers the items that callers add in the same tick, so that they share one request. It uses no timer, so fake ones do not stall it. */
@@ -7,7 +7,7 @@ export class Coalescer<T, R> {
 
   constructor(private readonly send: (items: readonly T[]) => Promise<R>) {}
 
-  /** The result is the whole batch's, and `index` is the item's place in it. */
+  /** The result is the whole group's, and `index` is the item's place in it. */
   add(item: T): { result: Promise<R>; index: number } {
     if (this.open === undefined) {
       const items: T[] = [];

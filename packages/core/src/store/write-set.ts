@@ -16,7 +16,7 @@ export interface TrackedKey {
   cause: Cause | undefined;
 }
 
-/** Slots, each with its new record, or with none for a removal. */
+/** Tracked keys, each with its new record, or with none for a removal. */
 export interface Writes {
   readonly trackedKeys: readonly TrackedKey[];
   readonly records: readonly (Bytes | undefined)[];

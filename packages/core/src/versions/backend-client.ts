@@ -1,4 +1,5 @@
 import type { Backend, Page, Scan, Table, Values, Write } from '../backend/backend';
+import { storeIdOf } from '../backend/names';
 import {
   lookUpInPages,
   MAX_PAGE_BYTES,
@@ -26,7 +27,7 @@ type Decoded<R> = Omit<R, 'head'> & { head: Head };
 
 export type RowWrite = Pick<Write, 'generation' | 'rows' | 'discard' | 'addsState'>;
 
-/** One store's line to its backend. Calls settle in time, heads are decoded, and errors name the store. */
+/** Makes every call to the backend for one store. Calls settle in time, heads are decoded, and errors name the store. */
 export class BackendClient {
   private readonly label: string;
   /** Most reads find the head unchanged, and need not decode it. */
@@ -35,9 +36,9 @@ export class BackendClient {
   constructor(
     readonly backend: Backend,
     readonly store: string,
-    id: Required<StoreId>,
     readonly timeoutMs: number,
   ) {
+    const id = storeIdOf(store) as Required<StoreId>;
     this.label = `Store ${show(id.storeName)} (operator ${id.operatorId}, partition ${id.partitionId}): `;
   }
 
@@ -114,10 +115,10 @@ export class BackendClient {
     return new Pace(rows, rows);
   }
 
-  async write(expected: Head, head: Head, batch: RowWrite): Promise<boolean> {
+  async write(expected: Head, head: Head, rows: RowWrite): Promise<boolean> {
     const bytes = storedForms.get(head) ?? encodeStored(head);
     storedForms.set(head, bytes);
-    const write = { ...batch, expected: storedForms.get(expected), head: bytes, sequence: head.sequence };
+    const write = { ...rows, expected: storedForms.get(expected), head: bytes, sequence: head.sequence };
     const applied = await this.call(() => this.backend.write(this.store, write));
     if (applied) this.lastHead = head;
     return applied;

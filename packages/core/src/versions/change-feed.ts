@@ -6,7 +6,7 @@ import { historyOf, type Head, type VersionRecord } from './head';
 import { Cause, History, type Chunk, type ChunkCache } from './history';
 import { VersionView } from './view';
 
-export interface StoredChange {
+export interface EncodedChange {
   readonly version: number;
   readonly key: Bytes;
   readonly record: Bytes | undefined;
@@ -22,7 +22,7 @@ export async function* readChanges(
   cache: ChunkCache,
   head: Head,
   records: readonly VersionRecord[],
-): AsyncGenerator<StoredChange[]> {
+): AsyncGenerator<EncodedChange[]> {
   const open = (record: VersionRecord): Version => ({
     view: new VersionView(client, cache, head, record),
     history: new History(client, cache, head.generation, historyOf(record)),
@@ -54,7 +54,7 @@ function chunkOf({ view, history }: Version, index: number): Promise<Chunk> {
   return view.withLayers(() => history.chunk(index));
 }
 
-async function* changesInPages(one: Version, pace: Pace): AsyncGenerator<StoredChange[]> {
+async function* changesInPages(one: Version, pace: Pace): AsyncGenerator<EncodedChange[]> {
   const { version, chunks } = one.view.record;
   for (let index = 0; index < chunks; index++) {
     const { keys: all, causes: allCauses } = await chunkOf(one, index);
@@ -75,7 +75,7 @@ async function* changesInPages(one: Version, pace: Pace): AsyncGenerator<StoredC
  * Reads the keys of some versions at the last, and walks back to learn what each earlier one made them.
  * It returns nothing if that is too much to hold.
  */
-async function changesTogether(versions: readonly Version[], pace: Pace): Promise<StoredChange[][] | undefined> {
+async function changesTogether(versions: readonly Version[], pace: Pace): Promise<EncodedChange[][] | undefined> {
   const budget = new Budget(2 * MAX_PAGE_BYTES);
   const chunks = [];
   for (const one of versions) {
@@ -101,8 +101,12 @@ async function changesTogether(versions: readonly Version[], pace: Pace): Promis
 }
 
 /** Takes `state` back to before the chunk, and returns the changes that the chunk made. */
-function undo(state: Map<Bytes, Bytes | undefined>, version: number, { keys, befores, causes }: Chunk): StoredChange[] {
-  const changes: StoredChange[] = [];
+function undo(
+  state: Map<Bytes, Bytes | undefined>,
+  version: number,
+  { keys, befores, causes }: Chunk,
+): EncodedChange[] {
+  const changes: EncodedChange[] = [];
   keys.forEach((key, i) => {
     if (causes[i] !== Cause.Refresh)
       changes.push({ version, key, record: state.get(key), expired: causes[i] === Cause.Expiry });
