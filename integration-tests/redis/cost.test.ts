@@ -88,6 +88,23 @@ describeWithOwnRedis('what a batch costs Redis', () => {
     expect(Math.max(...messages.map(({ data }) => data.length))).toBeLessThan(6 * MIB);
   });
 
+  test.each([
+    ['values', 24, 8, 1_000_000],
+    ['keys', 300, 60_000, 8],
+  ])('no request or reply is large where small entries come before large %s', async (_, count, keyBytes, bytes) => {
+    const { provider, messages, watch } = await openWatched({ stateExpirySecs: 1 });
+    const large = Array.from({ length: count }, (_, i) => [`z${i}`.padEnd(keyBytes), 'x'.repeat(bytes)]);
+    const entries = { ...entriesOf(700, 'small'), ...Object.fromEntries(large) };
+    await provider.transact(ID, (store) => store.putMany(Object.entries(entries)), { now: 0 });
+    watch();
+    await using store = await provider.getReadStore(ID);
+    expect(await store.getMany(Object.keys(entries))).toEqual(Object.values(entries));
+    expect(Object.keys(await contents(provider))).toHaveLength(700 + count);
+    for (let commits = 0; commits < 2; commits++) await provider.transact(ID, () => undefined);
+    expect((await provider.describe(ID)).numKeys).toBe(0);
+    expect(Math.max(...messages.map(({ data }) => data.length))).toBeLessThan(6 * MIB);
+  });
+
   test('no call walks the keyspace', async () => {
     await expect(redis.server.node.call('scan', 0)).rejects.toThrow(/unknown command/);
     const provider = await redis.open();

@@ -116,6 +116,7 @@ export class AerospikeNode {
       node === this ? [] : `mesh-seed-address-port 127.0.0.1 ${node.ports[1]}`,
     );
     const section = (name: string, ...lines: string[]) => [`${name} {`, ...lines, '}'].join('\n');
+    const fileSize = this.namespaceSettings.find((setting) => setting.startsWith('filesize ')) ?? 'filesize 512M';
     return [
       section('service', 'cluster-name statekeep', `node-id ${service}`, 'proto-fd-max 1024', 'work-directory .'),
       section('mod-lua', 'user-path udf'),
@@ -130,9 +131,9 @@ export class AerospikeNode {
       section(
         'namespace test',
         `replication-factor ${this.cluster.length}`,
-        ...this.namespaceSettings,
+        ...this.namespaceSettings.filter((setting) => setting !== fileSize),
         // Each file is flushed by itself, so a kill loses writes in no particular order.
-        section('storage-engine device', 'file a.dat', 'file b.dat', 'filesize 512M'),
+        section('storage-engine device', 'file a.dat', 'file b.dat', fileSize),
       ),
     ].join('\n');
   }

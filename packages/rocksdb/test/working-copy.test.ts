@@ -4,6 +4,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { createProvider } from '@statekeep/core';
 import { commitRound, flipByte, newCheckpoint, stateAfter } from '../../checkpoint/test/rig';
+import RocksDB from 'rocksdb-native';
 import { RocksDbStateStoreProvider, useRocksDBStateStore } from '../src';
 import { RocksDbCopy } from '../src/rocksdb-copy';
 
@@ -33,6 +34,25 @@ test('it is found by its short name, and needs a checkpointLocation', async () =
   await using provider = await newCheckpoint(useRocksDBStateStore()).open();
   expect(provider).toBeInstanceOf(RocksDbStateStoreProvider);
   await expect(createProvider(useRocksDBStateStore())).rejects.toMatchObject({ code: 'INVALID_CONFIG' });
+});
+
+test('a copy remembers its largest row, and reads no more rows at once than would fit at that size', async () => {
+  const checkpoint = newCheckpoint(useRocksDBStateStore());
+  const entries = Array.from({ length: 701 }, (_, i) => [i, 'x'.repeat(i < 700 ? 1 : 2_000_000)]);
+  await using writer = await checkpoint.open();
+  await writer.transact({}, (store) => store.putMany(entries));
+  await writer.close();
+
+  const [apply, iterator, read] = [
+    jest.spyOn(RocksDbCopy.prototype, 'apply'),
+    jest.spyOn(RocksDB.prototype, 'iterator'),
+    jest.spyOn(RocksDB.prototype, 'read'),
+  ];
+  expect(Object.keys(await checkpoint.read())).toHaveLength(701);
+  expect(apply).not.toHaveBeenCalled();
+  await using provider = await checkpoint.open();
+  await provider.transact({}, (store) => store.removeMany(entries.map(([key]) => key)));
+  for (const spy of [iterator, read]) expect(Math.max(...spy.mock.calls.map(([{ capacity }]) => capacity))).toBe(9);
 });
 
 test('providerClass can change back and forth on one checkpoint', async () => {

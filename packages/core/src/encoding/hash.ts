@@ -1,8 +1,8 @@
 import { randomInt } from 'node:crypto';
 import type { Bytes } from './bytes';
 
-// In a test runner's sandbox, looking up a global for each byte costs a hundred times the work.
-const { imul } = Math;
+/** In a test runner's sandbox, looking up the global for each byte costs many times the work itself. */
+export const { imul } = Math;
 
 /** Random, so that nobody can choose keys that collide. */
 const SEED = randomInt(2 ** 30);

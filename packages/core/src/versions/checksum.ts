@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Bytes } from '../encoding/bytes';
 import type { BackendClient } from './backend-client';
+import { imul } from '../encoding/hash';
 import { newGeneration, type Seal } from './head';
 
 const audits = new WeakMap<BackendClient, LRUCache<string, Promise<boolean>>>();
@@ -34,13 +35,13 @@ export async function emptySeal(client: BackendClient): Promise<Seal> {
 export function addEntry(checksum: number, key: Bytes, record: Bytes, sign = 1): number {
   let hash = fnv1a(fnv1a(0x811c9dc5 ^ key.length, key), record);
   // Without mixing, opposite changes to the last bytes of two records would cancel out.
-  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
-  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  hash = imul(hash ^ (hash >>> 16), 0x85ebca6b);
+  hash = imul(hash ^ (hash >>> 13), 0xc2b2ae35);
   return (checksum + sign * (hash ^ (hash >>> 16))) >>> 0;
 }
 
 function fnv1a(start: number, bytes: Bytes): number {
   let hash = start;
-  for (let i = 0; i < bytes.length; i++) hash = Math.imul(hash ^ bytes.charCodeAt(i), 0x01000193);
+  for (let i = 0; i < bytes.length; i++) hash = imul(hash ^ bytes.charCodeAt(i), 0x01000193);
   return hash;
 }
