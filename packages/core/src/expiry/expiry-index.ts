@@ -23,14 +23,19 @@ export class StoredIndex implements ExpiryIndex {
     private readonly generation: string,
   ) {}
 
-  async *positions(gte: Bytes, lt: Bytes, limit: number): AsyncGenerator<Bytes[]> {
+  async *positions(gte: Bytes, lt: Bytes, limit: number): AsyncGenerator<Bytes[], void> {
     if (!gte.startsWith(UNTIMED_HEADER)) return yield* this.keys('expiry', gte, lt, limit);
     const end = lt.startsWith(UNTIMED_HEADER) ? lt.slice(1) : ALL_KEYS.lt;
     for await (const keys of this.keys('entries', gte.slice(1) || ALL_KEYS.gte, end, limit))
       yield keys.map((key) => UNTIMED_HEADER + key);
   }
 
-  private async *keys(table: 'entries' | 'expiry', gte: Bytes, lt: Bytes, limit: number): AsyncGenerator<Bytes[]> {
+  private async *keys(
+    table: 'entries' | 'expiry',
+    gte: Bytes,
+    lt: Bytes,
+    limit: number,
+  ): AsyncGenerator<Bytes[], void> {
     const pace = this.client.pace(table, limit, limit);
     for (let from = gte; from < lt;) {
       const { rows, more } = await this.client.scan(this.generation, table, { gte: from, lt, reverse: false }, pace);
