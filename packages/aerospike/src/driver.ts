@@ -62,7 +62,7 @@ function load(): typeof Aerospike {
   }
   try {
     const inUse = require.resolve('aerospike') in require.cache;
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- Jest cannot run import()
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, by synchronous callers
     const aerospike = require('aerospike') as typeof Aerospike;
     for (const file of Object.keys(require.cache))
       if (file.endsWith('aerospike.node')) shareEventLoop(require.cache[file]?.exports);

@@ -11,7 +11,8 @@ interface Binding {
 
 /**
  * Each copy of the client's JavaScript registers the event loop with the one native module, and a second registration
- * crashes the process. Jest loads a copy for each test file, so this makes the later ones join the first.
+ * crashes the process. A user's Jest loads a copy for each test file, so this makes the later ones join the first.
+ * The native module is private to the client, whose version is pinned for that reason.
  */
 export function shareEventLoop(nativeModule: unknown): void {
   const binding = nativeModule as Binding;

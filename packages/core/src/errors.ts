@@ -83,7 +83,7 @@ export function openFilesRemedy(error: unknown): string | undefined {
     : undefined;
 }
 
-/** Avoids `instanceof`, which fails for Node's own errors inside a test runner's sandbox. */
+/** The message of anything that is thrown, which need not be an `Error`, nor one of this realm. */
 export function messageOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
 }

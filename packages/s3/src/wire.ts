@@ -60,7 +60,7 @@ function isRefusal(status: number): boolean {
   return status === NOT_IMPLEMENTED || (status >= 300 && status < 499 && status !== 408);
 }
 
-/** In a test runner's sandbox Node's own errors are no `instanceof Error`, and the SDK would drop their codes. */
+/** The SDK drops the code of an error from another realm, as Node's own are in a program that runs in a `vm` context. */
 function throwAsError(error: unknown): never {
   throw error instanceof Error ? error : Object.assign(new Error(messageOf(error)), error);
 }

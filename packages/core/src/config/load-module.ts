@@ -40,7 +40,7 @@ async function resolve(request: string, isPath: boolean): Promise<string | undef
   return undefined;
 }
 
-/** `require` comes first because Jest, by default, has no `import()`. */
+/** `require` gives all of a CommonJS module's exports, and works in a host with no ES loader. `import()` takes the rest. */
 async function load(file: string): Promise<unknown> {
   try {
     return createRequire(__filename)(file);

@@ -18,6 +18,7 @@ export function parquetLibrary(): Library {
   return (library ??= loadLibrary());
 }
 
+/** hyparquet's main entry reads no single page. Its version is pinned for the inner modules, and the Parquet tests run them. */
 function loadLibrary(): Library {
   const { compressors, decompressLz4Raw } = load('hyparquet-compressors') as typeof Compressors;
   return {
@@ -35,7 +36,7 @@ function loadLibrary(): Library {
   };
 }
 
-/** These are ES modules. Node's own `require` loads them, but Jest replaces it everywhere except on a new `Module`. */
+/** These are ES modules, which only Node's own `require` loads. A new `Module` has that one even in a user's Jest tests. */
 function load(name: string): unknown {
   const file = createRequire(__filename).resolve(name);
   return new Module(file).require(file);
