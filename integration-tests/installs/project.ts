@@ -1,19 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { ROOT } from '../docs/pages';
+import { manifestOf } from './manifests';
 
-export const ROOT = path.resolve(__dirname, '../..');
+export { ROOT };
 /** An install may have to download everything. */
 export const INSTALL_TIMEOUT_MS = 600_000;
 
@@ -35,17 +30,26 @@ const env = {
   npm_config_prefer_offline: 'true',
 };
 
+/** Anyone could publish a package under one of our names, so here the scope's registry is a server that only takes notes. */
+export const askedOfRegistry: string[] = [];
+const registry = createServer((request, response) => {
+  askedOfRegistry.push(decodeURIComponent(request.url.slice(1)));
+  response.writeHead(404, { connection: 'close' }).end('{}');
+});
+beforeAll(async () => {
+  await once(registry.listen(0, '127.0.0.1'), 'listening');
+  env['npm_config_@statekeep:registry'] = `http://127.0.0.1:${(registry.address() as AddressInfo).port}/`;
+});
+afterEach(() => expect(askedOfRegistry.splice(0)).toEqual([]));
+afterAll(() => void registry.close());
+
 function isAddedByNpm(name: string): boolean {
   return /^(npm_(?!config_)|npm_config_(ignore_scripts|local_prefix|loglevel)$|INIT_CWD$|NODE_PATH$|JEST_)/.test(name);
 }
 
-export function manifestOf(folder: string) {
-  return JSON.parse(readFileSync(path.join(folder, 'package.json'), 'utf8'));
-}
-
 /** `name@range`, as this repository has it. */
 export function devDependency(name: string): string {
-  return `${name}@${manifestOf(ROOT).devDependencies[name]}`;
+  return `${name}@${manifestOf('.').devDependencies[name]}`;
 }
 
 /** A user's folder, outside the repository. All of a test file's are side by side. */

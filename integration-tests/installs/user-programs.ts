@@ -1,3 +1,5 @@
+import { copyFileSync } from 'node:fs';
+import path from 'node:path';
 import { ROOT, type Project } from './project';
 
 /** What the other backends, and Kafka, would bring. */
@@ -63,6 +65,26 @@ export async function expectStrictTypes(project: Project, engine: string, provid
   expect(await project.run('node', 'typed.cjs', providerClass)).toBe(WORD_COUNTS);
 }
 
+/** A user's own test of a job, under a Jest with no config, which has no `import()` and cannot `require` an ES module. */
+export async function expectFilesUnderJest(project: Project): Promise<void> {
+  copyFileSync(path.join(ROOT, 'packages/files/test/arrow.parquet'), path.join(project.folder, 'in.parquet'));
+  project.write({
+    'in.csv': 'city\n"Oslo"\n',
+    'job.test.js': `
+      const { fileSource, foreachBatchSink, stream } = require('@statekeep/engine');
+      test.each(['in.csv', 'in.parquet'])('%s', async (file) => {
+        const rows = [];
+        const sink = foreachBatchSink((batch) => void rows.push(...batch));
+        const query = await stream(fileSource(file, { select: ['city'] })).start({ trigger: 'availableNow', sink });
+        await query.awaitTermination();
+        expect(rows[0].city).toBe('Oslo');
+      });`,
+  });
+  const jest = path.join(ROOT, 'node_modules/jest/bin/jest.js');
+  const results = await project.run('node', jest, '--json', '--testTimeout=120000');
+  expect(JSON.parse(results)).toMatchObject({ success: true, numPassedTests: 2 });
+}
+
 /** The error of a Redis provider whose config is refused as soon as its package loads, so that it connects to nothing. */
 function redisRefusal(project: Project, core: string): Promise<string> {
   const script = `
@@ -77,7 +99,7 @@ export async function expectAdviceToInstallRedis(project: Project, core: string,
   expect(refusal).toMatch(/^PROVIDER_NOT_FOUND: '@statekeep\/redis'/);
   expect(refusal).toMatch(advice);
   const [, inClone] = /In a clone of Statekeep, run `(.+)`/.exec(refusal) ?? [];
-  if (inClone !== undefined) await project.run('sh', '-c', `cd "$0" && ${inClone}`, ROOT);
-  await project.run('sh', '-c', refusal.split(' with: ')[1]);
+  if (inClone !== undefined) await project.run('bash', '-c', `cd "$0" && ${inClone}`, ROOT);
+  await project.run('bash', '-c', refusal.split(' with: ')[1]);
   expect(await redisRefusal(project, core)).toMatch(/^INVALID_CONFIG: redis\.port/);
 }

@@ -34,9 +34,9 @@ let project;
 
 beforeAll(() => {
   project = mkdtempSync(path.join(tmpdir(), 'statekeep-third-party-'));
-  const workspaces = PACKAGES.map((name) => `--workspace=packages/${name}`);
-  const packing = ['pack', '--json', '--ignore-scripts', `--pack-destination=${project}`, ...workspaces];
-  for (const { name, filename } of JSON.parse(execFileSync('npm', packing, { cwd: ROOT, encoding: 'utf8' }))) {
+  execFileSync(process.execPath, [path.join(ROOT, 'scripts/pack.mjs'), project]);
+  for (const short of PACKAGES) {
+    const [name, filename] = [`@statekeep/${short}`, `${short}.tgz`];
     const folder = path.join(project, 'node_modules', name);
     mkdirSync(path.join(folder, 'node_modules'), { recursive: true });
     execFileSync('tar', ['-xzf', path.join(project, filename), '--strip-components=1', '-C', folder]);
