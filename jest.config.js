@@ -12,6 +12,10 @@ module.exports = {
   transform: {
     '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023', parser: { syntax: 'typescript' } } }],
   },
+  testEnvironment: '<rootDir>/scripts/test-environment.js',
   testSequencer: '<rootDir>/scripts/test-order.js',
   workerIdleMemoryLimit: '1GB',
+  collectCoverageFrom: ['packages/*/src/**/*.ts', '!**/*.d.ts'],
+  coverageProvider: 'v8',
+  coverageReporters: ['text-summary', 'html'],
 };

@@ -1,6 +1,7 @@
 const Sequencer = require('@jest/test-sequencer').default;
 
-const LONG = /kafka\/processes|spark\/tools|installs\/|large-state\/|conformance[^/]*\.test|unusual-traits|model\//;
+const LONG =
+  /kafka\/processes|spark\/tools|installs\/|large-state\/|conformance[^/]*\.test|unusual-traits|model\/|\.slow\.test/;
 
 /** With no timings cached, Jest starts the largest files first, and these are small. One of them last would leave a core idle. */
 module.exports = class extends Sequencer {
