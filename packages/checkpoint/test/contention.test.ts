@@ -31,6 +31,17 @@ test('a slow snapshot holds up neither commits nor the release of another store'
   expect((await provider.versions({})).latest).toBe(2);
 });
 
+test('the release of a store does not wait for a snapshot that fell due under this owner', async () => {
+  const checkpoint = newCheckpoint();
+  await using provider = await checkpoint.open();
+  const { held, resume } = holdSnapshots();
+  await provider.transact({}, (store) => store.put('key', 'x'.repeat(2 ** 21)));
+  await held;
+  await provider.release({});
+  expect(checkpoint.files('.snapshot')).toEqual([]);
+  resume();
+});
+
 test('a store can start again in a folder that was emptied after its release', async () => {
   const checkpoint = newCheckpoint();
   // After an earlier owner, a drop leaves the folder.

@@ -166,3 +166,60 @@ test.each([
   // V8's own caches may hold the last name or two.
   expect(Number(stdout)).toBeLessThanOrEqual(2);
 });
+
+test.each(['memory', 'rocksdb'])(
+  'on %s, a reader of an erased store gets no value of the next one',
+  async (providerClass) => {
+    const { open } = newCheckpoint({ providerClass });
+    await using provider = await open();
+    await using reader = await open();
+    for (const round of [1, 2, 3]) await commitRound(provider, round);
+    const store = await reader.getReadStore(ID, 1);
+    await dropAndRelease(provider);
+    // These deltas have their history at the same offsets as the erased ones.
+    for (const round of [4, 5, 6]) await commitRound(provider, round);
+    await expect(store.get('round')).rejects.toMatchObject({ code: 'VERSION_NOT_FOUND' });
+  },
+);
+
+test('verify takes an erasure for no damage', async () => {
+  const { open } = newCheckpoint({ providerClass: 'memory' });
+  await using provider = await open();
+  await using reader = await open();
+  for (const round of [1, 2, 3]) await commitRound(provider, round);
+  const { reached, resume } = stall('open', /2\.delta$/);
+  const findings = reader.verify(ID);
+  await reached;
+  await dropAndRelease(provider);
+  resume();
+  expect(await findings).toEqual([]);
+});
+
+describe.each([
+  ['before', false],
+  ['after', true],
+])('a takeover with no second look, as in release 0.1.0, that began %s the drop', (_, dropped) => {
+  test.each([1, 4, 6])('is refused as the end of a new log of %i commits', async (commits) => {
+    const { open, read } = newCheckpoint({ providerClass: 'memory' });
+    await using provider = await open();
+    await using late = await open();
+    for (const round of [1, 2, 3, 4, 5, 6]) await commitRound(provider, round);
+    if (dropped) await provider.drop(ID).then(() => provider.doMaintenance());
+    const { link } = fs.promises;
+    let stray;
+    jest.spyOn(fs.promises, 'link').mockImplementationOnce(async (temporary, file) => {
+      const content = fs.readFileSync(temporary);
+      await dropAndRelease(provider);
+      for (let round = 1; round <= commits; round++) await commitRound(provider, 10 + round);
+      fs.writeFileSync(temporary, content);
+      return link(temporary, (stray = file));
+    });
+    await expect(late.getStore(ID)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+
+    const refusal = { code: 'CORRUPT', message: expect.stringContaining(`${stray} does not follow`) };
+    await expect(read()).rejects.toMatchObject(refusal);
+    await expect(late.getStore(ID)).rejects.toMatchObject(refusal);
+    fs.rmSync(stray);
+    expect(await read()).toEqual(stateAfter(10 + commits));
+  });
+});

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { commitRound, newCheckpoint, stateAfter } from './rig';
 
 afterEach(() => jest.restoreAllMocks());
@@ -23,6 +24,30 @@ test('disk use stays bounded under churn, with no call of doMaintenance, even if
   }
   expect(await checkpoint.read(296)).toEqual(stateAfter(296));
 });
+
+test.each(['memory', 'rocksdb'])(
+  'on %s, a store that is released after every commit is pruned too',
+  async (providerClass) => {
+    const checkpoint = newCheckpoint({ providerClass, minBatchesToRetain: 2 });
+    await using provider = await checkpoint.open();
+    // A snapshot opens its file only after the release, or once the release has shown that it waits.
+    let released;
+    const { open } = fs.promises;
+    jest.spyOn(fs.promises, 'open').mockImplementation(async (file, flags) => {
+      if (/snapshot.*tmp$/.test(file)) await Promise.race([released.promise, setTimeout(100)]);
+      return open(file, flags);
+    });
+    for (let round = 1; round <= 80; round++) {
+      released = {};
+      released.promise = new Promise((resolve) => (released.resolve = resolve));
+      await commitRound(provider, round);
+      await provider.release({});
+      released.resolve();
+    }
+    expect(checkpoint.files('.delta').length).toBeLessThan(80);
+    expect(await checkpoint.read()).toEqual(stateAfter(80));
+  },
+);
 
 test('drop gives the disk back', async () => {
   const checkpoint = newCheckpoint();

@@ -116,7 +116,7 @@ class CheckpointBackend implements Backend {
   async release(store: string): Promise<void> {
     const open = this.stores.get(store);
     if (open === undefined) return;
-    open.snapshots.cancel();
+    await open.snapshots.release();
     const { started } = open;
     const wasIdle = open.ended === started;
     await open.logged.release();

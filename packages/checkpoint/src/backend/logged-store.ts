@@ -10,8 +10,8 @@ import {
 } from '@statekeep/core';
 import { ignore, Mutex, noRows } from '@statekeep/core/for-checkpoint';
 import { auditLog } from '../log/audit';
-import { DamagedFile, orDamage } from '../log/frames';
-import { holdsNoRows, type LogFolder, type LogPosition } from '../log/log-folder';
+import { DamagedFile, MissingFile, orDamage } from '../log/frames';
+import { deltaBehind, holdsNoRows, type LogFolder, type LogPosition } from '../log/log-folder';
 import { StoreLog } from '../log/store-log';
 import { Replay } from './replay';
 import type { SharedCopy } from './shared-copy';
@@ -19,6 +19,11 @@ import type { WorkingCopy } from './working-copy';
 
 /** A reader whose files keep being pruned under it gives up after this many tries. */
 const MAX_ATTEMPTS = 20;
+
+interface Found {
+  readonly values: Values['values'];
+  readonly at: LogPosition;
+}
 
 /** One store: its log, which is the truth, and its rows in the working copy, which follow the log. */
 export class LoggedStore {
@@ -49,14 +54,11 @@ export class LoggedStore {
   }
 
   async get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
-    const lookUp = () => this.read(async (copy, { head }) => ({ values: await copy.get(table, keys, maxBytes), head }));
-    if (table.table !== 'history') return lookUp();
-    return this.despitePruning(async () => {
-      const { values, head } = await lookUp();
-      const resolved = [];
-      for (const value of values) resolved.push(value && (await this.folder.resolve(value)));
-      return { values: resolved, head };
-    });
+    const lookUp = () => this.read(async (copy, at) => ({ values: await copy.get(table, keys, maxBytes), at }));
+    const { values, at } = await (table.table === 'history'
+      ? this.despitePruning(async () => this.resolve(await lookUp()))
+      : lookUp());
+    return { values, head: at.head };
   }
 
   scan(table: TableId, scan: Scan): Promise<Page> {
@@ -102,6 +104,18 @@ export class LoggedStore {
 
   idle(): Promise<void> {
     return this.rows.idle();
+  }
+
+  /** Gives `history` rows their values. */
+  private async resolve({ values, at }: Found): Promise<Found> {
+    const { folder } = this;
+    const resolved = [];
+    for (const value of values) resolved.push(value && (await folder.resolve(value)));
+    // If the log was erased and begun again, a pointer has led into another delta of the same number.
+    const mayBeForeign = folder.isErasable && !this.salvage && values.some((value) => deltaBehind(value) !== undefined);
+    if (mayBeForeign && !(await folder.deltas.holds(at)))
+      throw new MissingFile(folder.files, folder.deltaPath(at.number));
+    return { values: resolved, at };
   }
 
   private async catchUp(copy: WorkingCopy): Promise<LogPosition> {

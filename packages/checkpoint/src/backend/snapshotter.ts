@@ -36,6 +36,8 @@ export class Snapshotter {
   private retryAt = 0;
   /** A generation was discarded, so there is disk to win back. */
   private discarded = false;
+  /** The first write since the store was opened, which is its takeover. */
+  private first: LogPosition | undefined;
   private latest: LogPosition | undefined;
   private throttle: WriteThrottle | undefined;
 
@@ -48,6 +50,7 @@ export class Snapshotter {
   /** Called after each write. It makes the write wait only if a snapshot cannot catch up otherwise. */
   consider(position: LogPosition, discarded: boolean): Promise<void> | undefined {
     const added = position.weight - (this.latest ?? position).weight;
+    this.first ??= position;
     this.latest = position;
     this.cancelled = false;
     this.discarded ||= discarded;
@@ -64,10 +67,20 @@ export class Snapshotter {
       });
   }
 
+  /** Cancels a snapshot, unless it was due at the takeover already. Otherwise a store that is never held for long would never be pruned. */
+  async release(): Promise<void> {
+    const { first } = this;
+    if (first !== undefined && this.running !== undefined) {
+      const last = this.last ?? (await this.findLast().catch(ignore));
+      if (last !== undefined && outweighs(first, last)) await this.running;
+    }
+    this.cancel();
+  }
+
   /** A running snapshot gives up at its next page. Another owner may snapshot before this one writes again. */
   cancel(): void {
     this.cancelled = true;
-    this.last = undefined;
+    this.first = this.last = undefined;
     this.retryAt = 0;
   }
 
@@ -102,25 +115,25 @@ export class Snapshotter {
     for (let seen; !this.cancelled && seen !== this.latest;) {
       await this.turn.run(async () => {
         seen = this.latest;
-        if (!this.cancelled && this.isDue((this.last ??= await this.findLast()))) await this.take();
+        if (!this.cancelled && this.isDue(await this.lastTaken())) await this.take();
       });
     }
   }
 
-  private isDue({ number, weight, size }: Taken): boolean {
+  private isDue(last: Taken): boolean {
     const { latest = START } = this;
-    if (latest.number <= number) return false;
-    return (
-      this.logged.wantsSnapshot ||
-      this.discarded ||
-      latest.weight - weight >= Math.max(MIN_WEIGHT, DELTAS_PER_SNAPSHOT * size)
-    );
+    return latest.number > last.number && (this.logged.wantsSnapshot || this.discarded || outweighs(latest, last));
   }
 
-  /** Also tidies up after the owner before. */
+  /** The first call also tidies up after the owner before. */
+  private async lastTaken(): Promise<Taken> {
+    const { files, path } = this.logged.folder;
+    if (this.last === undefined) await files.removeUnfinished(path);
+    return (this.last ??= await this.findLast());
+  }
+
   private async findLast(): Promise<Taken> {
     const { folder } = this.logged;
-    await folder.files.removeUnfinished(folder.path);
     const number = (await folder.list()).snapshots.at(-1) ?? 0;
     const position = number === 0 ? undefined : await orDamage(() => folder.positionIn(folder.snapshotPath(number)));
     if (position instanceof DamagedFile) this.logged.wantsSnapshot = true;
@@ -130,7 +143,7 @@ export class Snapshotter {
 
   private async take(): Promise<void> {
     const { logged } = this;
-    const last = (this.last ??= await this.findLast());
+    const last = await this.lastTaken();
     const whileWanted = <T>(work: (copy: WorkingCopy, at: LogPosition) => T | Promise<T>): Promise<T> =>
       this.cancelled
         ? Promise.reject(new StateStoreError('STORE_CLOSED', 'It was released during its snapshot.'))
@@ -191,14 +204,16 @@ export class Snapshotter {
     }
   }
 
-  /** Deletes upwards and one at a time: that order is what lets others tell a true record from a stale owner's. */
   private async prune(newest: LogPosition, fallbacks: number, oldestPointer: number): Promise<void> {
     const { folder } = this.logged;
     const { deltas, snapshots } = await folder.list();
     const older = snapshots.filter((number) => number < newest.number);
     const kept = Math.max(older.at(-fallbacks) ?? 0, originOf(newest));
     for (const number of older) if (number < kept) await folder.files.remove(folder.snapshotPath(number));
-    for (const number of deltas)
-      if (number < Math.min(kept, oldestPointer)) await folder.files.remove(folder.deltaPath(number));
+    await folder.deltas.prune(deltas.filter((number) => number < Math.min(kept, oldestPointer)));
   }
+}
+
+function outweighs(position: LogPosition, { weight, size }: Taken): boolean {
+  return position.weight - weight >= Math.max(MIN_WEIGHT, DELTAS_PER_SNAPSHOT * size);
 }

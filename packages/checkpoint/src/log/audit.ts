@@ -1,6 +1,14 @@
 import type { Bytes, Row } from '@statekeep/core';
 import { DamagedFile, MissingFile, orDamage } from './frames';
-import { deltaBehind, holdsNoRows, originOf, START, type LogFolder, type LogPosition } from './log-folder';
+import {
+  deltaBehind,
+  holdsNoRows,
+  lastNumberIn,
+  originOf,
+  START,
+  type LogFolder,
+  type LogPosition,
+} from './log-folder';
 
 export interface Audit {
   readonly damage: DamagedFile[];
@@ -38,7 +46,7 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
   }
 
   // From the oldest snapshot on, every delta is needed. Before it, only those that hold history.
-  const last = Math.max(listing.deltas.at(-1) ?? 0, listing.snapshots.at(-1) ?? 0);
+  const last = lastNumberIn(listing);
   const first = listing.snapshots[0] ?? (await firstWithoutSnapshot(folder, listing.deltas[0]));
   const deltas = new Map<number, LogPosition>();
   for (let number = first; number <= last; number++) {
@@ -59,6 +67,8 @@ export async function auditLog(folder: LogFolder): Promise<Audit> {
     if (originOf(position) === position.number) starts.push({ position, through: 0 });
 
   const now = await folder.list();
+  // The log was erased meanwhile.
+  if (lastNumberIn(now) < last) return auditLog(folder);
   const prunedBelow =
     now.deltas.at(-1) === listing.deltas.at(-1) && now.snapshots[0] === listing.snapshots[0]
       ? 0

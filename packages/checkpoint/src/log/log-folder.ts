@@ -3,8 +3,9 @@ import { isChunkKey, noRows, RowUnpacker } from '@statekeep/core/for-checkpoint'
 import { Budget } from '@statekeep/core/for-packages';
 import type { CheckpointFiles } from '../storage/checkpoint-files';
 import { encodeFrames, Frame, FrameReader, Kind, MissingFile, PREAMBLE_BYTES, sizeOf } from './frames';
+import { NumberedLog } from './numbered-log';
 
-// A store's folder is a log. `<n>.delta` is its nth write, and `<n>.snapshot` holds the entries and the history as of that write or later.
+// A store's folder is a numbered log. `<n>.delta` is its nth write, and `<n>.snapshot` holds the entries and the history as of that write or later.
 // Both are a header frame, frames of rows, and an end frame. A delta also has a frame for each large chunk of history:
 // those are seldom read, so they stay in the delta, and the row holds a pointer to them.
 
@@ -47,6 +48,11 @@ export interface LogListing {
   readonly snapshots: readonly number[];
 }
 
+/** It is 0 for an empty log. A snapshot counts, since it shows that the delta with its number was written. */
+export function lastNumberIn({ deltas, snapshots }: LogListing): number {
+  return Math.max(deltas.at(-1) ?? 0, snapshots.at(-1) ?? 0);
+}
+
 interface Header {
   readonly position: LogPosition;
   readonly generation?: string;
@@ -70,12 +76,26 @@ const MIN_DELTA_WEIGHT = 32 * 1024;
 /** The files of one store's log, and their format. */
 export class LogFolder {
   readonly path: string;
+  readonly deltas: NumberedLog<LogPosition>;
 
   constructor(
     readonly files: CheckpointFiles,
     store: string,
   ) {
     this.path = `${STATE_FOLDER}/${store}`;
+    this.deltas = new NumberedLog(files, {
+      pathOf: (number) => this.deltaPath(number),
+      read: (number) => this.positionIn(this.deltaPath(number)),
+      idOf: ({ id }) => id,
+      lastNumber: async () => lastNumberIn(await this.list()) || undefined,
+      // Only a log with a snapshot is pruned, and an erasure that takes the snapshots takes this delta too.
+      startsLog: async (first) => (await this.list()).snapshots.length === 0 && (await this.deltas.holds(first)),
+      missing: (number) => new MissingFile(files, this.deltaPath(number)),
+    });
+  }
+
+  get isErasable(): boolean {
+    return this.files.removeFolder !== undefined;
   }
 
   deltaPath(number: number): string {

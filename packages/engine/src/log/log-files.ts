@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { CheckpointFiles } from '@statekeep/checkpoint';
+import { NumberedLog, type CheckpointFiles } from '@statekeep/checkpoint';
 import { StateStoreError } from '@statekeep/core';
 import { hasCode } from '@statekeep/core/for-packages';
 import { verifyAdvice } from './advice';
@@ -23,10 +23,22 @@ export async function listNumbers(files: CheckpointFiles, folder: string): Promi
     .sort((a, b) => a - b);
 }
 
-/** A file is two lines: `statekeep-log <format> <checksum>`, then JSON. Returns false if the name is taken. */
-export function createRecord(files: CheckpointFiles, path: string, record: unknown): Promise<boolean> {
+export function entryLog(files: CheckpointFiles): NumberedLog<NumberedEntry> {
+  const lastNumber = async () => (await listEntries(files)).at(-1);
+  return new NumberedLog(files, {
+    pathOf: (number) => pathIn(LOG_FOLDER, number),
+    read: (number) => readEntry(files, number),
+    idOf: ({ token }) => token,
+    lastNumber,
+    startsLog: async () => (await lastNumber()) === 0,
+    missing: (number) => damaged(files, number, 'is listed but cannot be read'),
+  });
+}
+
+/** A file is two lines: `statekeep-log <format> <checksum>`, then JSON. */
+export function encodeRecord(record: unknown): Buffer {
   const body = `${JSON.stringify(record)}\n`;
-  return files.create(path, Buffer.from(`statekeep-log ${FORMAT} ${checksum(FORMAT, body)}\n${body}`));
+  return Buffer.from(`statekeep-log ${FORMAT} ${checksum(FORMAT, body)}\n${body}`);
 }
 
 export async function readRecord<T>(files: CheckpointFiles, path: string): Promise<T | undefined> {
@@ -47,10 +59,6 @@ export function listEntries(files: CheckpointFiles): Promise<number[]> {
   return listNumbers(files, LOG_FOLDER);
 }
 
-export function createEntry(files: CheckpointFiles, number: number, entry: LogEntry): Promise<boolean> {
-  return createRecord(files, pathIn(LOG_FOLDER, number), entry);
-}
-
 export async function readEntry(files: CheckpointFiles, number: number): Promise<NumberedEntry | undefined> {
   const entry = await readRecord<LogEntry>(files, pathIn(LOG_FOLDER, number));
   return entry && { ...entry, number };
@@ -68,14 +76,6 @@ export async function unlessDamaged<T>(reading: Promise<T>): Promise<T | undefin
     if (hasCode(error, 'CORRUPT')) return undefined;
     throw error;
   }
-}
-
-export async function hasEntry(files: CheckpointFiles, number: number): Promise<boolean> {
-  return (await files.size(pathIn(LOG_FOLDER, number))) !== undefined;
-}
-
-export function removeEntry(files: CheckpointFiles, number: number): Promise<void> {
-  return files.remove(pathIn(LOG_FOLDER, number));
 }
 
 export function damaged(files: CheckpointFiles, number: number, how: string): DamagedLog {

@@ -3,7 +3,7 @@ import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { StateStoreError } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
 import { ARCHIVE_FOLDER, archiveEntries, needsArchive } from './archive';
-import { createEntry, hasEntry, listEntries, LOG_FOLDER, readEntry, readUnlessDamaged, removeEntry } from './log-files';
+import { encodeRecord, entryLog, listEntries, LOG_FOLDER, readUnlessDamaged } from './log-files';
 import { readLastEntry } from './read-log';
 import type { BatchRecord, CheckpointRecord, LogEntry, NumberedEntry, OpenBatch, QueryRecord } from './records';
 
@@ -26,10 +26,7 @@ export async function writeCheckpoint(
     throw invalidArgument(`${files.locate('')} already has a checkpoint. Choose a new location.`);
 }
 
-/**
- * The owner's end of a checkpoint's log, which is both its offset log and its commit log. Entries are numbered and
- * created only if absent, so a new owner fences the old one just by taking the number that it would use next.
- */
+/** The owner's end of a query's `NumberedLog`, which is both its offset log and its commit log. */
 export class QueryLog {
   private first: number;
   /** Where `prune` goes on reading. */
@@ -56,7 +53,7 @@ export class QueryLog {
       if (numbers.at(-1) !== entry.number) continue;
       // A query that is started again and again with no batch to commit never prunes. The first of these entries is a
       // commit, whose writer also wrote the one before it, so no stalled owner has its place just before the gap.
-      await removeInOrder(files, numbers.filter((number) => number > entry.after).slice(0, -1 - SPARE_ENTRIES));
+      await entryLog(files).prune(numbers.filter((number) => number > entry.after).slice(0, -1 - SPARE_ENTRIES));
       await files.removeUnfinished(LOG_FOLDER);
       if (needsArchive(files, entry.query)) await files.removeUnfinished(ARCHIVE_FOLDER);
       return new QueryLog(files, entry);
@@ -74,19 +71,15 @@ export class QueryLog {
     this.last = entry;
   }
 
-  /** Throws `FENCED` if another process has taken over. In this order, no pruning in between can hide that. */
+  /** Throws `FENCED` if another process has taken over. */
   async confirm(): Promise<void> {
-    if ((await hasEntry(this.files, this.last.number + 1)) || !(await isIntact(this.files, this.last)))
-      throw takenOver(this.files);
+    if (!(await entryLog(this.files).endsAt(this.last))) throw takenOver(this.files);
   }
 
   /** Deletes what the log has disowned, and has the next entry disown what batches from `batchId` on do not need. */
   async prune(batchId: number): Promise<void> {
     const numbers = await listEntries(this.files);
-    await removeInOrder(
-      this.files,
-      numbers.filter((number) => number < this.last.first),
-    );
+    await entryLog(this.files).prune(numbers.filter((number) => number < this.last.first));
 
     let { first } = this;
     for (const number of numbers.filter((one) => one >= this.examined && one <= this.last.number)) {
@@ -117,18 +110,5 @@ async function append(
   const after = repeats ? previous.after : (previous?.number ?? -1);
   const content = { token: randomUUID(), first, after, query, batch, partialOffsets, open };
   const entry = { ...content, number: (previous?.number ?? -1) + 1 };
-  // A retried request may find its own first attempt.
-  if (!(await createEntry(files, entry.number, content)) && !(await isIntact(files, entry))) return undefined;
-  // The number may have been free only because it was pruned while this process stalled. Then the one before it went first.
-  const follows = previous === undefined ? (await listEntries(files)).at(-1) === 0 : await isIntact(files, previous);
-  return follows ? entry : undefined;
-}
-
-/** Oldest first, which `append` relies on. */
-async function removeInOrder(files: CheckpointFiles, numbers: readonly number[]): Promise<void> {
-  for (const number of numbers) await removeEntry(files, number);
-}
-
-async function isIntact(files: CheckpointFiles, { number, token }: NumberedEntry): Promise<boolean> {
-  return (await readEntry(files, number))?.token === token;
+  return (await entryLog(files).append(previous, entry, encodeRecord(content))) === 'appended' ? entry : undefined;
 }

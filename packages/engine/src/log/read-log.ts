@@ -1,7 +1,7 @@
 import type { CheckpointFiles } from '@statekeep/checkpoint';
 import { StateStoreError } from '@statekeep/core';
 import { readArchived } from './archive';
-import { damaged, DamagedLog, listEntries, readEntry } from './log-files';
+import { damaged, DamagedLog, entryLog, listEntries, readEntry } from './log-files';
 import type { BatchRecord, CheckpointRecord, NumberedEntry } from './records';
 
 /** Whether the folder has an engine's log. It reads no file. */
@@ -9,15 +9,8 @@ export async function isCheckpoint(files: CheckpointFiles): Promise<boolean> {
   return (await listEntries(files)).length > 0;
 }
 
-export async function readLastEntry(files: CheckpointFiles): Promise<NumberedEntry | undefined> {
-  for (let gone: number | undefined; ;) {
-    const number = (await listEntries(files)).at(-1);
-    if (number === undefined) return undefined;
-    if (number === gone) throw damaged(files, number, 'is listed but cannot be read');
-    const entry = await readEntry(files, number);
-    if (entry !== undefined) return entry;
-    gone = number;
-  }
+export function readLastEntry(files: CheckpointFiles): Promise<NumberedEntry | undefined> {
+  return entryLog(files).readLast();
 }
 
 /** An entry's batch with all of its offsets, which may take the entries before it. */
