@@ -1,8 +1,9 @@
 import path from 'node:path';
 import { fileSource, stream, sum } from '@statekeep/engine';
-import { read, verify } from '@statekeep/tools';
+import { read, savepoint, verify } from '@statekeep/tools';
 import { all, counting, newPath, run, stateOf } from '../../packages/tools/test/rig';
 import { describeWithOwnRedis } from '../servers/redis';
+import { runTotals, SAVED_BATCH } from './archived';
 import { runFiles } from './files';
 import { runOperators } from './operators';
 import { FILES, runQuery, writeInput } from './query';
@@ -71,6 +72,18 @@ describe.each(['checkpoint', 'savepoint'])('the %s of format 1', (name) => {
 describeWithOwnRedis('a log of format 1 whose state is on Redis', () => {
   const server = useRedisDump('on-redis.json');
   testSessions('on-redis', () => server.config);
+});
+
+describeWithOwnRedis('an archive of format 1', () => {
+  const server = useRedisDump('archived.json');
+
+  test('gives the offsets of the pruned batch that Redis has fallen back to', async () => {
+    const [location, checkpointLocation, { config }] = [copyOf('archived'), newPath(), server];
+    expect(await verify(location, { config })).toMatchObject({ ok: false, lastWholeBatchId: SAVED_BATCH });
+    await savepoint(location, checkpointLocation, { config, batch: SAVED_BATCH });
+    const output = await runTotals(SAVED_BATCH + 2, { checkpointLocation });
+    expect(output).toEqual({ 5: 21, 6: 28 });
+  });
 });
 
 describe.each(['memory', 'rocksdb'])("a tool's target of format 1, on %s,", (providerClass) => {

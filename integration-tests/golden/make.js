@@ -11,6 +11,7 @@ const { savepoint, write } = require('@statekeep/tools');
 const Aerospike = require('aerospike');
 const { Redis } = require('ioredis');
 const { newKafkaJs } = require('../kafka/client');
+const { LAST_BATCH, runTotals, SAVED_BATCH } = require('./archived');
 const { writeCompacted } = require('./compacted');
 const { dumpAerospike, dumpRedis, loadAerospike } = require('./dumps');
 const { makeFiles } = require('./files');
@@ -45,14 +46,16 @@ async function checkpointAt(checkpointLocation, config) {
   return checkpointLocation;
 }
 
-/** Saves what `use` stores, and leaves the server empty for the next sample. */
-async function saveRedis(name, use) {
+/** Saves what `use` stores, as it is before `goOn`, and leaves the server empty for the next sample. */
+async function saveRedis(name, use, goOn) {
   const port = portOf('redis');
   const redis = new Redis(port, host);
   try {
     assert.equal(await redis.dbsize(), 0, 'Redis is not empty.');
-    await use({ providerClass: 'redis', redis: { host, port } });
+    const config = { providerClass: 'redis', redis: { host, port } };
+    await use(config);
     save(name, await dumpRedis(redis));
+    await goOn?.(config);
     await redis.flushdb();
   } finally {
     redis.disconnect();
@@ -97,6 +100,10 @@ const SAMPLES = {
   timers: (name) => runTimers(at(name), 1, 1000),
   'redis.json': (name) => saveRedis(name, fill),
   'on-redis': (name) => saveRedis(`${name}.json`, (config) => checkpointAt(at(name), config)),
+  archived(name) {
+    const upTo = (batch) => (config) => runTotals(batch, { ...config, checkpointLocation: at(name) });
+    return saveRedis(`${name}.json`, upTo(SAVED_BATCH), upTo(LAST_BATCH));
+  },
   'aerospike.json': (name) => saveAerospike(name, fill),
   'aerospike-compacted.json': (name) => saveAerospike(name, writeCompacted),
   async kafka(name) {
