@@ -1,5 +1,3 @@
-import { Buffer } from 'node:buffer';
-
 /**
  * Bytes, held as a string of one character (0 to 255) for each byte. Unlike a `Uint8Array` it is immutable,
  * works as a `Map` key, compares with `<` in byte order, and costs 16 bytes of overhead rather than 200.
