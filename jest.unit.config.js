@@ -1,7 +1,7 @@
 const { statfsSync } = require('node:fs');
 const everything = require('./jest.config');
 
-/** A file that takes more than ten seconds belongs here. A new one needs no entry if it is named `*.slow.test.ts`. */
+/** Files that take over five seconds, unless they hold a main path. A new one needs no entry if it is named `*.slow.test.ts`. */
 const SLOW = [
   /\.slow\.test/,
   // Whole suites. The conformance suite runs once, on memory with no checkpoint.
@@ -9,7 +9,9 @@ const SLOW = [
   /conformance\/test\/(installed|teeth|unusual-traits)/,
   // Long random runs, large data and counts of cost.
   /\/model\/|\/(fuzz|large-[^/]+|paging|range-reads|backlog|costs)\.test/,
-  /engine\/test\/isolation|tools\/test\/ways-on/,
+  // Corner cases by the dozen, each with checkpoints or processes of its own.
+  /\/(ways-on|restarts-on-fake|treated-files|growing-files|open-files|erasing|too-large)\.test/,
+  /engine\/test\/(building|isolation)|spark\/test\/samples|tools\/test\/(demo|doubts|reset|write)\.test/,
 ];
 
 // Each commit syncs files, which on a disk takes longer than the tests themselves.
@@ -29,5 +31,4 @@ module.exports = {
   ...everything,
   roots: ['packages'],
   testPathIgnorePatterns: SLOW.map(({ source }) => source),
-  slowTestThreshold: 10,
 };
