@@ -1,4 +1,10 @@
 // What the engine needs of core beyond the contract.
 // It is not public, and may change in any release.
+export { copyKey, copyValue, isPlain, sizeOfValue } from './encoding/copies';
 export { keyOrder } from './encoding/key-order';
-export { encodeKey } from './encoding/keys';
+export { decodeKey, encodeKey } from './encoding/keys';
+export { ignore, Mutex } from './mutex';
+export { bytesReadFrom } from './store/peek';
+export { Declaration } from './variables/declarations';
+export { Items, STRUCTURE } from './variables/items';
+export { Tree } from './variables/tree';

@@ -4,6 +4,8 @@ export { StateStoreError, type ErrorCode } from './errors';
 export { createProvider } from './config/create-provider';
 export { stateTimeout, type StateTimeoutOptions } from './config/state-timeout';
 export { bytesCodec, jsonCodec, msgpackCodec, orderedKeyCodec } from './encoding/codecs';
+export { listState, mapState, valueState } from './variables/declarations';
+export type * from './variables/variable';
 
 // Config, for backends.
 export { readCoreSettings, type Settings } from './config/core-settings';

@@ -14,7 +14,7 @@ export function nextPolicy(current: PolicyRecord, wanted: PolicyRecord, now: num
 }
 
 /** Rounded to microseconds, or 1.1 seconds would be more than 1,100 milliseconds. */
-function toMillis(secs: number): number {
+export function toMillis(secs: number): number {
   return secs < 0 ? Infinity : Math.round(secs * 1e6) / 1e3;
 }
 

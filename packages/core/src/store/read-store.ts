@@ -3,7 +3,7 @@ import type { Entry, Range, ReadStateStore, StoreMetrics } from '../contract';
 import type { Bytes } from '../encoding/bytes';
 import type { KeyRange } from '../encoding/key-range';
 import type { ExpiryPolicy } from '../expiry/policy';
-import { ownExpiryOf } from '../expiry/record';
+import { ownExpiryOf, Timing, timingOf } from '../expiry/record';
 import { nextSweepAt } from '../expiry/sweep';
 import { showOnly } from '../show-only';
 import type { BackendClient } from '../versions/backend-client';
@@ -11,6 +11,7 @@ import type { VersionRecord } from '../versions/head';
 import type { VersionView } from '../versions/view';
 import { checkIterable } from './arguments';
 import { Coalescer } from './coalescer';
+import { PEEKER, type Peeked, type Peeker } from './peek';
 import { metadataOf, type StoreEncoding } from './store-encoding';
 
 /** What an open store needs of its provider. */
@@ -39,6 +40,7 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
   protected closed = false;
   /** The version that `metrics` describes. */
   protected measured: VersionRecord;
+  private peeker: Peeker | undefined;
   private readonly reads = new Coalescer((keys: readonly Bytes[]) => this.view.get(keys));
 
   constructor(
@@ -98,6 +100,28 @@ export class ReadStore<K, V> implements ReadStateStore<K, V> {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.abort();
+  }
+
+  [PEEKER](): Peeker {
+    return (this.peeker ??= {
+      expirySecs: this.policy.record.secs,
+      hasCodecs: Object.keys(this.encoding.names).length > 0,
+      now: () => this.begin(),
+      bytesRead: () => this.encoding.decodedBytes,
+      peek: (keys) => this.peek(keys as readonly K[]),
+    });
+  }
+
+  protected async peek(keys: readonly K[]): Promise<(Peeked | undefined)[]> {
+    const now = this.begin();
+    const reads = keys.map((key) => this.reads.add(this.encoding.key(key)));
+    const records = await reads[0]?.result;
+    return reads.map(({ index }) => this.peeked(records?.[index], now));
+  }
+
+  protected peeked(record: Bytes | undefined, now: number): Peeked | undefined {
+    if (record === undefined || this.policy.isDue(record, now)) return undefined;
+    return { value: this.encoding.valueIn(record), neverExpires: timingOf(record) === Timing.Never };
   }
 
   /** Starts a call: checks that the store is open, and reads the time. */

@@ -1,13 +1,12 @@
 import { types } from 'node:util';
 import type { Codec, Options, Range } from '../contract';
-import { prefixEnd, toBuffer, toBytes, toUint8Array, type Bytes } from '../encoding/bytes';
-import { ALL_KEYS, type KeyRange } from '../encoding/key-range';
+import { toBuffer, toBytes, toUint8Array, type Bytes } from '../encoding/bytes';
+import { keyRangeOf, type KeyRange } from '../encoding/key-range';
 import { BYTES, decodeKey, encodeKey } from '../encoding/keys';
 import { explainLimit, MAX_ENCODED_BYTES, tooLarge } from '../encoding/too-large';
 import { decodeValue, encodeValue, VALUE_HEADER } from '../encoding/values';
 import { hasCode, invalidArgument, messageOf, show, StateStoreError } from '../errors';
 import { valueStart } from '../expiry/record';
-import { checkOptionNames } from '../option-names';
 import type { BackendClient } from '../versions/backend-client';
 import type { VersionRecord } from '../versions/head';
 
@@ -19,6 +18,8 @@ export type CodecNames = Pick<VersionRecord, 'keyCodec' | 'valueCodec'>;
 /** Turns one store's keys, values, ranges and metadata into bytes and back, within the backend's limits. */
 export class StoreEncoding<K, V> {
   readonly names: CodecNames;
+  /** The size of the records that `valueIn` has decoded. */
+  decodedBytes = 0;
   private readonly keyCodec: Codec<K> | undefined;
   private readonly valueCodec: Codec<V> | undefined;
   private readonly maxKeyBytes: number;
@@ -86,6 +87,7 @@ export class StoreEncoding<K, V> {
   }
 
   valueIn(record: Bytes): V {
+    this.decodedBytes += record.length;
     try {
       const start = valueStart(record);
       return this.valueCodec === undefined
@@ -110,28 +112,10 @@ export class StoreEncoding<K, V> {
   }
 
   range(range: Range<K>): KeyRange & { limit: number } {
-    checkOptionNames('A range', range, ['prefix', 'gte', 'lt', 'reverse', 'limit']);
-    const { prefix, reverse = false, limit = Infinity } = range;
-    if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 0))
-      throw invalidArgument(`limit must be a whole number from 0 up, not ${show(limit)}.`);
-    if (typeof reverse !== 'boolean') throw invalidArgument(`reverse must be true or false, not ${show(reverse)}.`);
-    if (reverse && !this.client.backend.traits.ordered)
+    const bounds = keyRangeOf(range, (bound) => this.bound(bound), this.keyCodec !== undefined);
+    if (bounds.reverse && !this.client.backend.traits.ordered)
       throw invalidArgument('This backend keeps no key order, so it cannot iterate in reverse.');
-
-    let gte = range.gte === undefined ? ALL_KEYS.gte : this.bound(range.gte);
-    let lt = range.lt === undefined ? ALL_KEYS.lt : this.bound(range.lt);
-    if (prefix !== undefined) {
-      const elements = this.keyCodec === undefined && Array.isArray(prefix);
-      if (this.keyCodec === undefined && !elements && typeof prefix !== 'string' && !types.isUint8Array(prefix)) {
-        throw invalidArgument(`prefix must be a string, bytes or an array, not ${show(prefix)}.`);
-      }
-      const start = this.bound(prefix);
-      // After a whole element comes a tag. An ff there would be the rest of an escape, inside a longer element.
-      const end = elements ? `${start}\xff` : prefixEnd(start);
-      if (start > gte) gte = start;
-      if (end < lt) lt = end;
-    }
-    return { gte, lt, reverse, limit };
+    return bounds;
   }
 
   /** Cutting a bound just past the longest key changes no comparison, and spares the backend an oversized one. */
@@ -156,7 +140,7 @@ export function metadataOf({ metadata }: VersionRecord): unknown {
   return metadata === undefined ? undefined : decodeValue(toBytes(Buffer.from(metadata, 'base64')));
 }
 
-function encodeWith<T>(codec: Codec<T>, item: T, what: string, limit: number): Bytes {
+export function encodeWith<T>(codec: Codec<T>, item: T, what: string, limit: number): Bytes {
   let bytes: unknown;
   try {
     bytes = codec.encode(item);
@@ -171,7 +155,7 @@ function encodeWith<T>(codec: Codec<T>, item: T, what: string, limit: number): B
   return toBytes(bytes);
 }
 
-function decodeWith<T>(codec: Codec<T>, bytes: Bytes): T {
+export function decodeWith<T>(codec: Codec<T>, bytes: Bytes): T {
   try {
     return codec.decode(toUint8Array(bytes));
   } catch (cause) {

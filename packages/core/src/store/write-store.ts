@@ -13,6 +13,7 @@ import { checkIterable, checkPutOptions } from './arguments';
 import { Coalescer } from './coalescer';
 import type { Gaps } from './gaps';
 import { Overlay } from './overlay';
+import type { Peeked } from './peek';
 import type { PreparedCommit } from './prepared-commit';
 import { ReadStore, type Opening, type ReadHost } from './read-store';
 import { ABSENT, type RecordCache } from './record-cache';
@@ -158,6 +159,24 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const { ordered } = this.host.client.backend.traits;
     this.overlay ??= new Overlay(this.view, this.writeSet, this.policy, ordered, this.gaps.clone());
     return this.overlay.pages(range, wanted, this.clock());
+  }
+
+  protected override async peek(keys: readonly K[]): Promise<(Peeked | undefined)[]> {
+    const now = this.beginRead();
+    this.waiting++;
+    try {
+      const trackedKeys = keys.map((key) => this.track(key));
+      let loading: Promise<void> | undefined;
+      // The records are those of now, since a write made while this waits comes after it.
+      const written = trackedKeys.map((tracked) => {
+        if (!this.isKnown(tracked)) loading = this.loads.add(tracked).result;
+        return tracked.cause === undefined ? undefined : { record: tracked.after };
+      });
+      if (loading !== undefined) await loading;
+      return trackedKeys.map(({ before }, i) => this.peeked((written[i] ?? { record: before }).record, now));
+    } finally {
+      this.stopWaiting();
+    }
   }
 
   private forget(): void {

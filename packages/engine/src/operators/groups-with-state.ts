@@ -1,7 +1,8 @@
 import type { Key } from '@statekeep/core';
+import { copyKey } from '@statekeep/core/for-engine';
 import { checkOptionNames, invalidArgument } from '@statekeep/core/for-packages';
 import { checkChoice, settled } from '../arguments';
-import { copyKey, copyRow } from '../runtime/copies';
+import { copyRow } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
 import type { Cell } from '../runtime/partition-state';

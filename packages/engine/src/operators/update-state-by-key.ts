@@ -1,7 +1,7 @@
 import { msgpackCodec, type Key } from '@statekeep/core';
+import { copyKey } from '@statekeep/core/for-engine';
 import { checkOptionNames } from '@statekeep/core/for-packages';
 import { checkFunction, settled } from '../arguments';
-import { copyKey } from '../runtime/copies';
 import type { Operator } from '../runtime/operator';
 import { initialStateOf, keyedOperator, STATE_OPTIONS, type StateOptions } from './custom-state';
 

@@ -1,6 +1,5 @@
-import { types } from 'node:util';
 import type { Bytes } from '@statekeep/core';
-import { encodeKey } from '@statekeep/core/for-engine';
+import { encodeKey, sizeOfValue } from '@statekeep/core/for-engine';
 import { inKeyOrder } from './key-map';
 import type { ScheduledKey } from './schedule';
 
@@ -28,7 +27,7 @@ export class DueEntries<P> {
   /** Returns false if the entry is too late to be kept, as any later one is. */
   offer(place: P, key: ScheduledKey, value: unknown): boolean {
     if (this.cut !== undefined && encodeKey(key) >= this.cut.key) return false;
-    const bytes = ENTRY_BYTES + sizeOf(key) + sizeOf(value);
+    const bytes = ENTRY_BYTES + sizeOfValue(key) + sizeOfValue(value);
     this.entries.push({ place, key, value, bytes });
     if ((this.bytes += bytes) > 1.5 * this.budget) this.trim();
     return true;
@@ -50,15 +49,3 @@ export class DueEntries<P> {
   }
 }
 
-/** Roughly what a decoded value takes in memory. It depends on the value alone, so a replay cuts at the same entry. */
-export function sizeOf(value: unknown, depth = 0): number {
-  if (typeof value === 'string') return 16 + value.length;
-  // Only a codec can give a value that holds itself.
-  if (typeof value !== 'object' || value === null || depth > 8) return 8;
-  if (ArrayBuffer.isView(value)) return value.byteLength;
-  const isCollection = Array.isArray(value) || types.isMap(value) || types.isSet(value);
-  let bytes = 16;
-  for (const item of isCollection ? (value as Iterable<unknown>) : Object.values(value))
-    bytes += sizeOf(item, depth + 1);
-  return bytes;
-}

@@ -1,12 +1,13 @@
 import type { Entry, Key } from '@statekeep/core';
+import { copyKey, sizeOfValue } from '@statekeep/core/for-engine';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { QueryError } from '../errors';
 import { groupingKeyOf, type OperatorDescription, type StateSchema } from '../metadata/description';
 import { settleAll } from '../settle';
 import { showTime } from '../time';
 import type { Warnings } from '../warnings';
-import { copyKey, copyState } from './copies';
-import { DUE_BYTES, DueEntries, ENTRY_BYTES, sizeOf, type DueEntry } from './due-entries';
+import { copyState } from './copies';
+import { DUE_BYTES, DueEntries, ENTRY_BYTES, type DueEntry } from './due-entries';
 import { inKeyOrder, KeyMap } from './key-map';
 import { Cell, type PartitionState } from './partition-state';
 import type { TimedRows } from './row-steps';
@@ -186,7 +187,7 @@ export class OperatorBatch {
         .filter(({ cell }) => !cell.loaded);
       await this.loadCells();
       for (const { cell, hadState } of idle) {
-        room -= sizeOf(cell.value);
+        room -= sizeOfValue(cell.value);
         // A timeout goes with the state that it was set on, which may have expired or been dropped by a tool.
         if (cell.stored || hadState === false) cells.push(cell);
         else this.warnOfLostTimeout(cell);

@@ -1,10 +1,10 @@
 import { types } from 'node:util';
 import type { Key } from '@statekeep/core';
+import { isPlain } from '@statekeep/core/for-engine';
 import { show } from '@statekeep/core/for-packages';
 import type { StateSchema } from '../metadata/description';
 import { classOf, observeSchema, widenNumbers } from '../metadata/schema';
 import type { Warnings } from '../warnings';
-import { isPlain } from './copies';
 
 /** How many of a batch's states are looked at. */
 const SAMPLES = 4;
