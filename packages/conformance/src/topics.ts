@@ -20,6 +20,7 @@ import { sweeps } from './checks/sweeps';
 import { touchTimes } from './checks/touch-times';
 import { transact } from './checks/transact';
 import { values } from './checks/values';
+import { expiringItems, variables } from './checks/variables';
 import { versions } from './checks/versions';
 import type { Check, Topic } from './harness/check';
 
@@ -36,7 +37,9 @@ function under(config: Config, name: string, checks: readonly Check[]): Topic {
 }
 
 function expiry(strict: boolean): Topic {
-  const checks = [deadlines, sweeps, touchTimes, policyChanges, randomHistories].flatMap((make) => make(strict));
+  const checks = [deadlines, sweeps, touchTimes, policyChanges, expiringItems, randomHistories].flatMap((make) =>
+    make(strict),
+  );
   return under({ stateExpirySecs: 10, strictExpire: strict }, strict ? 'strict expiry' : 'lazy expiry', checks);
 }
 
@@ -44,6 +47,7 @@ function expiry(strict: boolean): Topic {
 export const TOPICS: readonly Topic[] = [
   // First with the default policy, which is lazy.
   ...CONTRACT,
+  variables,
   expiry(true),
   expiry(false),
   ...CONTRACT.map(({ name, checks }) =>

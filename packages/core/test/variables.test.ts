@@ -17,10 +17,22 @@ describe('against a model', () => {
   const key = fc.integer({ min: 0, max: 1500 });
   const expirySecs = fc.constantFrom(-1, -1, 0, 3, 10, 10, 10);
   const step = fc.oneof(
-    { weight: 6, arbitrary: fc.tuple(fc.constant('add'), key, fc.constantFrom(1, 3, 40, 300), fc.constantFrom(1, -1, 37), expirySecs) },
+    {
+      weight: 6,
+      arbitrary: fc.tuple(
+        fc.constant('add'),
+        key,
+        fc.constantFrom(1, 3, 40, 300),
+        fc.constantFrom(1, -1, 37),
+        expirySecs,
+      ),
+    },
     { weight: 3, arbitrary: fc.tuple(fc.constant('remove'), key, fc.constantFrom(1, 40, 900)) },
     { weight: 4, arbitrary: fc.tuple(fc.constant('wait'), fc.constantFrom(1, 999, 1000, 3000, 7000)) },
-    { weight: 4, arbitrary: fc.tuple(fc.constant('read'), key, key, fc.boolean(), fc.constantFrom(undefined, 0, 1, 50)) },
+    {
+      weight: 4,
+      arbitrary: fc.tuple(fc.constant('read'), key, key, fc.boolean(), fc.constantFrom(undefined, 0, 1, 50)),
+    },
     { weight: 2, arbitrary: fc.tuple(fc.constant('size')) },
     { weight: 4, arbitrary: fc.tuple(fc.constantFrom('commit', 'commit', 'commit', 'commit', 'commit', 'clear')) },
   );
@@ -40,7 +52,9 @@ describe('against a model', () => {
     },
     async read(list, model, _gte, _lt, reverse, limit) {
       const values = model.map(({ value }) => value);
-      expect(await collect(list.values({ reverse, limit }))).toEqual((reverse ? values.reverse() : values).slice(0, limit));
+      expect(await collect(list.values({ reverse, limit }))).toEqual(
+        (reverse ? values.reverse() : values).slice(0, limit),
+      );
     },
   };
 
@@ -50,7 +64,10 @@ describe('against a model', () => {
     declare: mapState,
     async add(map, model, keys, deadline) {
       for (const key of keys) await map.put(keyOf(key), deadline);
-      const all = new Map([...model.map((entry) => [entry.key, entry.deadline]), ...keys.map((key) => [key, deadline])]);
+      const all = new Map([
+        ...model.map((entry) => [entry.key, entry.deadline]),
+        ...keys.map((key) => [key, deadline]),
+      ]);
       return [...all].map(([key, deadline]) => ({ key, deadline })).sort((a, b) => a.key - b.key);
     },
     async remove(map, model, from, count) {
@@ -72,38 +89,47 @@ describe('against a model', () => {
     ['a map', mapWith((key) => key), 12],
     ['a map of long keys', mapWith((key) => [key, 'k'.repeat(900)]), 5],
   ])('%s', (_, kind, numRuns) => {
-    const property = fc.asyncProperty(fc.boolean(), fc.array(step, { minLength: 30, maxLength: 40 }), async (strictExpire, steps) => {
-      let now = 1_000_000;
-      const provider = unscannable().provider({ strictExpire, clock: () => now });
-      let store = await provider.getStore({});
-      let model = [];
-      const open = (expirySecs?) => kind.declare({ expirySecs }).of(store, 'name');
-      async function commit() {
-        await store.commit();
-        store = await provider.getStore({});
-      }
-      for (const [action, ...args] of [...steps, ['read', 0, 1e6, false, undefined], ['size']]) {
-        model = kind.live(model, now);
-        if (action === 'add') {
-          const [from, count, stride, secs] = args;
-          const keys = upTo(count).map((i) => (1500 + from + i * stride) % 1500);
-          model = await kind.add(open(secs), model, keys, deadlineOf(now, secs));
-        } else if (action === 'remove') model = await kind.remove(open(), model, ...args);
-        else if (action === 'read') await kind.read(open(), model, ...args);
-        else if (action === 'size') expect(await open().size()).toBe(model.length);
-        else if (action === 'wait') now += args[0];
-        else if (action === 'commit') await commit();
-        else model = (await open().clear(), []);
-      }
+    const property = fc.asyncProperty(
+      fc.boolean(),
+      fc.array(step, { minLength: 30, maxLength: 40 }),
+      async (strictExpire, steps) => {
+        let now = 1_000_000;
+        const provider = unscannable().provider({ strictExpire, clock: () => now });
+        let store = await provider.getStore({});
+        let model = [];
+        const open = (expirySecs?) => kind.declare({ expirySecs }).of(store, 'name');
+        async function commit() {
+          await store.commit();
+          store = await provider.getStore({});
+        }
+        for (const [action, ...args] of [...steps, ['read', 0, 1e6, false, undefined], ['size']]) {
+          model = kind.live(model, now);
+          if (action === 'add') {
+            const [from, count, stride, secs] = args;
+            const keys = upTo(count).map((i) => (1500 + from + i * stride) % 1500);
+            model = await kind.add(open(secs), model, keys, deadlineOf(now, secs));
+          } else if (action === 'remove') model = await kind.remove(open(), model, ...args);
+          else if (action === 'read') await kind.read(open(), model, ...args);
+          else if (action === 'size') expect(await open().size()).toBe(model.length);
+          else if (action === 'wait') now += args[0];
+          else if (action === 'commit') await commit();
+          else model = (await open().clear(), []);
+        }
 
-      // Whatever expires goes by itself, and the rest goes with clear.
-      now += 30_000;
-      if (kind.live(model, now).length > 0) await open().clear();
-      do await commit();
-      while ((await store.metrics()).nextSweepAt <= now);
-      expect((await store.metrics()).numKeys).toBe(0);
+        // Whatever expires goes by itself, and the rest goes with clear.
+        now += 30_000;
+        if (kind.live(model, now).length > 0) await open().clear();
+        do await commit();
+        while ((await store.metrics()).nextSweepAt <= now);
+        expect((await store.metrics()).numKeys).toBe(0);
+      },
+    );
+    return fc.assert(property, {
+      seed: Number(process.env.STATEKEEP_SEED ?? 15),
+      numRuns,
+      unbiased: true,
+      endOnFailure: true,
     });
-    return fc.assert(property, { seed: Number(process.env.STATEKEEP_SEED ?? 15), numRuns, unbiased: true, endOnFailure: true });
   });
 });
 
@@ -200,8 +226,13 @@ describe('a variable', () => {
     const backend = new FakeBackend({ maxValueBytes: 2 ** 20 });
     const large = backend.provider({ cacheBytes: 0 });
     await large.transact({}, async (writer) => {
-      await listState().of(writer, 'list').append(...upTo(200), ...Array(30).fill('x'.repeat(500_000)));
-      for (const n of upTo(230)) await mapState().of(writer, 'map').put(n, n < 200 ? n : 'x'.repeat(500_000));
+      await listState()
+        .of(writer, 'list')
+        .append(...upTo(200), ...Array(30).fill('x'.repeat(500_000)));
+      for (const n of upTo(230))
+        await mapState()
+          .of(writer, 'map')
+          .put(n, n < 200 ? n : 'x'.repeat(500_000));
     });
     const get = jest.spyOn(backend, 'get');
     const reader = await large.getReadStore({});
@@ -215,7 +246,9 @@ describe('a variable', () => {
     const bare = Object.fromEntries(methods.map((name) => [name, store[name].bind(store)]));
     await mapState().of(bare, 'map').put(1, 2);
     expect(await collect(mapState().of(bare, 'map').entries())).toEqual([[1, 2]]);
-    expect(() => listState({ expirySecs: 1 }).of(bare, 'list')).toThrow(withCode('INVALID_ARGUMENT', 'BackendProvider'));
+    expect(() => listState({ expirySecs: 1 }).of(bare, 'list')).toThrow(
+      withCode('INVALID_ARGUMENT', 'BackendProvider'),
+    );
   });
 
   test.each([
@@ -229,8 +262,17 @@ describe('a variable', () => {
     ['expirySecs must be', () => listState({ expirySecs: '1 hour' })],
     ['ttl', () => listState({ ttl: 1 })],
     ['limit must be', () => collect(listState().of(store, 'list').values({ limit: -1 }))],
-    ['A read store cannot be changed', async () => listState().of(await provider.getReadStore({}), 1).append(1)],
-    ['opened with no codec', async () => listState().of(await provider.getReadStore({}, 0, { valueCodec: jsonCodec }), 1)],
+    [
+      'A read store cannot be changed',
+      async () =>
+        listState()
+          .of(await provider.getReadStore({}), 1)
+          .append(1),
+    ],
+    [
+      'opened with no codec',
+      async () => listState().of(await provider.getReadStore({}, 0, { valueCodec: jsonCodec }), 1),
+    ],
   ])('refuses bad input: %s', async (message, call) => {
     await listState().of(store, 'list').append(1);
     await expect((async () => call())()).rejects.toEqual(withCode('INVALID_ARGUMENT', message));

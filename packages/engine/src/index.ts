@@ -3,7 +3,8 @@ export {
   describeState,
   stream,
   type KeyedStream,
-  type MapWithStateStream,
+  type MapAsyncOptions,
+  MapWithStateStream,
   type StateDescription,
   type Stream,
   type WatermarkOptions,
@@ -21,6 +22,17 @@ export type { Aggregated, AggregateOptions, Aggregators } from './operators/aggr
 export { aggregator, count, max, mean, min, stdev, sum, type Aggregator } from './operators/aggregators';
 export type { OperatorOptions, State, StateOptions } from './operators/custom-state';
 export type { GroupState, GroupsWithStateOptions } from './operators/groups-with-state';
+export type { Joined, JoinOptions } from './operators/join';
+export type { JoinTableOptions } from './operators/join-table';
+export type {
+  InitialVariables,
+  Timers,
+  TransformContext,
+  TransformOptions,
+  Variables,
+} from './operators/transform-with-state';
+export { listState, mapState, valueState } from '@statekeep/core';
+export type { KeyedMapState, ListState, ValueState, Variable, VariableOptions } from '@statekeep/core';
 export type { MapState, MapWithStateOptions } from './operators/map-with-state';
 export type { UpdateStateByKeyOptions } from './operators/update-state-by-key';
 export type { Window, WindowOptions } from './operators/windows';

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { jsonCodec, listState, mapState, valueState, type Key } from '@statekeep/core';
-import { assertNumKeys, assertRejects } from '../assertions';
-import type { Check, Topic } from '../check';
-import { SORTED_KEYS } from '../sample-keys';
-import { collect, ID } from '../steps';
-import { surelyDue } from '../sweeping';
+import { assertNumKeys, assertRejects } from '../harness/assertions';
+import type { Check, Topic } from '../harness/check';
+import { SORTED_KEYS } from '../harness/sample-keys';
+import { collect, ID } from '../harness/steps';
+import { surelyDue } from '../harness/sweeping';
 
 const list = listState();
 const map = mapState();
@@ -30,7 +30,10 @@ export const variables: Topic = {
           const items = [1, 2].slice(0, version);
           assert.deepEqual(await value.of(store, 'value').get(), { n: version });
           assert.deepEqual(await collect(list.of(store, 'list').values()), items);
-          assert.deepEqual(await collect(map.of(store, 'map').entries()), items.map((n) => [n, -n]));
+          assert.deepEqual(
+            await collect(map.of(store, 'map').entries()),
+            items.map((n) => [n, -n]),
+          );
         }
       },
     },
@@ -95,13 +98,23 @@ export function expiringItems(strict: boolean): Check[] {
           for (const id of some) await byId.of(store, 'map').put(id, third);
         });
       }
-      for (const [time, gone] of [[length - 1, 0], [length, 1], [length + 1999, 2]] as const) {
+      for (const [time, gone] of [
+        [length - 1, 0],
+        [length, 1],
+        [length + 1999, 2],
+      ] as const) {
         trial.at(time);
         const live = ids.filter((id) => id % 3 >= gone);
         await trial.provider.transact(ID, async (store) => {
           const [items, entries] = [recent.of(store, 'list'), byId.of(store, 'map')];
-          assert.deepEqual(await collect(items.values()), live.toSorted((a, b) => (a % 3) - (b % 3)));
-          assert.deepEqual(await collect(entries.entries()), live.map((id) => [id, id % 3]));
+          assert.deepEqual(
+            await collect(items.values()),
+            live.toSorted((a, b) => (a % 3) - (b % 3)),
+          );
+          assert.deepEqual(
+            await collect(entries.entries()),
+            live.map((id) => [id, id % 3]),
+          );
           assert.deepEqual([await items.size(), await entries.size()], [live.length, live.length]);
           assert.equal(await entries.get(0), gone === 0 ? 0 : undefined);
         });

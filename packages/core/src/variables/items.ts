@@ -112,7 +112,9 @@ export class Items {
     const { codec } = this.options;
     if (codec === undefined || stored === undefined) return stored;
     if (types.isUint8Array(stored)) return decodeWith(codec, toBytes(stored));
-    throw invalidArgument(`The key ${show(this.name.at(-1))} has state that the codec ${show(codec.name)} did not write.`);
+    throw invalidArgument(
+      `The key ${show(this.name.at(-1))} has state that the codec ${show(codec.name)} did not write.`,
+    );
   }
 
   /** Writes new items and the rows that lead to them. If an item is refused, nothing is written. */

@@ -52,7 +52,7 @@ export class StoredList implements ListState<unknown> {
     const header = await items.inTurn(() => this.liveHeader());
     let left = limit;
     for (const { first, end } of reverse ? header.runs.toReversed() : header.runs) {
-      for (let done = 0; done < end - first && left > 0; ) {
+      for (let done = 0; done < end - first && left > 0;) {
         const length = Math.min(end - first - done, left, itemsPerPage(header));
         const keys = Array.from({ length }, (_, i) => this.keyAt(reverse ? end - 1 - done - i : first + done + i));
         done += length;
@@ -77,7 +77,8 @@ export class StoredList implements ListState<unknown> {
       const header = await this.liveHeader();
       const gone: Key[] = [];
       const excess = sizeOf(header) - count;
-      for (const run of header.runs) while (gone.length < excess && run.first < run.end) gone.push(this.keyAt(run.first++));
+      for (const run of header.runs)
+        while (gone.length < excess && run.first < run.end) gone.push(this.keyAt(run.first++));
       header.runs = header.runs.filter(({ first, end }) => first < end);
       await Promise.all([items.writable.removeMany(gone), gone.length > 0 && this.save(header)]);
     });
@@ -112,7 +113,7 @@ export class StoredList implements ListState<unknown> {
     const isLive = async (index: number) => (await this.items.peek([this.keyAt(index)]))[0] !== undefined;
     let [low, high] = [first, first];
     for (let step = 1; high < end && !(await isLive(high)); step *= 2) [low, high] = [high + 1, high + step];
-    for (high = Math.min(high, end); low < high; ) {
+    for (high = Math.min(high, end); low < high;) {
       const middle = Math.floor((low + high) / 2);
       if (await isLive(middle)) high = middle;
       else low = middle + 1;

@@ -58,7 +58,11 @@ export class StoredMap implements KeyedMapState<Key, unknown> {
         const tree = await this.open();
         const length = Math.min(left, wanted, itemsPerPage(tree.header));
         const page = (await tree.range(bounds, length)).map(([key]) => key);
-        return { keys: page, found: await items.peek(page.map((key) => this.rowKeyOf(key))), isLast: page.length < length };
+        return {
+          keys: page,
+          found: await items.peek(page.map((key) => this.rowKeyOf(key))),
+          isLast: page.length < length,
+        };
       });
       for (const [i, entry] of found.entries()) {
         if (entry === undefined) continue;

@@ -80,10 +80,13 @@ export class Tree<V = unknown> {
     const isDue = (expiry: Expiry) => firstDeadline(expiry) <= this.now;
     const isGone = (expiry: Expiry) => lastDeadline(expiry) <= this.now;
     for (let left = limit; left > 0 && this.root.expiries.some(isDue); left--) {
-      const path = await this.descend((node) => {
-        const at = node.expiries.findIndex(isDue);
-        return node.isLeaf || node.expiries.some(isGone) ? undefined : at;
-      }, limit === Infinity ? isDue : undefined);
+      const path = await this.descend(
+        (node) => {
+          const at = node.expiries.findIndex(isDue);
+          return node.isLeaf || node.expiries.some(isGone) ? undefined : at;
+        },
+        limit === Infinity ? isDue : undefined,
+      );
       const { node } = path.at(-1) as Step;
       for (let at = node.keys.length - 1; at >= 0; at--) if (isGone(node.expiries[at] as Expiry)) this.forget(node, at);
       this.mend(path);
@@ -191,7 +194,8 @@ export class Tree<V = unknown> {
         continue;
       }
       const id = node.items[at] as number;
-      if (!this.nodes.has(id)) await this.load(node, slots.slice(i, i + Math.ceil((limit - found.length) / ENTRIES_PER_LEAF)));
+      if (!this.nodes.has(id))
+        await this.load(node, slots.slice(i, i + Math.ceil((limit - found.length) / ENTRIES_PER_LEAF)));
       const child = this.nodes.get(id);
       if (child !== undefined) await this.collect(child, range, limit, found);
     }

@@ -1,12 +1,15 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
-import { checkFunction, settled } from '../arguments';
+import { checkOptionNames, invalidArgument, MAX_TIMER_MS, show } from '@statekeep/core/for-packages';
+import { checkFunction, checkInteger, settled } from '../arguments';
 import type { StateSchema } from '../metadata/description';
 import { Aggregate, type Aggregated, type AggregateOptions, type Aggregators } from '../operators/aggregate';
 import type { OperatorOptions } from '../operators/custom-state';
 import { dropDuplicates } from '../operators/drop-duplicates';
 import { groupsWithState, type GroupState, type GroupsWithStateOptions } from '../operators/groups-with-state';
+import { Join, type Joined, type JoinOptions } from '../operators/join';
+import { JoinTable, type JoinTableOptions } from '../operators/join-table';
 import { mapWithState, type MapState, type MapWithStateOptions } from '../operators/map-with-state';
+import { TransformWithState, type TransformOptions, type Variables } from '../operators/transform-with-state';
 import { updateStateByKey, type UpdateStateByKeyOptions } from '../operators/update-state-by-key';
 import { Windows, type Window, type WindowOptions } from '../operators/windows';
 import type { StartOptions } from '../query/options';
@@ -39,6 +42,17 @@ export interface WatermarkOptions {
    * the whole stream lies in the future. `Infinity` believes every time.
    */
   maxAhead?: Duration;
+  /** After this long with no rows, the watermark goes along with the other inputs' or, if all are idle, with the clock. */
+  idleAfter?: Duration;
+}
+
+export interface MapAsyncOptions {
+  /** How many calls may be under way at once. 16 by default. */
+  concurrency?: number;
+  /** How long one attempt may take. 30,000 by default. */
+  timeoutMs?: number;
+  /** How often a call that fails or times out is tried again, after waits that double from 50 ms. None by default. */
+  retries?: number;
 }
 
 export interface StateDescription {
@@ -68,8 +82,12 @@ export function unboundStream<T>(): Stream<T> {
 }
 
 export function planOf(query: Stream<unknown>): Plan {
+  return builderOf(query).plan;
+}
+
+function builderOf(query: Stream<unknown>): PlanBuilder {
   if (!(query instanceof Stream)) throw invalidArgument(`Expected a stream that is not started, not ${show(query)}.`);
-  return query[BUILDER].plan;
+  return query[BUILDER];
 }
 
 /** Rows on their way to a sink. Each method returns a new stream. Functions must be synchronous, and give the same result in a replay. */
@@ -96,14 +114,33 @@ export class Stream<T> {
     return new Stream(this[BUILDER].addRowStep({ type: 'flatMap', apply: apply as never }));
   }
 
+  /** Calls an asynchronous function for several rows at a time, and keeps their order. `signal` is aborted at a timeout. */
+  mapAsync<R>(apply: (row: T, call: { signal: AbortSignal }) => R, options: MapAsyncOptions = {}): Stream<Awaited<R>> {
+    if (typeof apply !== 'function') throw invalidArgument(`mapAsync needs a function, not ${show(apply)}.`);
+    checkOptionNames('mapAsync', options, ['concurrency', 'timeoutMs', 'retries']);
+    const { concurrency = 16, timeoutMs = 30_000, retries = 0 } = options;
+    const limits = {
+      concurrency: checkInteger('concurrency', concurrency, 1),
+      timeoutMs: Math.min(timeoutMs === Infinity ? timeoutMs : millisOf('timeoutMs', timeoutMs, 1), MAX_TIMER_MS),
+      retries: checkInteger('retries', retries, 0),
+    };
+    return new Stream(this[BUILDER].addAsyncStep({ type: 'mapAsync', apply: apply as never, ...limits }));
+  }
+
+  /** The rows of this stream and the others. Each keeps its own offsets and watermark, and the lowest watermark is in force. */
+  union<U extends Stream<unknown>[]>(...others: U): Stream<T | (U[number] extends Stream<infer R> ? R : never)> {
+    return new Stream(this[BUILDER].addUnion(others.map(builderOf)));
+  }
+
   /** Gives each row an event time, which follows it through `map`, `filter` and `flatMap`. Rows may be up to `delay` out of order. */
   withWatermark(eventTime: (row: T) => Time, delay: Duration, options: WatermarkOptions = {}): Stream<T> {
-    checkOptionNames('withWatermark', options, ['maxAhead']);
-    const { maxAhead } = options;
+    checkOptionNames('withWatermark', options, ['maxAhead', 'idleAfter']);
+    const { maxAhead, idleAfter } = options;
+    const idleAfterMs = idleAfter === undefined ? undefined : millisOf('idleAfter', idleAfter, 1);
     const maxAheadMs = maxAhead === undefined || maxAhead === Infinity ? maxAhead : millisOf('maxAhead', maxAhead, 0);
     const delayMs = millisOf("A watermark's delay", delay, 0);
     return new Stream(
-      this[BUILDER].addRowStep({ type: 'withWatermark', apply: eventTime as never, delayMs, maxAheadMs }),
+      this[BUILDER].addRowStep({ type: 'withWatermark', apply: eventTime as never, delayMs, maxAheadMs, idleAfterMs }),
     );
   }
 
@@ -118,7 +155,7 @@ export class Stream<T> {
    */
   dropDuplicates(keyOf: (row: T) => Key, options: OperatorOptions = {}): Stream<T> {
     const builder = this[BUILDER];
-    return new Stream(builder.addOperator(dropDuplicates(keyOf as never, options, builder.watermark?.delayMs)));
+    return new Stream(builder.addOperator(dropDuplicates(keyOf as never, options, builder.delayMs)));
   }
 
   /** Resolves once the query owns its checkpoint and has its state. Batches then run in the background. */
@@ -180,7 +217,7 @@ export class KeyedStream<K extends Key, T> {
     options: GroupsWithStateOptions<S> = {},
   ): Stream<R> {
     checkFunction('flatMapGroupsWithState', call);
-    const operator = groupsWithState(this.keyOf, call as never, options, this.builder.watermark !== undefined);
+    const operator = groupsWithState(this.keyOf, call as never, options, this.hasWatermark);
     return new Stream(this.builder.addOperator(operator));
   }
 
@@ -196,15 +233,48 @@ export class KeyedStream<K extends Key, T> {
     }, options);
   }
 
+  /** The general operator: asynchronous calls for each key's rows and timers, with any number of variables. */
+  transformWithState<V extends Variables, R = unknown>(options: TransformOptions<K, T, V, R>): Stream<R> {
+    return new Stream(this.builder.addOperator(new TransformWithState(this.keyOf, options as never, this.hasWatermark)));
+  }
+
+  /** Pairs the rows of two streams that have the same key and are close in event time. Both need a watermark. */
+  join<U>(right: KeyedStream<K, U>, options: JoinOptions & { type?: 'inner' }): Stream<Joined<K, T, U>>;
+  join<U>(right: KeyedStream<K, U>, options: JoinOptions & { type: 'left' }): Stream<Joined<K, T, U | undefined>>;
+  join<U>(right: KeyedStream<K, U>, options: JoinOptions): Stream<Joined<K, T | undefined, U | undefined>>;
+  join(right: KeyedStream<K, unknown>, options: JoinOptions): Stream<unknown> {
+    checkKeyed('join', right);
+    const join = new Join([this.keyOf, right.keyOf], options, [this.hasWatermark, right.hasWatermark]);
+    return new Stream(this.builder.addOperator(join, right.builder));
+  }
+
+  /** Pairs each row with the latest row of its key in `changes`: as of its event time, if both streams have one. */
+  joinTable<C>(changes: KeyedStream<K, C>, options?: JoinTableOptions<C> & { type?: 'inner' }): Stream<Joined<K, T, C>>;
+  joinTable<C>(changes: KeyedStream<K, C>, options: JoinTableOptions<C>): Stream<Joined<K, T, C | undefined>>;
+  joinTable(changes: KeyedStream<K, unknown>, options: JoinTableOptions<unknown> = {}): Stream<unknown> {
+    checkKeyed('joinTable', changes);
+    const join = new JoinTable([this.keyOf, changes.keyOf], options, this.hasWatermark && changes.hasWatermark);
+    return new Stream(this.builder.addOperator(join, changes.builder));
+  }
+
   aggregate<A extends Aggregators<T>>(outputs: A, options: AggregateOptions = {}): Stream<{ key: K } & Aggregated<A>> {
     return new Stream(this.builder.addOperator(new Aggregate(this.keyOf, undefined, outputs, options)));
   }
 
   /** Groups by tumbling or sliding windows of event time as well. */
   window(options: WindowOptions<T>): WindowedStream<K, T> {
-    const windows = new Windows(options as never, this.builder.watermark !== undefined);
+    const windows = new Windows(options as never, this.hasWatermark);
     return new WindowedStream(this.builder, this.keyOf, windows);
   }
+
+  private get hasWatermark(): boolean {
+    return this.builder.delayMs !== undefined;
+  }
+}
+
+function checkKeyed(method: string, other: unknown): void {
+  if (!(other instanceof KeyedStream))
+    throw invalidArgument(`${method} needs a keyed stream, not ${other instanceof Stream ? 'one with no key' : show(other)}. Call groupByKey on it.`);
 }
 
 export class WindowedStream<K extends Key, T> {

@@ -1,4 +1,4 @@
-import type { OperatorDescription } from '../metadata/description';
+import { needsFormat2, type OperatorDescription } from '../metadata/description';
 import type { Watermark } from '../runtime/watermark';
 
 export type RecordedConfig = Readonly<Record<string, string | number | boolean>>;
@@ -15,11 +15,22 @@ export interface QueryRecord {
   readonly source?: string;
   /** What that source read, if it says. */
   readonly origin?: string;
+  /** The number of sources, if there are several. Each offset then has a part for each. */
+  readonly inputs?: number;
   readonly partitions: number;
   /** If there are none, any operators and any number of partitions fit, and start with no state. */
   readonly operators: readonly OperatorDescription[];
+  readonly retired?: readonly RetiredStore[];
   /** The state in the checkpoint's files is being copied to a server, under this `id`. The files still count. */
   readonly importing?: true;
+}
+
+/** The store of a variable that the query no longer has. It is dropped when its last batch is no longer retained. */
+export interface RetiredStore {
+  readonly operatorId: number;
+  readonly storeName: string;
+  readonly variable: string;
+  readonly lastBatchId: number;
 }
 
 /** A committed batch. It made version `batchId + 1` of every store. */
@@ -42,6 +53,8 @@ export interface OpenBatch {
   readonly time: number;
   /** Absent for a batch that runs only because something is due. */
   readonly offset?: unknown;
+  /** What `mapAsync` gave, once the sink may have seen its effects. A replay uses these instead of calling it again. */
+  readonly asyncResults?: readonly string[];
 }
 
 export interface CheckpointRecord {
@@ -68,4 +81,9 @@ export interface LogEntry extends CheckpointRecord {
 
 export interface NumberedEntry extends LogEntry {
   readonly number: number;
+}
+
+/** The oldest format that can hold an entry, so that a query which uses nothing newer can still go back to that release. */
+export function formatOf({ query, open }: CheckpointRecord): number {
+  return query.inputs !== undefined || open?.asyncResults !== undefined || query.operators.some(needsFormat2) ? 2 : 1;
 }

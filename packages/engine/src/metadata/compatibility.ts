@@ -1,5 +1,5 @@
 import { invalidConfig, show } from '@statekeep/core/for-packages';
-import type { OperatorDescription, StateSchema } from './description';
+import type { OperatorDescription, StateSchema, VariableDescription } from './description';
 import { schemaFits, widenNumbers, type Schema } from './schema';
 
 /** What a refusal advises, apart from changing the query back. Each is a sentence. */
@@ -66,6 +66,14 @@ function stateMisfit(old: OperatorDescription, operator: OperatorDescription, re
   const [oldCodec = 'none', codec = 'none'] = [old.stores[0]?.valueCodec, operator.stores[0]?.valueCodec];
   if (oldCodec !== codec)
     return `${changed('codec', oldCodec, codec)} The module exports the two codecs as sourceCodec and valueCodec, with null for none.`;
+  for (const { variable } of operator.stores) {
+    const before = old.stores.find((store) => store.variable?.name === variable?.name)?.variable;
+    if (before === undefined || variable === undefined) continue;
+    const form = ({ kind, codec }: VariableDescription) =>
+      `a ${kind}${codec === undefined ? '' : ` with the codec ${show(codec)}`}`;
+    if (form(before) !== form(variable))
+      return `its variable ${show(variable.name)} was ${form(before)} and is now ${form(variable)}. Change it back, or give it a new name to start it empty. ${remedy}`;
+  }
   const [stored, wanted] = [old.schema.value, operator.schema.value];
   if (stored !== undefined && wanted !== undefined && !schemaFits(stored, wanted))
     return changed('state schema', stored, wanted);

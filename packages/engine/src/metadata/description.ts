@@ -9,7 +9,16 @@ export interface OperatorDescription {
   readonly name: string;
   /** `unknown` is for state that a tool wrote, which any operator may take. */
   readonly kind:
-    'mapWithState' | 'updateStateByKey' | 'flatMapGroupsWithState' | 'aggregate' | 'dropDuplicates' | 'unknown';
+    | 'mapWithState'
+    | 'updateStateByKey'
+    | 'flatMapGroupsWithState'
+    | 'aggregate'
+    | 'dropDuplicates'
+    | 'transformWithState'
+    | 'join'
+    | 'joinTable'
+    | 'sessions'
+    | 'unknown';
   /** Choices that give the stored state its meaning, such as a window's size. */
   readonly parameters: Readonly<Record<string, string | number>>;
   readonly schema: StateSchema;
@@ -34,12 +43,62 @@ export interface StoreDescription {
   readonly derived: boolean;
   /** The name of its value codec. */
   readonly valueCodec?: string;
+  /** Present if it holds a variable. Its entries are then the parts of each key's value, list, map or time index. */
+  readonly variable?: VariableDescription;
+}
+
+export interface VariableDescription {
+  readonly name: string;
+  /**
+   * The last four are time indexes. A join's side holds `[row, isSettled]`, a table join's `events` hold rows, its `table`
+   * holds `[row]` or `[]` for a removal, and `sessions` hold each session under its start.
+   */
+  readonly kind: 'value' | 'list' | 'map' | 'joinSide' | 'events' | 'table' | 'sessions';
+  /** The name of its items' codec. */
+  readonly codec?: string;
 }
 
 export const STATE_STORE = 'default';
 
 /** Holds `[null, key]` → the key's timeout, and `[timeout, key]` → whether the key had state when that was set. */
 export const TIMER_STORE = { name: 'timers', keyAt: 1, derived: true } as const satisfies StoreDescription;
+
+/** The first store of an operator that has variables. It holds each key's timers under `[null, key]`, and `[time, key]` for the earliest. */
+export const TIMERS_OF_KEYS = { name: STATE_STORE, keyAt: 1, derived: false } as const satisfies StoreDescription;
+
+export function variableStoreName(variable: string): string {
+  return `var-${variable}`;
+}
+
+export function variableStore(variable: VariableDescription): StoreDescription {
+  return {
+    name: variableStoreName(variable.name),
+    ...(variable.kind !== 'value' && { keyAt: 0 }),
+    derived: false,
+    variable,
+  };
+}
+
+const FORMAT_1_KINDS = [
+  'mapWithState',
+  'updateStateByKey',
+  'flatMapGroupsWithState',
+  'aggregate',
+  'dropDuplicates',
+  'unknown',
+];
+
+/** Whether its state is in variables, with its timers in the first store. */
+export function hasVariables({ kind }: Pick<OperatorDescription, 'kind'>): boolean {
+  return !FORMAT_1_KINDS.includes(kind);
+}
+
+/** Whether the first release would misread its state. A sum whose schema is `any` has been a bigint. */
+export function needsFormat2(operator: OperatorDescription): boolean {
+  const { value = {}, aggregates = {} } = operator.schema;
+  const sumsBigints = Object.entries(value).some(([output, type]) => type === 'any' && aggregates[output] === 'sum');
+  return hasVariables(operator) || sumsBigints;
+}
 
 /** The key that decides which partition a stored key belongs in. */
 export function groupingKeyOf(store: Pick<StoreDescription, 'keyAt'>, storedKey: Key): Key {

@@ -6,7 +6,14 @@ import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
 import type { Cell } from '../runtime/partition-state';
 import { millisOf, type Duration } from '../time';
-import { initialStateOf, keyedOperator, STATE_OPTIONS, StateHandle, type State, type StateOptions } from './custom-state';
+import {
+  initialStateOf,
+  keyedOperator,
+  STATE_OPTIONS,
+  StateHandle,
+  type State,
+  type StateOptions,
+} from './custom-state';
 
 export interface MapWithStateOptions<K, S> extends StateOptions<S> {
   /** The state before the first batch. */

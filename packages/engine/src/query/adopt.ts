@@ -5,6 +5,8 @@ import { startOnCopy, toolRemedies } from '../log/advice';
 import type { CheckpointRecord, QueryRecord, RecordedConfig } from '../log/records';
 import { checkCompatible } from '../metadata/compatibility';
 import { describePlan, type Plan } from '../runtime/plan';
+import { describeSources } from './inputs';
+import { retire } from './retired-stores';
 
 export const DEFAULT_PARTITIONS = 4;
 const MAY_BE_DEFAULTS =
@@ -24,14 +26,14 @@ export function adopt(
   found: CheckpointRecord | undefined,
   { plan, id, location, config, partitions }: WantedQuery,
 ): QueryRecord {
-  const source = plan.source?.name;
+  const sources = describeSources(plan);
+  const { source } = sources;
   const defaults = found?.query.defaults;
   const fresh = {
     id,
     config,
     ...(defaults && { defaults }),
-    ...(source !== undefined && { source }),
-    ...(plan.source?.origin !== undefined && { origin: plan.source.origin }),
+    ...sources,
     partitions: partitions ?? found?.query.partitions ?? DEFAULT_PARTITIONS,
     operators: describePlan(plan),
   };
@@ -48,7 +50,9 @@ export function adopt(
       `The checkpoint has ${query.partitions} partitions, and the query asks for ${fresh.partitions}. Leave partitions out. Or, to change their number, ${startOnCopy('rescale', location, 'rescaled', '--partitions', fresh.partitions)}.`,
     );
   }
-  return { ...fresh, operators: checkCompatible(query.operators, fresh.operators, toolRemedies(location)) };
+  const operators = checkCompatible(query.operators, fresh.operators, toolRemedies(location));
+  const retired = retire(query, operators, batch.batchId);
+  return { ...fresh, operators, ...(retired.length > 0 && { retired }) };
 }
 
 /** It is no refusal, since queries are renamed and their folders moved. */
@@ -56,7 +60,7 @@ export function warnOfAnotherQuery({ query, batch }: CheckpointRecord, { plan, c
   if (batch === undefined) return;
   const differences = [
     ['was called', query.config.queryName, config.queryName ?? 'UNNAMED'],
-    ['read', query.origin, plan.source?.origin],
+    ['read', query.origin, describeSources(plan).origin],
   ].flatMap(([what, old, now]) =>
     old === undefined || now === undefined || old === now ? [] : `${String(what)} ${show(old)}, not ${show(now)}`,
   );

@@ -1,17 +1,19 @@
+import { isDeepStrictEqual } from 'node:util';
 import { localFolderOf } from '@statekeep/checkpoint';
 import { hasCode } from '@statekeep/core/for-packages';
 import { QueryError } from '../errors';
 import { resetAdvice } from '../log/advice';
 import { LOG_FOLDER } from '../log/log-files';
 import { wholeBatchOf } from '../log/read-log';
-import type { OpenBatch } from '../log/records';
+import type { OpenBatch, QueryRecord } from '../log/records';
 import { BatchClock } from '../runtime/batch-clock';
+import type { Plan } from '../runtime/plan';
 import type { SinkWriter } from '../sink';
-import type { Source } from '../source';
 import { fenceStores, MAX_ATTEMPTS } from './fence-stores';
-import { Input } from './input';
+import { Inputs, type InputBatch } from './inputs';
 import type { EngineOptions } from './options';
 import { Stopwatch, totalsOf, type Progress } from './progress';
+import { dropRetired } from './retired-stores';
 import { positionAfter, type OwnedCheckpoint } from './take-over';
 import { Telemetry } from './telemetry';
 
@@ -23,31 +25,33 @@ const DEFAULT_RETENTION = 100;
 export class BatchRunner {
   private readonly telemetry = new Telemetry();
   private readonly clock: BatchClock;
-  private input: Input | undefined;
+  private readonly inputs: Inputs;
   private sink: SinkWriter<unknown> | undefined;
 
   constructor(
-    private readonly source: Source<unknown>,
+    plan: Plan,
     private readonly owned: OwnedCheckpoint,
     private readonly options: EngineOptions,
     private readonly signal: AbortSignal,
   ) {
-    this.clock = new BatchClock(
-      owned.settings.clock,
-      resetAdvice(owned.settings.checkpointLocation && owned.files.locate('')).time,
-    );
+    const { files, settings } = owned;
+    const { checkpointLocation } = settings;
+    this.clock = new BatchClock(settings.clock, resetAdvice(checkpointLocation && files.locate('')).time);
+    const isLocal = checkpointLocation !== undefined && localFolderOf(checkpointLocation) !== undefined;
+    const ownFolders = isLocal ? [files.locate(LOG_FOLDER), files.locate('state')] : [];
+    this.inputs = new Inputs(plan, { availableNow: options.availableNow, signal, ownFolders });
   }
 
   async open(): Promise<void> {
     const { log, runner, config } = this.owned;
-    await this.openInput();
+    await this.openInputs();
     const replayed = log.entry.open !== undefined;
     this.sink = await this.options.sink.open({
       batchId: runner.position.version,
       replayed,
       config,
-      isInput: (path) => this.opened.input.reads(path),
-      isRevised: () => this.opened.input.revised,
+      isInput: (path) => this.inputs.reads(path),
+      isRevised: () => this.inputs.revised,
     });
   }
 
@@ -56,9 +60,11 @@ export class BatchRunner {
     const watch = new Stopwatch();
     const { open } = this.owned.log.entry;
     if (open !== undefined) return this.runWithRetries(open, undefined, watch);
-    if (this.owned.runner.hasBacklog) return this.runNew([], undefined, watch);
-    const batch = await watch.time('read', () => this.opened.input.next());
-    return batch && this.runNew(batch.rows, batch.offset, watch);
+    const { hasBacklog, position } = this.owned.runner;
+    const batch = hasBacklog
+      ? this.inputs.nothing
+      : await watch.time('read', () => this.inputs.next(position.watermarks));
+    return batch && this.runNew(batch, watch);
   }
 
   /** Runs a batch with no rows, if a timeout, a window or an expiry was due at `time`. */
@@ -68,7 +74,7 @@ export class BatchRunner {
       await log.confirm();
       throw error;
     });
-    return due ? this.runNew([], undefined, new Stopwatch()) : undefined;
+    return due ? this.runNew(this.inputs.nothing, new Stopwatch()) : undefined;
   }
 
   now(): number {
@@ -77,47 +83,33 @@ export class BatchRunner {
 
   async close(): Promise<void> {
     try {
-      await this.input?.close();
+      await this.inputs.close();
     } finally {
       await this.sink?.close?.();
     }
   }
 
-  private get opened() {
-    return { input: this.input as Input, sink: this.sink as SinkWriter<unknown> };
+  private async openInputs(): Promise<void> {
+    const { files, log } = this.owned;
+    await this.inputs.open((await wholeBatchOf(files, log.entry))?.offsets ?? []);
   }
 
-  private async openInput(): Promise<void> {
-    const { files, log, settings } = this.owned;
-    const isLocal =
-      settings.checkpointLocation !== undefined && localFolderOf(settings.checkpointLocation) !== undefined;
-    const offsets = (await wholeBatchOf(files, log.entry))?.offsets ?? [];
-    this.input = await Input.open(this.source, {
-      offsets,
-      availableNow: this.options.availableNow,
-      signal: this.signal,
-      ownFolders: isLocal ? [files.locate(LOG_FOLDER), files.locate('state')] : [],
-    });
-  }
-
-  private async runNew(rows: readonly unknown[], offset: unknown, watch: Stopwatch): Promise<Progress> {
-    const open = { batchId: this.owned.runner.position.version, time: this.now(), offset };
+  private async runNew(batch: InputBatch, watch: Stopwatch): Promise<Progress> {
+    const open = { batchId: this.owned.runner.position.version, time: this.now(), offset: batch.offset };
     await watch.time('log', () => this.owned.log.append({ open }));
-    return this.runWithRetries(open, rows, watch);
+    return this.runWithRetries(open, batch, watch);
   }
 
-  /** Without `rows`, the source replays them. A retry replays too, since the functions may have changed the rows. */
-  private async runWithRetries(open: OpenBatch, rows: readonly unknown[] | undefined, watch: Stopwatch) {
+  /** Without a `batch`, the sources replay it. A retry replays too, since the functions may have changed the rows. */
+  private async runWithRetries(open: OpenBatch, batch: InputBatch | undefined, watch: Stopwatch) {
     const { queryName } = this.owned.settings;
     for (let attempt = 1; ; attempt++) {
       try {
-        const given = attempt === 1 ? rows : undefined;
+        const given = attempt === 1 ? batch?.rows : undefined;
         return await this.telemetry.observe(queryName, open.batchId, () => this.run(open, given, watch));
       } catch (error) {
-        const { replayable } = this.opened.input;
-        await this.recover(error, attempt < MAX_ATTEMPTS && (replayable || rows === undefined || rows.length === 0));
-        // Only a new reader can replay. Any other is left open, since closing an iterable would end it for good.
-        if (replayable && open.offset !== undefined) await this.reopenInput();
+        await this.recover(error, attempt < MAX_ATTEMPTS && (batch === undefined || this.inputs.canReplay(batch)));
+        if (open.offset !== undefined) await this.openInputs();
       }
     }
   }
@@ -136,24 +128,21 @@ export class BatchRunner {
     await fenceStores(runner, log, () => runner.resume(positionAfter(log.entry.batch), this.now()));
   }
 
-  private async reopenInput(): Promise<void> {
-    const { input } = this.opened;
-    this.input = undefined;
-    await input.close();
-    await this.openInput();
-  }
-
-  private async run(open: OpenBatch, given: readonly unknown[] | undefined, watch: Stopwatch): Promise<Progress> {
-    const { log, runner, settings } = this.owned;
-    const { input, sink } = this.opened;
+  private async run(open: OpenBatch, given: InputBatch['rows'] | undefined, watch: Stopwatch): Promise<Progress> {
+    const { log, runner, provider, settings } = this.owned;
+    const { inputs } = this;
+    const sink = this.sink as SinkWriter<unknown>;
     const { batchId, time } = open;
-    const rows = given ?? (await watch.time('read', () => input.replay(open.offset)));
-    const inForce = runner.position.watermarks.map(({ current }) => current ?? -Infinity);
+    const rows = given ?? (await watch.time('read', () => inputs.replay(open.offset)));
 
-    const pending = await watch.time('process', () => runner.run(rows, time));
+    const pending = await watch.time('process', () => runner.run(rows, time, inputs.revised ? [] : open.asyncResults));
     const committing = watch.time('commit', () => pending.commit());
-    if (this.options.intervalMs === 0 && !this.signal.aborted) input.readAhead();
+    if (this.options.intervalMs === 0 && !this.signal.aborted) inputs.readAhead();
     const operators = await committing;
+    // No sooner, so that a result on which the batch fails is fetched anew.
+    const { asyncResults } = pending;
+    if (asyncResults.length > 0 && !isDeepStrictEqual(asyncResults, open.asyncResults))
+      await watch.time('log', () => log.append({ open: { ...open, asyncResults } }));
     await watch.time('sink', async () => {
       try {
         await sink.write(pending.rows, batchId);
@@ -163,10 +152,14 @@ export class BatchRunner {
     });
     await watch.time('log', async () => {
       // Before the commit, which records the outcome: this may be the last batch of the run.
-      if (batchId % PRUNE_EVERY === 0) await log.prune(await this.earliestRetained(batchId));
-      const { offsets, partialOffsets } = input.advance(batchId, open.offset);
+      let query: QueryRecord = { ...log.entry.query, operators: runner.operators };
+      if (batchId % PRUNE_EVERY === 0) {
+        const earliest = await this.earliestRetained(batchId);
+        await log.prune(earliest);
+        query = await dropRetired(provider, query, earliest);
+      }
+      const { offsets, partialOffsets } = inputs.advance(batchId, open.offset);
       const { commitIds, watermarks, backlog } = pending.position;
-      const query = { ...log.entry.query, operators: runner.operators };
       await log.append({
         query,
         batch: { batchId, time, offsets, watermarks, backlog, commitIds },
@@ -175,11 +168,10 @@ export class BatchRunner {
       });
     });
 
-    const watermark = Math.min(...inForce);
     return {
       ...{ queryName: settings.queryName, batchId, time, replayed: given === undefined },
-      ...{ inputRows: rows.length, outputRows: pending.rows.length },
-      watermark: Number.isFinite(watermark) ? watermark : undefined,
+      ...{ inputRows: rows.reduce((sum, { length }) => sum + length, 0), outputRows: pending.rows.length },
+      watermark: pending.watermark,
       ...totalsOf(operators),
       durationMs: watch.durations,
     };

@@ -5,11 +5,14 @@ import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 /** A source whose offsets add up has them merged once in this many batches. */
 const MERGE_EVERY = 100;
 
-/** A query's source: its reader, the batch that is being read ahead, and the offsets to log. */
+export type Advanced = Pick<BatchRecord, 'offsets'> & Pick<LogEntry, 'partialOffsets'>;
+
+/** One of a query's sources: its reader, the batch that is being read ahead, and the offsets to log. */
 export class Input {
   private ahead: Promise<SourceBatch<unknown> | undefined> | undefined;
   /** The offset of the replayed batch, if its rows were not the logged ones. */
   private revision: unknown;
+  private closing: Promise<void> | undefined;
 
   private constructor(
     private readonly source: Source<unknown>,
@@ -52,7 +55,7 @@ export class Input {
   }
 
   /** Notes that a batch read `offset`, and returns what its commit has to log. */
-  advance(batchId: number, offset: unknown): Pick<BatchRecord, 'offsets'> & Pick<LogEntry, 'partialOffsets'> {
+  advance(batchId: number, offset: unknown): Advanced {
     const own = offset === undefined ? [] : [this.revision ?? offset];
     this.revision = undefined;
     this.offsets = [...this.offsets, ...own];
@@ -62,9 +65,8 @@ export class Input {
     return { offsets: this.offsets, partialOffsets: undefined };
   }
 
-  async close(): Promise<void> {
-    await this.ahead?.catch(() => undefined);
-    await this.reader.close?.();
+  close(): Promise<void> {
+    return (this.closing ??= Promise.allSettled([this.ahead]).then(() => this.reader.close?.()));
   }
 
   private async read(): Promise<SourceBatch<unknown> | undefined> {

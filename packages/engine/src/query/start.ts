@@ -9,14 +9,15 @@ import { onStopSignal } from './signals';
 import { takeOver } from './take-over';
 
 export async function startQuery(plan: Plan, given: StartOptions<never>): Promise<Query> {
-  if (plan.source === undefined) throw invalidArgument('This stream has no source: its runner starts it, not start().');
+  if (plan.sources.some(({ source }) => source === undefined))
+    throw invalidArgument('This stream has no source: its runner starts it, not start().');
   const options = readOptions(given);
   const resources = new Resources();
   const stopping = new AbortController();
   try {
     if (options.stopOnSignals) resources.add(onStopSignal(() => stopping.abort()));
     const owned = await takeOver(plan, options, resources);
-    const batches = new BatchRunner(plan.source, owned, options, stopping.signal);
+    const batches = new BatchRunner(plan, owned, options, stopping.signal);
     resources.add(() => batches.close());
     await batches.open();
     return new RunningQuery(batches, owned, options, stopping, resources);

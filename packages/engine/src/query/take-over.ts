@@ -18,6 +18,7 @@ import { fenceStores, MAX_ATTEMPTS } from './fence-stores';
 import { importState, stateNotFound, whyMissing, withStateFiles } from './locate-state';
 import type { EngineOptions } from './options';
 import { Resources } from './resources';
+import { warnOfRetired } from './retired-stores';
 
 /** A checkpoint that this process owns, with its state loaded. */
 export interface OwnedCheckpoint {
@@ -104,6 +105,7 @@ class Attempt {
     const { batch } = log.entry;
     warnOfAnotherQuery(log.entry, wanted);
     const query = adopt(log.entry, wanted);
+    warnOfRetired(log.entry.query, query, wanted.location);
     const settings = readCoreSettings(config);
     const { operators, partitions } = query;
     const runner = new PlanRunner({

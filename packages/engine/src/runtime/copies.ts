@@ -12,8 +12,10 @@ export function copyState(state: unknown, codec: Codec<unknown> | undefined): un
 }
 
 /** Copies the plain data in a row. A frozen object and an instance of a class stay the same objects. */
-export function copyRow(row: unknown, copies = new Map<object, unknown>(), depth = 0): unknown {
+export function copyRow(row: unknown, seen?: Map<object, unknown>, depth = 0): unknown {
   if (typeof row !== 'object' || row === null || depth > MAX_DEPTH) return row;
+  if (seen === undefined && isFlat(row)) return { ...row };
+  const copies = seen ?? new Map<object, unknown>();
   if (types.isUint8Array(row)) return Buffer.isBuffer(row) ? Buffer.from(row) : row.slice();
   const known = copies.get(row);
   if (known !== undefined) return known;
@@ -35,5 +37,10 @@ export function copyRow(row: unknown, copies = new Map<object, unknown>(), depth
   return types.isMap(row) ? new Map(Array.from(row, ([key, item]) => [inner(key), inner(item)])) : row;
 }
 
-type Fields = Record<string, unknown>;
+function isFlat(row: object): boolean {
+  if (Object.getPrototypeOf(row) !== Object.prototype || Object.isFrozen(row)) return false;
+  for (const name in row) if (typeof (row as Fields)[name] === 'object' && (row as Fields)[name] !== null) return false;
+  return true;
+}
 
+type Fields = Record<string, unknown>;

@@ -48,4 +48,3 @@ export class DueEntries<P> {
     if (first !== undefined) this.cut = { key: encodeKey(first.key), time: Number(first.key[0]) };
   }
 }
-

@@ -2,7 +2,12 @@ import type { Entry, Key } from '@statekeep/core';
 import { copyKey, sizeOfValue } from '@statekeep/core/for-engine';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { QueryError } from '../errors';
-import { groupingKeyOf, type OperatorDescription, type StateSchema } from '../metadata/description';
+import {
+  groupingKeyOf,
+  type OperatorDescription,
+  type StateSchema,
+  type StoreDescription,
+} from '../metadata/description';
 import { settleAll } from '../settle';
 import { showTime } from '../time';
 import type { Warnings } from '../warnings';
@@ -11,7 +16,7 @@ import { DUE_BYTES, DueEntries, ENTRY_BYTES, type DueEntry } from './due-entries
 import { inKeyOrder, KeyMap } from './key-map';
 import { Cell, type PartitionState } from './partition-state';
 import type { TimedRows } from './row-steps';
-import { dueBound } from './schedule';
+import { clockTime, dueBound } from './schedule';
 import type { StateRules } from './state-rules';
 import { StateWatch } from './state-watch';
 import type { Watermark } from './watermark';
@@ -70,18 +75,26 @@ export class OperatorBatch {
 
   /** It goes through the stores, so that the user's objects are copied and a replay starts from the same state. */
   async storeInitialState(): Promise<void> {
-    const { operator, partitionStates, partitionOf, batchId } = this.setup;
+    const { operator, partitionStates, batchId } = this.setup;
     if (batchId !== 0 || operator.initialState === undefined) return;
-    for (const [key, value] of operator.initialState) {
-      const partition = partitionStates.get(partitionOf(key, true));
-      if (partition === undefined) continue;
-      const cell = new Cell(key, undefined, partition);
+    for (const [cell, value] of this.initialCells(operator.initialState)) {
       cell.set(value);
       cell.timeout = operator.timeoutFor?.(value, this.time);
-      partition.cells.push(cell);
+      cell.partition.cells.push(cell);
     }
     await this.save();
     for (const partition of partitionStates.values()) partition.cells.length = 0;
+  }
+
+  /** In the first batch, the cells of the initial keys that are in its partitions, each with its value. */
+  initialCells(pairs: readonly (readonly [Key, unknown])[]): Map<Cell, unknown> {
+    const { partitionStates, partitionOf, batchId } = this.setup;
+    const cells = new Map<Cell, unknown>();
+    for (const [key, value] of batchId === 0 ? pairs : []) {
+      const partition = partitionStates.get(partitionOf(key, true));
+      if (partition !== undefined) cells.set(new Cell(key, undefined, partition), value);
+    }
+    return cells;
   }
 
   /** The cell of a key, or of a key in a window. It is empty until `load`. */
@@ -174,6 +187,37 @@ export class OperatorBatch {
       await this.compareKeys(cells.flat().map((cell) => cell.key));
   }
 
+  /** In place of `load`, for an operator whose state is in variables. */
+  async noteKeys(cells: readonly Cell[]): Promise<void> {
+    this.hasKeys = cells.length > 0;
+    for (const { key } of cells.slice(0, KEY_SAMPLES)) this.watch.seeKey(key);
+    if (this.setup.restarted && this.hasKeys) await this.compareKeys(cells.map(({ key }) => key));
+  }
+
+  seeItem(item: unknown): void {
+    this.watch.seeItem(item);
+  }
+
+  /** The time that the operator's clock shows. */
+  get dueUpTo(): number {
+    const { schedule } = this.setup.operator;
+    return schedule === undefined ? -Infinity : clockTime(schedule, this.time, this.watermark);
+  }
+
+  /** Visits the keys whose timers are due, earliest first and some at a time, until the batch has read its share of state. */
+  async eachDueGroup(size: number, visit: (cells: Cell[]) => Promise<void>): Promise<void> {
+    const bytesRead = () => [...this.setup.partitionStates.values()].reduce((sum, one) => sum + one.bytesRead, 0);
+    const budget = this.dueBudget();
+    const due = await this.takeDue();
+    const limit = bytesRead() + budget;
+    for (let from = 0; from < due.length; from += size) {
+      if (bytesRead() >= limit) return this.leaveBacklog(Number(due[from]?.key[0]));
+      const cells = due.slice(from, from + size).map(({ place, key }) => new Cell(key[1], undefined, place));
+      this.counts.timedOutKeys += cells.length;
+      await visit(cells);
+    }
+  }
+
   /** The loaded cells of the keys whose timeout has passed and that `load` has not already fetched, earliest first. */
   async timedOut(): Promise<Cell[]> {
     let room = this.dueBudget();
@@ -251,7 +295,7 @@ export class OperatorBatch {
     return `operator ${this.setup.description.id} (${this.setup.description.name})`;
   }
 
-  private blame(key: Key, error: unknown): QueryError {
+  blame(key: Key, error: unknown): QueryError {
     return new QueryError('FUNCTION_FAILED', { batchId: this.setup.batchId, step: this.step, key }, error);
   }
 
@@ -318,11 +362,12 @@ export class OperatorBatch {
     const stored: Key[] = [];
     // Keys sort by their type first, so a store with several types shows that at its ends.
     const ranges = ordered ? [false, true].map((reverse) => ({ reverse, limit: KEY_SAMPLES })) : [{}];
-    for (const { state } of partitionStates.values()) {
+    const store = description.stores.findLast(({ derived }) => !derived) as StoreDescription;
+    for (const partition of partitionStates.values()) {
       if (stored.length >= 2 * KEY_SAMPLES) break;
       for (const range of ranges)
-        for await (const [key] of state.iterator(range))
-          if (stored.push(groupingKeyOf(description.stores[0] ?? {}, key)) % KEY_SAMPLES === 0) break;
+        for await (const [key] of partition.storeNamed(store.name).iterator(range))
+          if (stored.push(groupingKeyOf(store, key)) % KEY_SAMPLES === 0) break;
     }
     this.watch.compareKeys(fresh, stored);
   }

@@ -8,5 +8,5 @@ export interface Operator extends StateRules {
   readonly description: Omit<OperatorDescription, 'id'>;
   /** Whether its output has event times when its input does. */
   readonly keepsEventTime: boolean;
-  run(input: TimedRows, batch: OperatorBatch): Promise<TimedRows>;
+  run(input: TimedRows, batch: OperatorBatch, ...otherInputs: TimedRows[]): Promise<TimedRows>;
 }

@@ -1,5 +1,7 @@
 import type { Key, StateStore } from '@statekeep/core';
+import { bytesReadFrom } from '@statekeep/core/for-engine';
 import { hasCode } from '@statekeep/core/for-packages';
+import { STATE_STORE, TIMER_STORE } from '../metadata/description';
 import type { DueEntries } from './due-entries';
 import { firstScheduled, timerEntries, type Schedule, type ScheduledKey } from './schedule';
 
@@ -47,19 +49,32 @@ export class Cell {
 /** One operator's stores in one partition, during one batch. */
 export class PartitionState {
   readonly cells: Cell[] = [];
+  readonly state: StateStore;
+  private readonly timers: StateStore | undefined;
   /** The cells before this index are loaded. */
   private loadedUpTo = 0;
   private readonly writes: Promise<void>[] = [];
   private failure: { cell: Cell; error: unknown } | undefined;
 
   constructor(
-    readonly state: StateStore,
-    private readonly timers: StateStore | undefined,
+    private readonly stores: ReadonlyMap<string, StateStore>,
     /** Nothing is scheduled before this time, so most batches need not look. */
     public earliest: number,
     /** Replaces `stateExpirySecs`. */
     private readonly expirySecs: number | undefined,
-  ) {}
+  ) {
+    this.state = this.storeNamed(STATE_STORE);
+    this.timers = stores.get(TIMER_STORE.name);
+  }
+
+  storeNamed(name: string): StateStore {
+    return this.stores.get(name) as StateStore;
+  }
+
+  /** The size of the entries that the batch has read. */
+  get bytesRead(): number {
+    return [...this.stores.values()].reduce((bytes, store) => bytes + bytesReadFrom(store), 0);
+  }
 
   async load(): Promise<void> {
     const cells = this.cells.slice(this.loadedUpTo).filter((cell) => !cell.loaded);
@@ -143,6 +158,7 @@ export class PartitionState {
   }
 }
 
-function isRefusal(error: unknown): boolean {
+/** The store refused what it was given, so the function is at fault. */
+export function isRefusal(error: unknown): boolean {
   return hasCode(error, 'INVALID_ARGUMENT') || hasCode(error, 'LIMIT_EXCEEDED');
 }

@@ -1,22 +1,25 @@
 import type { Key, Settings, StateStore, StateStoreProvider } from '@statekeep/core';
 import {
+  hasVariables,
   partitionIdsOf,
   STATE_STORE,
   storeLabel,
   storesOf,
-  TIMER_STORE,
   type OperatorDescription,
 } from '../metadata/description';
 import { settleAll } from '../settle';
 import { showTime } from '../time';
 import { Warnings } from '../warnings';
+import { decodeResults, encodeResults, runAsyncStep } from './async-step';
+import { BatchWatermarks } from './batch-watermarks';
 import { OperatorBatch } from './operator-batch';
 import { PartitionState } from './partition-state';
-import { describePlan, operatorStepsOf, type OperatorStep, type Plan } from './plan';
-import { runRowStep, type TimedRows, type WatermarkStep } from './row-steps';
+import { describePlan, type OperatorStep, type Plan, type PlanNode } from './plan';
+import { concatenate, runRowStep, type TimedRows } from './row-steps';
 import { dueBound, firstScheduled } from './schedule';
+import { StepOutputs } from './step-outputs';
 import { abortAll, StoreSet, type StateVersion } from './store-set';
-import { advance, holdStill, NO_WATERMARK, type Advance, type Watermark } from './watermark';
+import type { Watermark } from './watermark';
 
 /** All that a runner needs in order to go on from between two batches. It is JSON, for the caller to keep. */
 export interface QueryPosition extends StateVersion {
@@ -50,7 +53,7 @@ export interface PlanRunnerOptions {
 export interface OperatorProgress {
   readonly id: number;
   readonly name: string;
-  /** After the batch. A key counts once for each of its open windows. */
+  /** After the batch. A key counts once for each of its open windows, or for each entry that its variables take. */
   readonly numKeys: number;
   readonly updatedKeys: number;
   readonly removedKeys: number;
@@ -63,6 +66,10 @@ export interface OperatorProgress {
 /** A batch that has run, and whose stores are still open. It needs one call of `commit` or `abort`. */
 export interface PendingBatch {
   readonly rows: readonly unknown[];
+  /** The lowest of the watermarks that it ran under. */
+  readonly watermark: number | undefined;
+  /** The results of the plan's `recorded` steps. Keep them before a sink sees `rows`, and pass them to a replay. */
+  readonly asyncResults: readonly string[];
   /** Where the runner will be after `commit`. */
   readonly position: QueryPosition;
   /** Commits every store, each with `metadata`. If it fails, some may have committed, and the same batch can run again. */
@@ -78,7 +85,7 @@ export class PlanRunner {
   private readonly warnings = new Warnings();
   /** The operators that have had a key since this runner was made. */
   private readonly active = new Set<number>();
-  private readonly steps: readonly OperatorStep[];
+  private readonly steps: readonly PlanNode<OperatorStep>[];
   private readonly stores: StoreSet;
   private nextSweepAt = Infinity;
   /** By the label of a scheduled store: a time before which it holds nothing. */
@@ -87,7 +94,7 @@ export class PlanRunner {
   constructor(private readonly options: PlanRunnerOptions) {
     const { plan, provider, partitions } = options;
     this.operators = options.operators ?? describePlan(plan);
-    this.steps = operatorStepsOf(plan);
+    this.steps = plan.operators;
     const operators = this.steps.map((step) => step.operator);
     this.stores = new StoreSet(provider, operators, storesOf(this.operators, partitions));
   }
@@ -118,12 +125,13 @@ export class PlanRunner {
 
   /** Whether a batch with no rows would fire a timeout, close a window or sweep expired state. It seldom has to read. */
   async isDue(now: number): Promise<boolean> {
-    if (this.hasBacklog || this.nextSweepAt <= now) return true;
+    const watermarks = new BatchWatermarks(this.options.plan, { ...this.position, time: now, hasInput: false });
+    if (this.hasBacklog || this.nextSweepAt <= now || watermarks.lacksActivity) return true;
     const due = await settleAll(this.stores.stores, async (placed) => {
-      const step = this.steps[placed.id.operatorId] as OperatorStep;
+      const step = this.steps[placed.id.operatorId] as PlanNode<OperatorStep>;
       const { schedule } = step.operator;
       if (schedule?.storeName !== placed.id.storeName) return false;
-      const bound = dueBound(schedule, now, watermarkOf(step, this.position.watermarks));
+      const bound = dueBound(schedule, now, watermarks.lowest(step.watermarks));
       const from = this.earliest.get(placed.label) ?? -Infinity;
       if (from >= bound) return false;
       await using store = await this.stores.read(placed, this.position, now);
@@ -134,41 +142,37 @@ export class PlanRunner {
     return due.includes(true);
   }
 
-  /** Runs the batch whose id is `position.version`. If it throws, nothing has changed. */
-  async run(rows: readonly unknown[], time: number): Promise<PendingBatch> {
+  /** Runs the batch whose id is `position.version`, on the rows of each of the plan's sources. If it throws, nothing has changed. */
+  async run(
+    inputs: readonly (readonly unknown[])[],
+    time: number,
+    asyncResults: readonly string[] = [],
+  ): Promise<PendingBatch> {
+    const { plan } = this.options;
     const opened = await this.stores.open(this.position, time);
     try {
-      const operators: OperatorRun[] = [];
-      const advances: Advance[] = [];
-      let hasBacklog = false;
-      let data: TimedRows = { rows };
-      for (const step of this.options.plan.steps) {
-        if (step.type === 'operator') {
-          const watermark = watermarkOf(
-            step,
-            advances.map(({ during }) => during),
-          );
-          const started = this.begin(step, operators.length, opened, { time, watermark, waits: hasBacklog });
-          operators.push(started);
-          await started.batch.storeInitialState();
-          data = await step.operator.run(data, started.batch);
-          hasBacklog ||= started.batch.hasBacklog;
-        } else data = runRowStep(step, data, this.position.version);
-        if (step.type === 'withWatermark') advances.push(this.advance(step, advances.length, data, time));
-      }
-      const watermarks = advances.map((one) => (hasBacklog ? holdStill(one) : one.after));
+      const hasInput = inputs.some(({ length }) => length > 0);
+      const run: PlanRun = {
+        ...{ inputs, time, opened, operators: [], hasBacklog: false },
+        watermarks: new BatchWatermarks(plan, { ...this.position, time, hasInput }),
+        asyncResults: asyncResults.length === plan.recorded.length ? [...asyncResults] : [],
+      };
+      const outputs = new StepOutputs(plan);
+      for (const node of plan.nodes) outputs.set(node, await this.runStep(node, outputs.inputsOf(node), run));
+
       const labels = this.stores.stores.map(({ label }) => label);
-      const commitIds = Object.fromEntries(labels.map((label) => [label, storeIn(opened, label).nextCommitId]));
       const position = {
         version: this.position.version + 1,
-        commitIds,
-        watermarks,
-        ...(hasBacklog && { backlog: true as const }),
+        commitIds: Object.fromEntries(labels.map((label) => [label, storeIn(opened, label).nextCommitId])),
+        watermarks: run.watermarks.after(run.hasBacklog),
+        ...(run.hasBacklog && { backlog: true as const }),
       };
       return {
-        rows: data.rows,
+        rows: outputs.last.rows,
+        watermark: run.watermarks.lowest(plan.watermarks).current ?? undefined,
+        asyncResults: run.asyncResults,
         position,
-        commit: (metadata) => this.commit(opened, operators, position, time, metadata),
+        commit: (metadata) => this.commit(opened, run.operators, position, time, metadata),
         abort: () => abortAll(opened),
       };
     } catch (error) {
@@ -177,13 +181,47 @@ export class PlanRunner {
     }
   }
 
-  private advance(step: WatermarkStep, index: number, { times = [] }: TimedRows, now: number): Advance {
-    return advance(this.position.watermarks[index] ?? NO_WATERMARK, times, step, now, (stray) =>
-      this.warnings.once(
-        `strays in ${index}`,
-        () =>
-          `The event time ${showTime(stray)} is too far ahead to be believed, so it does not move the watermark. Its row still counts. This was in batch ${this.position.version}, at ${showTime(now)}. If such times are right, raise withWatermark's maxAhead. If not, filter those rows out, since their windows stay open.`,
-      ),
+  private async runStep(node: PlanNode, inputs: TimedRows[], run: PlanRun): Promise<TimedRows> {
+    const { plan } = this.options;
+    const batchId = this.position.version;
+    const [input, ...others] = inputs as [TimedRows, ...TimedRows[]];
+    switch (node.type) {
+      case 'source':
+        return { rows: run.inputs[plan.sources.indexOf(node)] ?? [] };
+      case 'union':
+        return concatenate(inputs);
+      case 'mapAsync': {
+        const index = plan.recorded.indexOf(node);
+        if (index < 0) return runAsyncStep(node, input, batchId);
+        return decodeResults(
+          (run.asyncResults[index] ??= encodeResults(await runAsyncStep(node, input, batchId), batchId)),
+        );
+      }
+      case 'operator': {
+        const started = this.begin(node, run);
+        run.operators.push(started);
+        await started.batch.storeInitialState();
+        const output = await node.operator.run(input, started.batch, ...others);
+        run.hasBacklog ||= started.batch.hasBacklog;
+        return output;
+      }
+      case 'withWatermark': {
+        const output = runRowStep(node, input, batchId);
+        run.watermarks.see(node, output.times ?? [], (stray) =>
+          this.warnOfStray(plan.watermarks.indexOf(node), stray, run.time),
+        );
+        return output;
+      }
+      default:
+        return runRowStep(node, input, batchId);
+    }
+  }
+
+  private warnOfStray(index: number, stray: number, now: number): void {
+    this.warnings.once(
+      `strays in ${index}`,
+      () =>
+        `The event time ${showTime(stray)} is too far ahead to be believed, so it does not move the watermark. Its row still counts. This was in batch ${this.position.version}, at ${showTime(now)}. If such times are right, raise withWatermark's maxAhead. If not, filter those rows out, since their windows stay open.`,
     );
   }
 
@@ -200,12 +238,9 @@ export class PlanRunner {
     }
   }
 
-  private begin(
-    step: OperatorStep,
-    operatorId: number,
-    opened: Opened,
-    { time, watermark, waits }: Moment,
-  ): OperatorRun {
+  private begin(step: PlanNode<OperatorStep>, { opened, time, watermarks, hasBacklog: waits }: PlanRun): OperatorRun {
+    const operatorId = this.steps.indexOf(step);
+    const watermark = watermarks.lowest(step.watermarks);
     const { provider, settings, partitions, partitionOf } = this.options;
     const partitionStates = new Map<number, PartitionState>();
     const scheduled = new Map<string, PartitionState>();
@@ -214,12 +249,8 @@ export class PlanRunner {
       const label = (storeName: string) => storeLabel({ operatorId, partitionId, storeName });
       const scheduledIn = label(step.operator.schedule?.storeName ?? STATE_STORE);
       const earliest = this.earliest.get(scheduledIn) ?? -Infinity;
-      const partition = new PartitionState(
-        storeIn(opened, label(STATE_STORE)),
-        opened.get(label(TIMER_STORE.name)),
-        earliest,
-        expirySecs,
-      );
+      const stores = new Map(step.operator.description.stores.map(({ name }) => [name, storeIn(opened, label(name))]));
+      const partition = new PartitionState(stores, earliest, expirySecs);
       partitionStates.set(partitionId, partition);
       scheduled.set(scheduledIn, partition);
     }
@@ -259,9 +290,9 @@ export class PlanRunner {
       for (const [label, partition] of scheduled) this.earliest.set(label, partition.earliest);
     this.operators = this.operators.map((old) => ({ ...old, schema: (operators[old.id] as OperatorRun).batch.schema }));
 
-    return this.operators.map(({ id, name }) => {
+    return this.operators.map(({ id, name, kind }) => {
       const own = results.filter(({ operatorId }) => operatorId === id);
-      const state = own.filter(({ storeName }) => storeName === STATE_STORE);
+      const state = own.filter(({ storeName }) => (storeName === STATE_STORE) !== hasVariables({ kind }));
       return {
         id,
         name,
@@ -276,20 +307,22 @@ export class PlanRunner {
 
 type Opened = ReadonlyMap<string, StateStore>;
 
-interface Moment {
+/** One batch on its way through the plan. */
+interface PlanRun {
+  readonly inputs: readonly (readonly unknown[])[];
   readonly time: number;
-  readonly watermark: Watermark;
-  readonly waits: boolean;
+  readonly opened: Opened;
+  readonly watermarks: BatchWatermarks;
+  readonly asyncResults: string[];
+  readonly operators: OperatorRun[];
+  /** An operator has left one. Its rows are still to come, so nothing is due in the later ones. */
+  hasBacklog: boolean;
 }
 
 interface OperatorRun {
   readonly batch: OperatorBatch;
   /** Its partitions, by the label of their scheduled store. */
   readonly scheduled: ReadonlyMap<string, PartitionState>;
-}
-
-function watermarkOf({ watermark }: OperatorStep, watermarks: readonly Watermark[]): Watermark {
-  return (watermark === undefined ? undefined : watermarks[watermark]) ?? NO_WATERMARK;
 }
 
 function storeIn(opened: Opened, label: string): StateStore {

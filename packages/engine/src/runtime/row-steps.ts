@@ -41,6 +41,14 @@ export function runRowStep({ type, apply }: RowStep, input: TimedRows, batchId: 
   return type === 'withWatermark' ? { rows: input.rows, times } : { rows, times: input.times && times };
 }
 
+export function concatenate(inputs: readonly TimedRows[]): TimedRows {
+  const hasTimes = inputs.every(({ times }) => times !== undefined);
+  return {
+    rows: inputs.flatMap(({ rows }) => rows),
+    times: hasTimes ? inputs.flatMap(({ times = [] }) => times) : undefined,
+  };
+}
+
 /** A string is iterable too, but nobody who returns one wants its characters as rows. */
 export function rowsIn(result: unknown): Iterable<unknown> {
   if (typeof result === 'object' && result !== null && Symbol.iterator in result) return result as Iterable<unknown>;

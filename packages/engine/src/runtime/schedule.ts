@@ -1,5 +1,5 @@
 import type { Key, ReadStateStore } from '@statekeep/core';
-import { TIMER_STORE } from '../metadata/description';
+import { TIMER_STORE, TIMERS_OF_KEYS } from '../metadata/description';
 import type { Watermark } from './watermark';
 
 export type Clock = 'processingTime' | 'eventTime';
@@ -20,8 +20,27 @@ export function timerSchedule(clock: Clock): Schedule {
   return { storeName: TIMER_STORE.name, clock, dueBelow: (now) => now, toKey: (time) => time };
 }
 
+/** These fire when the clock reaches them, where a timeout waits until it has passed. */
+export function keyTimerSchedule(clock: Clock): Schedule {
+  return { storeName: TIMERS_OF_KEYS.name, clock, dueBelow: nextAbove, toKey: (time) => time };
+}
+
+const BITS = new BigInt64Array(1);
+const NUMBER = new Float64Array(BITS.buffer);
+
+function nextAbove(time: number): number {
+  if (time === 0 || time === -Infinity) return time === 0 ? Number.MIN_VALUE : time;
+  NUMBER[0] = time;
+  BITS[0] = (BITS[0] as bigint) + (time > 0 ? 1n : -1n);
+  return NUMBER[0];
+}
+
+export function clockTime({ clock }: Schedule, now: number, watermark: Watermark): number {
+  return clock === 'processingTime' ? now : (watermark.current ?? -Infinity);
+}
+
 export function dueBound(schedule: Schedule, now: number, watermark: Watermark): number {
-  return schedule.dueBelow(schedule.clock === 'processingTime' ? now : (watermark.current ?? -Infinity));
+  return schedule.dueBelow(clockTime(schedule, now, watermark));
 }
 
 /** The two entries of the timer store that make one timeout. */

@@ -29,11 +29,20 @@ export class StateWatch {
   see(key: Key, state: unknown): void {
     this.samples++;
     const { origin, value } = this.schema;
-    this.schema = { ...this.schema, key: observeSchema(key, this.schema.key) };
+    this.seeKey(key);
     if (origin === 'observed') this.schema = { ...this.schema, value: observeSchema(state, value) };
     if (origin === 'derived' && value !== undefined)
       this.schema = { ...this.schema, value: widenNumbers(value, observeSchema(state)) };
     if (!this.hasCodec) this.warnOfLosses(state);
+  }
+
+  /** For an operator that has variables. Their items have no schema. */
+  seeKey(key: Key): void {
+    this.schema = { ...this.schema, key: observeSchema(key, this.schema.key) };
+  }
+
+  seeItem(item: unknown): void {
+    if (this.samples++ < SAMPLES) this.warnOfLosses(item);
   }
 
   /** A changed key function finds none of the state, and would start every key from nothing. */
@@ -66,7 +75,7 @@ export class StateWatch {
     for (const object of objects) {
       const name = classOf(object);
       if (name !== undefined) {
-        const remedy = this.schema.aggregates ? 'Keep plain data in a buffer' : 'Give the operator a codec';
+        const remedy = 'Give the operator or its variable a codec, or keep plain data';
         this.warnings.once(
           `class in ${this.step}`,
           () =>

@@ -12,12 +12,17 @@ export interface Watermark {
   readonly fallback?: number | null;
   /** The first of the strays in the future, if the last rows were all such. */
   readonly straysFrom?: number;
+  /** With `idleAfter`: the time of the last batch that had rows for it, and of the last that moved it in any way. */
+  readonly activeAt?: number;
+  readonly movedAt?: number;
 }
 
 export interface WatermarkRule {
   readonly delayMs: number;
   /** How far past the batch's time an event time is believed. If absent, the stream's own times decide. */
   readonly maxAheadMs: number | undefined;
+  /** After this long with no rows, it stops holding time back. */
+  readonly idleAfterMs: number | undefined;
 }
 
 /** A watermark in one batch, and in the next. */
@@ -69,7 +74,9 @@ function retract({ fallback = null, previous }: Watermark): Watermark {
 
 /** The watermark after a batch that left a backlog. The batches that work it off run under the same one. */
 export function holdStill({ during, after }: Advance): Watermark {
-  return { current: during.current, previous: during.previous, next: after.current };
+  const { activeAt, movedAt } = after;
+  const activity = activeAt !== undefined && movedAt !== undefined && { activeAt, movedAt };
+  return { current: during.current, previous: during.previous, next: after.current, ...activity };
 }
 
 /** The newest event time that is believed, row by row. */

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
+import { checkInteger } from '../arguments';
 import type { Source, SourceBatch, SourceReader, SourceStart } from '../source';
 import { millisOf } from '../time';
 
@@ -19,9 +20,10 @@ export function iterableSource<T>(rows: AsyncIterable<T>, options: IterableSourc
     throw invalidArgument(`iterableSource needs an async iterable, not ${show(rows)}.`);
   checkOptionNames('iterableSource', options, ['maxRowsPerBatch', 'maxWaitMs']);
   const { maxRowsPerBatch = 10_000, maxWaitMs = 100 } = options;
-  if (!Number.isInteger(maxRowsPerBatch) || maxRowsPerBatch < 1)
-    throw invalidArgument(`maxRowsPerBatch must be a whole number from 1 up, not ${show(maxRowsPerBatch)}.`);
-  const limits = { rows: maxRowsPerBatch, waitMs: millisOf('maxWaitMs', maxWaitMs, 1) };
+  const limits = {
+    rows: checkInteger('maxRowsPerBatch', maxRowsPerBatch, 1),
+    waitMs: millisOf('maxWaitMs', maxWaitMs, 1),
+  };
   return {
     name: 'iterable',
     open: (start) => Promise.resolve(new IterableReader(rows, limits, start)),

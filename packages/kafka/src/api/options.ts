@@ -97,7 +97,13 @@ export function readOptions(given: KafkaQueryOptions<unknown, unknown>) {
     throw invalidConfig('minBatchesToRetain must be at least 2, because recovery may go back one version.');
 
   const plan = planOf(query(unboundStream()));
-  if (plan.source !== undefined) throw invalidConfig('query must build on the stream that it is given.');
+  if (plan.sources.some(({ source }) => source !== undefined))
+    throw invalidConfig('query must build on the stream that it is given, and on no other source.');
+  if (plan.recorded.length > 0 && typeof sink === 'function') {
+    throw invalidConfig(
+      'A mapAsync before a stateful operator needs a kafkaSink. Another sink could keep the results of a batch whose replay gives others.',
+    );
+  }
   return { ...kafka, plan, sink, decode, onBadRecord, partitionOf, stopOnSignals: stops, config, settings };
 }
 

@@ -53,8 +53,8 @@ export class PartitionTask {
     const { record, operators } = await findStartingPoint(this.context, found);
     this.committed = record;
     this.runner = this.newRunner({ operators });
-    const { version, commitIds, watermarks } = record;
-    await this.runner.resume({ version, commitIds, watermarks }, this.now());
+    const { version, commitIds, watermarks, backlog } = record;
+    await this.runner.resume({ version, commitIds, watermarks, ...(backlog && { backlog }) }, this.now());
     await confirm();
     // A partition gets its first record before it has state, so state with no record always means that offsets were lost.
     const completed = { ...record, ...this.runner.position };
@@ -90,7 +90,7 @@ export class PartitionTask {
 
     const source = { topic: options.topic, partition };
     const { rows, deadLetters } = await watch.time('read', () => decodeAll(messages, source, options));
-    const pending = await watch.time('process', () => this.runner.run(rows, open.time));
+    const pending = await watch.time('process', () => this.runner.run([rows], open.time));
     const after = { ...pending.position, offset: open.end, partitions: before.partitions, time: open.time };
     const metadata = stateMetadata(after, options.topic, this.runner.operators);
     const operators = await watch.time('commit', () => pending.commit(metadata));
@@ -104,12 +104,11 @@ export class PartitionTask {
       await this.commit(after, [...deadLetters, ...(await this.outputOf(pending))]);
     });
 
-    const watermark = Math.min(...before.watermarks.map(({ current }) => current ?? -Infinity));
     return {
       ...{ queryName: options.settings.queryName, partition, batchId: before.version, offset: after.offset },
       ...{ time: open.time, replayed: before.open !== undefined },
       ...{ inputRows: rows.length, outputRows: pending.rows.length },
-      watermark: Number.isFinite(watermark) ? watermark : undefined,
+      watermark: pending.watermark,
       ...totalsOf(operators),
       durationMs: watch.durations,
     };
