@@ -21,6 +21,8 @@ const ROWS_PER_USER = 4;
 const LIVE_STORES = 5;
 const ENTRIES_PER_STORE = 50;
 const SAMPLES = 60;
+/** The default cache would take hours to fill at this pace, and would look like a leak until then. */
+const CONFIG = { providerClass: 'rocksdb', cacheBytes: 2 * MIB };
 const FILLER = '.'.repeat(400);
 
 v8.setFlagsFromString('--expose-gc');
@@ -68,7 +70,7 @@ async function runQuery(folder) {
     .window({ size: '4 seconds' })
     .aggregate({ visits: count(), clicks: sum((visit) => visit.clicks) }, { outputMode: 'append' })
     .start({
-      ...configIn(folder, { providerClass: 'rocksdb', stateExpirySecs: 20 }),
+      ...configIn(folder, { ...CONFIG, stateExpirySecs: 20 }),
       partitions: 2,
       trigger: { intervalMs: BATCH_MS },
       stopOnSignals: false,
@@ -94,7 +96,7 @@ async function runQuery(folder) {
 
 /** Each store has a new name. It is filled, drained as a queue some time later, dropped and released. */
 async function runStores(folder) {
-  const provider = await createProvider(configIn(folder, { providerClass: 'rocksdb' }));
+  const provider = await createProvider(configIn(folder, CONFIG));
   const entries = Array.from({ length: ENTRIES_PER_STORE }, (_, i) => [i, FILLER]);
   let made = 0;
   for (; !isOver(); await setTimeout(BATCH_MS)) {
@@ -141,9 +143,17 @@ async function sample(folders) {
 await withFolder(async (root) => {
   const folders = ['query', 'stores'].map((name) => path.join(root, name));
   const [totals, stores, samples] = await Promise.all([runQuery(folders[0]), runStores(folders[1]), sample(folders)]);
-  const thirds = [samples.slice(0, SAMPLES / 3), samples.slice(-SAMPLES / 3)];
+  const thirds = [0, 1, 2].map((third) => samples.slice((third * SAMPLES) / 3, ((third + 1) * SAMPLES) / 3));
   printTable(
-    [`Soak of ${minutes} minutes`, 'First third, median', 'Peak', 'Last third, median', 'Peak'],
+    [
+      `Soak of ${minutes} minutes`,
+      'First third, median',
+      'Peak',
+      'Second third, median',
+      'Peak',
+      'Last third, median',
+      'Peak',
+    ],
     Object.keys(samples[0]).map((name) => [
       name,
       ...thirds

@@ -18,20 +18,10 @@ const MAY_IMPORT = {
 /** Backends that outsiders will copy, and which must therefore use no more than an outsider may. */
 const MODEL_BACKENDS = ['redis', 'aerospike', 'custom-backend'];
 
-/** What those backends still take from an entry that is not public. Add nothing here. */
-const PRIVATE_HELPERS = ['Budget', 'inPages', 'MAX_PAGE_BYTES', 'PAGE_BYTES', 'pageAt', 'sizeOfKey'];
-
 /** Names of types that several packages export, and the packages that may. */
 const SHARED_NAMES = {
   // Released, so they stay.
   Row: ['core', 'spark', 'tools'],
-  // Private in all of these packages but one at most. Add nothing here.
-  Change: ['aerospike', 'core'],
-  Client: ['aerospike', 'redis'],
-  Connection: ['redis', 's3'],
-  Query: ['aerospike', 'engine'],
-  Replay: ['checkpoint', 'files'],
-  Step: ['core', 'engine'],
 };
 
 const SOURCES = [...findFiles('packages', '.ts'), ...findFiles('examples/custom-backend', '.ts')].filter(
@@ -188,11 +178,10 @@ test.each([
   expect(isMeantFor(owner, specifier)).toBe(false);
 });
 
-test.each(MODEL_BACKENDS)("%s imports only core's public entry, but for the listed helpers", (backend) => {
+test.each(MODEL_BACKENDS)("%s imports only core's public entry", (backend) => {
   const files = SOURCES.filter((file) => packageOf(file) === backend);
-  const tolerated = backend === 'custom-backend' ? [] : PRIVATE_HELPERS;
   expect(files).not.toEqual([]);
-  expect(files.flatMap((file) => privateImportsOf(read(file))).filter((name) => !tolerated.includes(name))).toEqual([]);
+  expect(files.flatMap((file) => privateImportsOf(read(file)))).toEqual([]);
 });
 
 test.each([

@@ -14,7 +14,7 @@ import {
   type Values,
   type Write,
 } from '@statekeep/core';
-import type { Change, Cluster } from './cluster';
+import type { RecordChange, Cluster } from './cluster';
 import { below, is } from './conditions';
 import { Heads } from './heads';
 import { Janitor } from './janitor';
@@ -102,7 +102,11 @@ export class AerospikeBackend implements Backend {
   }
 
   /** A removed entry stays as a tombstone: it shuts out late writes, and a deleted record comes back at a restart. */
-  private changesOf(store: string, { generation, sequence, rows }: Write, table: 'entries' | 'history'): Change[] {
+  private changesOf(
+    store: string,
+    { generation, sequence, rows }: Write,
+    table: 'entries' | 'history',
+  ): RecordChange[] {
     const keyOf = this.layout.rowKeys({ store, generation, table });
     const [group, tag] = [this.layout.storeId(store), tableTag({ generation, table })];
     return rows[table].map(([key, value]) => {

@@ -1,4 +1,4 @@
-import { Budget, PAGE_BYTES, pageAt } from '@statekeep/core/for-packages';
+import { inPages } from '@statekeep/core';
 
 const MAX_RECORDS = 1000;
 /** Enough to keep the server busy while this process packs one batch and unpacks another. */
@@ -11,18 +11,13 @@ export async function inBatches<T, R>(
   run: (batch: readonly T[]) => Promise<R>,
 ): Promise<R[]> {
   const results: R[] = [];
-  let [next, started] = [0, 0];
+  const batches = inPages(items, bytesOf, MAX_RECORDS);
+  let started = 0;
+  // A loop that throws closes the generator for the others too.
   const lane = async () => {
-    while (next < items.length) {
-      const batch = pageAt(items, next, bytesOf, new Budget(PAGE_BYTES, MAX_RECORDS));
-      next += batch.length;
+    for (const batch of batches) {
       const index = started++;
-      try {
-        results[index] = await run(batch);
-      } catch (error) {
-        next = items.length;
-        throw error;
-      }
+      results[index] = await run(batch);
     }
   };
   const lanes = Array.from({ length: LANES }, lane);

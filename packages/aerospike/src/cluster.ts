@@ -1,13 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
-import { MAX_PAGE_BYTES } from '@statekeep/core/for-packages';
+import { MAX_PAGE_BYTES, NotWrittenError, StateStoreError, withTimeout } from '@statekeep/core';
 import { BatchWrite, type Outcome } from './batch-write';
 import { inBatches } from './batches';
 import { smallerThan } from './conditions';
 import {
   driver,
   type Bins,
-  type Client,
+  type DriverClient,
   type Expression,
   type RecordKey,
   type RecordStream,
@@ -26,7 +25,7 @@ const RECORD_OVERHEAD = 512;
 const TOO_LARGE = Symbol('too large');
 
 /** Without `bins` it deletes the record. A bin of `null` is taken out. */
-export interface Change {
+export interface RecordChange {
   readonly key: Buffer;
   readonly bins?: Bins;
 }
@@ -37,7 +36,7 @@ export interface Condition {
   readonly mustExist?: boolean;
 }
 
-export interface Query {
+export interface RecordQuery {
   /** The value of the indexed bin. */
   readonly group: string;
   readonly filter?: Expression;
@@ -58,7 +57,7 @@ export class Cluster {
   private knowsRecordSizes = false;
 
   constructor(
-    private readonly client: Client,
+    private readonly client: DriverClient,
     private readonly settings: Pick<AerospikeSettings, 'namespace' | 'set' | 'timeoutMs'>,
     private readonly ownsClient: boolean,
   ) {
@@ -84,7 +83,7 @@ export class Cluster {
   }
 
   /** Applies each change whose record meets the condition. The changes must be safe to apply twice. */
-  async write(changes: readonly Change[], condition: Condition): Promise<Outcome> {
+  async write(changes: readonly RecordChange[], condition: Condition): Promise<Outcome> {
     const outcomes = await inBatches(
       changes,
       ({ key, bins }) => sizeOf(key, bins),
@@ -94,7 +93,7 @@ export class Cluster {
   }
 
   /** The records in `count` partitions from `begin` on. It keeps them only up to `maxBytes`. */
-  query({ group, filter, bins }: Query, begin: number, count: number, maxBytes = Infinity): Promise<Matches> {
+  query({ group, filter, bins }: RecordQuery, begin: number, count: number, maxBytes = Infinity): Promise<Matches> {
     const { namespace, set } = this.settings;
     return this.requests.send(async (timeoutMs) => {
       const filters = [driver().filter.equal(INDEXED_BIN, group)];
@@ -179,7 +178,7 @@ export class Cluster {
   }
 
   /** `alone` says that the batch is the whole of a write and has one record, so that its failure leaves nothing behind. */
-  private async writeBatch(changes: readonly Change[], condition: Condition, alone: boolean): Promise<Outcome> {
+  private async writeBatch(changes: readonly RecordChange[], condition: Condition, alone: boolean): Promise<Outcome> {
     const batch = new BatchWrite(this.recordsOf(changes, condition), condition.mustExist === true);
     try {
       return await this.requests.send((timeoutMs) =>
@@ -191,7 +190,7 @@ export class Cluster {
     }
   }
 
-  private recordsOf(batch: readonly Change[], { mustExist = false }: Condition): object[] {
+  private recordsOf(batch: readonly RecordChange[], { mustExist = false }: Condition): object[] {
     const { batchType, operations, policy, ttl } = driver();
     // A batch ignores a TTL anywhere but here, and would take the namespace's default-ttl.
     const writePolicy = {

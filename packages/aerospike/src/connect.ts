@@ -1,6 +1,6 @@
 import { StateStoreError } from '@statekeep/core';
 import { Cluster } from './cluster';
-import { driver, type Client } from './driver';
+import { driver, type DriverClient } from './driver';
 import { describeFailure, failureOf } from './failures';
 import { invalid, type AerospikeSettings } from './settings';
 
@@ -11,7 +11,7 @@ const CONNECT_TIMEOUT_MS = 3000;
 export async function connect(settings: AerospikeSettings): Promise<Cluster> {
   // Loaded here even for a user's client, so that a failure to load is not taken for one of a request.
   const Aerospike = driver();
-  const client = (settings.client as Client | undefined) ?? (await openClient(Aerospike, settings));
+  const client = (settings.client as DriverClient | undefined) ?? (await openClient(Aerospike, settings));
   const cluster = new Cluster(client, settings, settings.client === undefined);
   try {
     if (!client.isConnected())
@@ -53,7 +53,7 @@ async function checkNamespace(cluster: Cluster, { namespace, allowStaleReplicas 
   }
 }
 
-async function openClient(Aerospike: ReturnType<typeof driver>, settings: AerospikeSettings): Promise<Client> {
+async function openClient(Aerospike: ReturnType<typeof driver>, settings: AerospikeSettings): Promise<DriverClient> {
   const { host = 'localhost', port = 3000, user, password, useAlternateAccessAddress } = settings;
   let client;
   try {
@@ -74,7 +74,7 @@ async function openClient(Aerospike: ReturnType<typeof driver>, settings: Aerosp
   }
   try {
     await client.connect();
-    return client as unknown as Client;
+    return client as unknown as DriverClient;
   } catch (error) {
     // Even a client that never connected keeps the process alive.
     client.close();

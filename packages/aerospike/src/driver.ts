@@ -31,7 +31,7 @@ export interface RecordStream {
 }
 
 /** The calls that this package makes on a client. The client's own types leave out much of what it takes. */
-export interface Client {
+export interface DriverClient {
   batchRead(records: readonly object[], policy: object): Promise<BatchResult[]>;
   batchWrite(records: readonly object[], policy: object): Promise<BatchResult[]>;
   query(

@@ -1,5 +1,5 @@
-import { MAX_PAGE_BYTES, PAGE_BYTES } from '@statekeep/core/for-packages';
-import { PARTITIONS, type Cluster, type Query } from './cluster';
+import { MAX_PAGE_BYTES, PAGE_BYTES } from '@statekeep/core';
+import { PARTITIONS, type Cluster, type RecordQuery } from './cluster';
 import type { StoredRecord } from './driver';
 
 /** A few empty partitions say little of the others, so a page has at most this many times as many as the last. */
@@ -16,7 +16,7 @@ export const FIRST_SPAN: Span = { begin: 0, count: 16 };
 /** The records of a span, or of a shorter one if they turn out too many to hold, and the span to go on with. */
 export async function readSpan(
   cluster: Cluster,
-  query: Query,
+  query: RecordQuery,
   { begin, count }: Span,
 ): Promise<{ records: StoredRecord[]; next: Span | undefined }> {
   const maxBytes = count > 1 ? MAX_PAGE_BYTES : Infinity;
@@ -30,7 +30,7 @@ export async function readSpan(
   };
 }
 
-export async function* pagesOf(cluster: Cluster, query: Query): AsyncGenerator<StoredRecord[]> {
+export async function* pagesOf(cluster: Cluster, query: RecordQuery): AsyncGenerator<StoredRecord[]> {
   for (let span: Span | undefined = FIRST_SPAN; span !== undefined;) {
     const { records, next } = await readSpan(cluster, query, span);
     yield records;

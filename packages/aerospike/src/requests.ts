@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StateStoreError, withTimeout } from '@statekeep/core';
 import pLimit from 'p-limit';
-import type { Client } from './driver';
+import type { DriverClient } from './driver';
 import { Failure, failureOf, reportOf, Status } from './failures';
 
 /** The client fails, rather than queues, what exceeds its 100 connections to a node. The user may need some too. */
@@ -17,7 +17,7 @@ export class Requests {
   private closed = false;
 
   constructor(
-    private readonly client: Client,
+    private readonly client: DriverClient,
     private readonly timeoutMs: number,
   ) {}
 

@@ -29,6 +29,7 @@ export type {
   Write,
 } from './backend/backend';
 export { HeapTables } from './backend/heap-tables';
+export { inPages, MAX_PAGE_BYTES, PAGE_BYTES } from './backend/paging';
 export { serverStateName } from './backend/names';
 export { prefixEnd, toBuffer, toBytes, writeBytes, type Bytes } from './encoding/bytes';
 export { messageOf, NotWrittenError, warn } from './errors';

@@ -2,7 +2,7 @@
 // It is not public, and may change in any release.
 export { planOf, unboundStream } from './api/stream';
 export { checkCompatible } from './metadata/compatibility';
-export { storesOf, type OperatorDescription } from './metadata/description';
+export { needsFormat2, storesOf, type OperatorDescription } from './metadata/description';
 export { Stopwatch, totalsOf } from './query/progress';
 export { onStopSignal } from './query/signals';
 export { Telemetry } from './query/telemetry';

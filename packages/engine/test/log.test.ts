@@ -147,7 +147,7 @@ describe('damage', () => {
 
   test('is told from a newer format', async () => {
     const { paths, again } = await newLog(1);
-    writeFileSync(paths.at(-1)!, `statekeep-log 2 ${crc32('2new').toString(16).padStart(8, '0')}\nnew`);
+    writeFileSync(paths.at(-1)!, `statekeep-log 3 ${crc32('3new').toString(16).padStart(8, '0')}\nnew`);
     await expect(again()).rejects.toEqual(withCode('UNSUPPORTED_FORMAT', 'Upgrade'));
   });
 });

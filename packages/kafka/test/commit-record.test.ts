@@ -31,8 +31,8 @@ test("another program's metadata is no record", () => {
 
 test('a newer format is refused', () => {
   const unsupported = expect.objectContaining({ code: 'UNSUPPORTED_FORMAT' });
-  expect(() => decodeRecord('{"statekeep":2}')).toThrow(unsupported);
-  expect(() => readStateMetadata({ statekeep: 2 })).toThrow(unsupported);
+  expect(() => decodeRecord('{"statekeep":3}')).toThrow(unsupported);
+  expect(() => readStateMetadata({ statekeep: 3 })).toThrow(unsupported);
 });
 
 test("an offset's metadata holds 60 stores, and says so when there are too many", () => {

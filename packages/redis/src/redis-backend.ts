@@ -1,5 +1,7 @@
 import {
   EXPIRY_VALUE,
+  inPages,
+  PAGE_BYTES,
   StateStoreError,
   TABLES,
   toBuffer,
@@ -14,8 +16,6 @@ import {
   type Values,
   type Write,
 } from '@statekeep/core';
-import { sizeOfKey } from '@statekeep/core/for-checkpoint';
-import { inPages, PAGE_BYTES } from '@statekeep/core/for-packages';
 import type { Connection } from './connection';
 import type { KeyNames } from './key-names';
 import { pack, unpack } from './packing';
@@ -85,7 +85,10 @@ export class RedisBackend implements Backend {
 
   async get(table: TableId, keys: readonly Bytes[], maxBytes?: number): Promise<Values> {
     if (maxBytes !== undefined || keys.length === 0) return this.fetch(table, keys.slice(0, MAX_PAGE_ROWS), maxBytes);
-    const requests = Array.from(inPages(keys, sizeOfKey, KEYS_PER_GET), (some) => this.fetchAll(table, some));
+    const requests = Array.from(
+      inPages(keys, (key) => key.length, KEYS_PER_GET),
+      (some) => this.fetchAll(table, some),
+    );
     return joined(await Promise.all(requests));
   }
 

@@ -1,6 +1,7 @@
 import type { CopyOutcome, RowChanges, WorkingCopy } from '@statekeep/checkpoint';
 import {
   EXPIRY_VALUE,
+  MAX_PAGE_BYTES,
   TABLES,
   toBuffer,
   toBytes,
@@ -11,7 +12,7 @@ import {
   type TableId,
 } from '@statekeep/core';
 import { keyOrder, sizeOfRow, sizeOfValues } from '@statekeep/core/for-checkpoint';
-import { Budget, MAX_PAGE_BYTES } from '@statekeep/core/for-packages';
+import { Budget } from '@statekeep/core/for-packages';
 import type RocksDB from 'rocksdb-native';
 import type { HeldRows } from './held-rows';
 import { deleteDatabase, type OpenDatabase } from './local-folder';

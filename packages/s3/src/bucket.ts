@@ -5,7 +5,7 @@ import { backOffMs } from './back-off';
 import { createClient } from './client';
 import { faultOf, isTransient, neverConnected, type Fault } from './fault';
 import { RequestFailure } from './request-failure';
-import type { Connection } from './settings';
+import type { S3Connection } from './settings';
 import { Wire, type Command } from './wire';
 
 export type Send = <I extends ServiceInputTypes, O extends ServiceOutputTypes>(command: Command<I, O>) => Promise<O>;
@@ -22,7 +22,7 @@ export class Bucket {
 
   constructor(
     readonly name: string,
-    private readonly connection: Connection,
+    private readonly connection: S3Connection,
     private readonly timeoutMs: number,
   ) {
     this.client = 'client' in connection ? connection.client : createClient(connection.options);

@@ -2,7 +2,7 @@ import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
 import { readSettings, setting, StateStoreError, type Config, type Setting } from '@statekeep/core';
 
 /** The user's own client, or how to make one. */
-export type Connection = { readonly client: S3Client } | { readonly options: S3ClientConfig };
+export type S3Connection = { readonly client: S3Client } | { readonly options: S3ClientConfig };
 
 const MIB = 1024 * 1024;
 
@@ -38,7 +38,7 @@ const TYPES = {
   partBytes: setting.integer(5 * MIB, 1024 * MIB),
 };
 
-export function readS3Settings(config: Config): { connection: Connection; partBytes: number } {
+export function readS3Settings(config: Config): { connection: S3Connection; partBytes: number } {
   const { client, partBytes = 8 * MIB, ...given } = readSettings(config, 's3', TYPES);
   if (client !== undefined) {
     const [other] = Object.keys(given);

@@ -91,7 +91,7 @@ export class FencedWriter {
     if (this.dispossessed !== undefined) throw this.dispossessed();
   }
 
-  /** Replaces the head. The rows of `batch` are written with it, or before it if the backend cannot do both at once. */
+  /** Replaces the head. The rows of `write` are written with it, or before it if the backend cannot do both at once. */
   async advance(changes: Partial<Head>, write?: RowWrite): Promise<void> {
     const together = write !== undefined && this.client.backend.traits.atomic !== false;
     if (write !== undefined && !together) await this.put([write]);
@@ -99,7 +99,7 @@ export class FencedWriter {
     await this.send(next, together ? write : housekeeping(next.generation));
   }
 
-  /** Writes rows and leaves the head as it is. It starts no batch after one has failed, and ends only when all have settled. */
+  /** Writes rows and leaves the head as it is. It starts no write after one has failed, and ends only when all have settled. */
   async put(writes: readonly RowWrite[]): Promise<void> {
     const waiting = writes.values();
     const failures: unknown[] = [];

@@ -52,7 +52,7 @@ export abstract class BackendProvider implements StateStoreProvider {
     this.capabilities = Object.freeze({ ordered, durable, maxKeyBytes, maxValueBytes });
     this.#context = {
       settings,
-      mark: `/${randomUUID()}`,
+      providerId: `/${randomUUID()}`,
       retained: settings.minBatchesToRetain ?? retainedVersions,
       chunks: new ChunkCache(),
       cache: inMemory || settings.cacheBytes === 0 ? undefined : new CacheRing(settings.cacheBytes),

@@ -36,7 +36,7 @@ export class Committer {
     private readonly client: BackendClient,
     private readonly context: ProviderContext,
   ) {
-    this.writer = new FencedWriter(client, context.mark);
+    this.writer = new FencedWriter(client, context.providerId);
     this.cache = context.cache && new RecordCache(context.cache);
   }
 

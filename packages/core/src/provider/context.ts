@@ -7,7 +7,7 @@ import type { ChunkCache } from '../versions/history';
 export interface ProviderContext {
   readonly settings: Settings;
   /** Tells this provider's claims from all others. */
-  readonly mark: string;
+  readonly providerId: string;
   readonly retained: number;
   readonly chunks: ChunkCache;
   /** Absent if records are not cached. */

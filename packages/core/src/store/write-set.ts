@@ -24,7 +24,7 @@ export interface Writes {
 
 /** Reads are remembered, which spares the commit from reading again, up to this many bytes. */
 const MAX_READ_BYTES = 64 * 1024 * 1024;
-const SLOT_OVERHEAD = 128;
+const KEY_OVERHEAD = 128;
 
 /** A transaction's pending writes and refreshes, and the records that they replace. */
 export class WriteSet {
@@ -78,7 +78,7 @@ export class WriteSet {
   load(tracked: TrackedKey, before: Bytes | undefined): void {
     tracked.loaded = true;
     tracked.before = before;
-    this.readBytes += SLOT_OVERHEAD + (before?.length ?? 0);
+    this.readBytes += KEY_OVERHEAD + (before?.length ?? 0);
   }
 
   loadAll(trackedKeys: readonly TrackedKey[], befores: readonly (Bytes | undefined)[]): void {

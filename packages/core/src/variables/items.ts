@@ -28,7 +28,7 @@ export interface Header {
 }
 
 /** When items are written, and when they expire. */
-export interface Stamp {
+export interface WriteTime {
   readonly touchedAt: number;
   readonly expirySecs: number;
   readonly deadline: number;
@@ -74,7 +74,7 @@ export class Items {
     return this.peeker.now();
   }
 
-  stamp(touchedAt: number): Stamp {
+  stamp(touchedAt: number): WriteTime {
     const { expirySecs = this.peeker.expirySecs } = this.options;
     return { touchedAt, expirySecs, deadline: touchedAt + toMillis(expirySecs) };
   }
@@ -118,7 +118,7 @@ export class Items {
   }
 
   /** Writes new items and the rows that lead to them. If an item is refused, nothing is written. */
-  async write(changes: readonly RowChange[], stamp: Stamp, items: readonly (readonly [Key, unknown])[] = []) {
+  async write(changes: readonly RowChange[], stamp: WriteTime, items: readonly (readonly [Key, unknown])[] = []) {
     const store = this.writable;
     const { touchedAt, expirySecs } = stamp;
     // A row may outlast its deadline, so those that can share the items' write do.

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Bytes } from '../encoding/bytes';
-import type { BackendClient } from './backend-client';
 import { imul } from '../encoding/hash';
+import type { BackendClient } from './backend-client';
 import { newGeneration, type Seal } from './head';
 
 const audits = new WeakMap<BackendClient, LRUCache<string, Promise<boolean>>>();

@@ -1,7 +1,7 @@
 import { checkFunction } from '../arguments';
 import type { AsyncStep } from '../runtime/async-step';
 import type { Operator } from '../runtime/operator';
-import { Plan, type PlanNode, type Step } from '../runtime/plan';
+import { Plan, type PlanNode, type PlanStep } from '../runtime/plan';
 import type { RowStep } from '../runtime/row-steps';
 import type { Source } from '../source';
 
@@ -59,7 +59,7 @@ export class PlanBuilder {
     return all.some(({ length }) => length === 0) ? undefined : [...new Set(all.flat())];
   }
 
-  private add(step: Step, others: readonly PlanBuilder[], watermarks: Watermarks, keepsEventTime = true): PlanBuilder {
+  private add(step: PlanStep, others: readonly PlanBuilder[], watermarks: Watermarks, keepsEventTime = true): PlanBuilder {
     const inputs = [this, ...others].map(({ node }) => node);
     return new PlanBuilder({ ...step, inputs, watermarks }, keepsEventTime ? watermarks : []);
   }

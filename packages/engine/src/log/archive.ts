@@ -1,7 +1,7 @@
 import { HeapFiles, type CheckpointFiles } from '@statekeep/checkpoint';
 import { builtInBackend } from '@statekeep/core/for-packages';
 import { encodeRecord, listNumbers, pathIn, readRecord, readUnlessDamaged, unlessDamaged } from './log-files';
-import type { BatchRecord, LogEntry, QueryRecord } from './records';
+import { formatOf, type BatchRecord, type LogEntry, type QueryRecord } from './records';
 
 // A server can fall back to a snapshot from long before the log's first entry. That state is of use only with its
 // batch's offsets, so the log packs what it prunes into files of many batches, each named for its last one.
@@ -29,7 +29,7 @@ export async function archiveEntries(files: CheckpointFiles, first: number, end:
   }
   const last = entries[0]?.batch.batchId;
   if (last === undefined) return;
-  await files.create(pathIn(ARCHIVE_FOLDER, last), encodeRecord(entries));
+  await files.create(pathIn(ARCHIVE_FOLDER, last), encodeRecord(entries, Math.max(...entries.map(formatOf))));
   for (const old of await listNumbers(files, ARCHIVE_FOLDER))
     if (old < last - ARCHIVED_BATCHES) await files.remove(pathIn(ARCHIVE_FOLDER, old));
 }

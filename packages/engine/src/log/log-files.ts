@@ -7,7 +7,8 @@ import type { LogEntry, NumberedEntry } from './records';
 
 export const LOG_FOLDER = 'log';
 
-const FORMAT = 1;
+/** The newest that it reads. */
+const FORMAT = 2;
 const HEADER = /^statekeep-log (\d+) ([0-9a-f]{8})$/;
 
 export function pathIn(folder: string, number: number): string {
@@ -36,9 +37,9 @@ export function entryLog(files: CheckpointFiles): NumberedLog<NumberedEntry> {
 }
 
 /** A file is two lines: `statekeep-log <format> <checksum>`, then JSON. */
-export function encodeRecord(record: unknown): Buffer {
+export function encodeRecord(record: unknown, format: number): Buffer {
   const body = `${JSON.stringify(record)}\n`;
-  return Buffer.from(`statekeep-log ${FORMAT} ${checksum(FORMAT, body)}\n${body}`);
+  return Buffer.from(`statekeep-log ${format} ${checksum(format, body)}\n${body}`);
 }
 
 export async function readRecord<T>(files: CheckpointFiles, path: string): Promise<T | undefined> {

@@ -5,7 +5,15 @@ import { invalidArgument } from '@statekeep/core/for-packages';
 import { ARCHIVE_FOLDER, archiveEntries, needsArchive } from './archive';
 import { encodeRecord, entryLog, listEntries, LOG_FOLDER, readUnlessDamaged } from './log-files';
 import { readLastEntry } from './read-log';
-import type { BatchRecord, CheckpointRecord, LogEntry, NumberedEntry, OpenBatch, QueryRecord } from './records';
+import {
+  formatOf,
+  type BatchRecord,
+  type CheckpointRecord,
+  type LogEntry,
+  type NumberedEntry,
+  type OpenBatch,
+  type QueryRecord,
+} from './records';
 
 export type EntryContent = Omit<LogEntry, 'token' | 'first' | 'after'>;
 
@@ -110,5 +118,7 @@ async function append(
   const after = repeats ? previous.after : (previous?.number ?? -1);
   const content = { token: randomUUID(), first, after, query, batch, partialOffsets, open };
   const entry = { ...content, number: (previous?.number ?? -1) + 1 };
-  return (await entryLog(files).append(previous, entry, encodeRecord(content))) === 'appended' ? entry : undefined;
+  return (await entryLog(files).append(previous, entry, encodeRecord(content, formatOf(content)))) === 'appended'
+    ? entry
+    : undefined;
 }

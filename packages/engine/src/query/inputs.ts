@@ -1,5 +1,5 @@
-import type { Watermark } from '../runtime/watermark';
 import type { Plan } from '../runtime/plan';
+import type { Watermark } from '../runtime/watermark';
 import { settleAll } from '../settle';
 import type { Source, SourceStart } from '../source';
 import { Input, type Advanced } from './input';

@@ -15,10 +15,10 @@ export interface OperatorStep {
   readonly operator: Operator;
 }
 
-export type Step = SourceStep | RowStep | AsyncStep | OperatorStep | { readonly type: 'union' };
+export type PlanStep = SourceStep | RowStep | AsyncStep | OperatorStep | { readonly type: 'union' };
 
 /** A step and those that feed it. */
-export type PlanNode<S extends Step = Step> = S & {
+export type PlanNode<S extends PlanStep = PlanStep> = S & {
   readonly inputs: readonly PlanNode[];
   /** The steps that gave its inputs their event times. The lowest of their watermarks is in force. */
   readonly watermarks: readonly PlanNode<WatermarkStep>[];

@@ -5,10 +5,10 @@ import type { InputFile } from '../input/input-file';
 import { placeOf, Refusal } from '../refusal';
 import type { FileSchema } from '../values/schema';
 import { holds } from './change-check';
+import { derivationOf, twinOf } from './file-names';
 import { groupBy } from './groups';
 import { headOf, identityOf } from './heads';
 import type { Files, FolderListing, SourceSettings } from './listing';
-import { derivationOf, twinOf } from './file-names';
 import type { FileState, Ledger } from './offsets';
 import { countAfter, findLast } from './row-search';
 

@@ -8,7 +8,7 @@ import { bornOf, mayBeAppended, stampOf } from './change-check';
 import { headOf } from './heads';
 import { FolderListing, type Look, type SourceSettings } from './listing';
 import { Ledger, reviseOffset, type FileOffset, type FileRead, type FileState, type Stamp } from './offsets';
-import { Replay } from './replay';
+import { BatchReplay } from './replay';
 import { afterRows } from './row-search';
 import { Tracker } from './tracker';
 
@@ -90,7 +90,7 @@ export class FileCursor {
 
   async replay(offset: FileOffset, revise?: (offset: FileOffset) => void): Promise<FileRow[]> {
     this.ledger.prepare(offset);
-    const replay = new Replay(this.listing, this.ledger, this.tracker, this.settings, this.schema);
+    const replay = new BatchReplay(this.listing, this.ledger, this.tracker, this.settings, this.schema);
     await replay.run(offset);
     if (!replay.revised) {
       this.ledger.advance(replay.read);

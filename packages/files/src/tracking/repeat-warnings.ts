@@ -1,7 +1,7 @@
 import { placeOf } from '../refusal';
+import { derivationOf } from './file-names';
 import { HEAD_BYTES, hasLongHeader, mayHold } from './heads';
 import type { Files, FolderListing, SourceSettings } from './listing';
-import { derivationOf } from './file-names';
 import type { FileState, Ledger } from './offsets';
 
 /** A small file that has grown has another head, so new files are compared with each of the last few that went. */

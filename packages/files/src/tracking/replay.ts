@@ -3,16 +3,16 @@ import { openReader } from '../readers/read-rows';
 import { placeOf } from '../refusal';
 import type { FileReader, FileRow, ReadContext } from '../values/row-reader';
 import type { FileSchema } from '../values/schema';
-import { identityOf } from './heads';
-import type { Files, FolderListing, SourceSettings } from './listing';
 import { reportDeletion } from './change-policy';
 import { derivationOf } from './file-names';
+import { identityOf } from './heads';
+import type { Files, FolderListing, SourceSettings } from './listing';
 import type { FileOffset, FileRead, FileState, Ledger } from './offsets';
 import { afterRows, findLast, findRow } from './row-search';
 import type { Tracker } from './tracker';
 
 /** Reads a logged batch again, from wherever its files are now, and as they are now if its rows were mended. */
-export class Replay {
+export class BatchReplay {
   readonly rows: FileRow[] = [];
   /** What was read this time. */
   readonly read: FileRead[] = [];

@@ -1,9 +1,9 @@
 import type { Stats } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { isUnchanged, stampOf } from './change-check';
+import { derivationOf, twinOf } from './file-names';
 import { headOf } from './heads';
 import type { Files, FolderListing } from './listing';
-import { derivationOf, twinOf } from './file-names';
 import type { Ledger, Stamp } from './offsets';
 
 /**

@@ -1,10 +1,10 @@
 import type { Stats } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { bornOf, holds, mayBeAppended } from './change-check';
+import { derivationOf, twinOf } from './file-names';
 import { groupBy, indexBy } from './groups';
 import { headOf, mayHold } from './heads';
 import type { Files, FolderListing, SourceSettings } from './listing';
-import { derivationOf, twinOf } from './file-names';
 import type { FileState } from './offsets';
 
 /** A file that was read, and whose name no longer surely leads to it. */

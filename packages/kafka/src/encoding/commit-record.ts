@@ -1,7 +1,8 @@
 import { StateStoreError } from '@statekeep/core';
-import type { OperatorDescription, QueryPosition } from '@statekeep/engine/for-kafka';
+import { needsFormat2, type OperatorDescription, type QueryPosition } from '@statekeep/engine/for-kafka';
 
-const FORMAT = 1;
+/** The newest that it reads. Only the state's metadata can need more than format 1. */
+const FORMAT = 2;
 const START = '{"statekeep":';
 /** The broker's default `offset.metadata.max.bytes`, less the NUL that one client adds. */
 const MAX_BYTES = 4095;
@@ -26,7 +27,7 @@ export interface StateMetadata extends CommitRecord {
 }
 
 export function encodeRecord(record: CommitRecord): string {
-  const text = JSON.stringify({ statekeep: FORMAT, ...record });
+  const text = JSON.stringify({ statekeep: 1, ...record });
   if (Buffer.byteLength(text) <= MAX_BYTES) return text;
   throw new StateStoreError(
     'LIMIT_EXCEEDED',
@@ -47,7 +48,7 @@ export function stateMetadata(
   topic: string,
   operators: readonly OperatorDescription[],
 ): StateMetadata {
-  return { statekeep: FORMAT, ...record, topic, operators };
+  return { statekeep: operators.some(needsFormat2) ? 2 : 1, ...record, topic, operators };
 }
 
 /** `undefined` for a commit that no worker made. */

@@ -1,4 +1,4 @@
-import { inPages } from '@statekeep/core/for-packages';
+import { inPages } from '@statekeep/core';
 import type { Shuffle } from '../api/tools';
 import { ByteSink } from '../bytes/byte-sink';
 import type { RawEntry } from '../state/entry';

@@ -1,4 +1,4 @@
-import { inPages as inSizedPages } from '@statekeep/core/for-packages';
+import { inPages as inSizedPages } from '@statekeep/core';
 import type { ByteSink } from '../bytes/byte-sink';
 
 /** A key and a value, as places in a shared buffer: a view of each would cost more than decoding them. */

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { Budget, PAGE_BYTES } from '@statekeep/core/for-packages';
+import { PAGE_BYTES } from '@statekeep/core';
+import { Budget } from '@statekeep/core/for-packages';
 
 const PAGE_ROWS = 512;
 /** What the heap spends on a small value, or on one beyond its contents, roughly. */

@@ -9,7 +9,7 @@ import type { Copying } from './copying';
 import { Repartitioner, type Blame } from './repartitioner';
 import { RowDoubts } from './row-doubts';
 import { SchemaWatch } from './schema-watch';
-import { Timers } from './timers';
+import { TimeoutCarrier } from './timers';
 
 /** A store's new rows, from a file or from the user's function. */
 interface Rewriting {
@@ -39,7 +39,7 @@ export async function rewriteStore(
   const watch = new SchemaWatch(store, required, !isRaw(codec));
   const doubts = storeName === STATE_STORE ? new RowDoubts(operator, store, destination.now) : undefined;
   await using repartitioner = await Repartitioner.open(copying.target.scratch, store, copying.partitions, blame);
-  await using timers = storeName === STATE_STORE ? Timers.of(copying, operator) : undefined;
+  await using timers = storeName === STATE_STORE ? TimeoutCarrier.of(copying, operator) : undefined;
   for await (const { rows, formerKeys } of pages) {
     for (const row of rows) {
       try {

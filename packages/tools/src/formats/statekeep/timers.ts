@@ -15,7 +15,7 @@ import type { Copying } from './copying';
 import { entriesOf, Repartitioner, type MovingRow } from './repartitioner';
 
 /** Carries an operator's timeouts through a rewrite of its state: each follows its entry, and goes if that goes. */
-export class Timers implements AsyncDisposable {
+export class TimeoutCarrier implements AsyncDisposable {
   private readonly opened = new Map<number, ReadStateStore<unknown>>();
   private untimed = 0;
 
@@ -27,11 +27,11 @@ export class Timers implements AsyncDisposable {
   ) {}
 
   /** Deduplication's bounds follow from its state, so a query remakes them exactly. */
-  static of(copying: Copying, operator: OperatorDescription): Timers | undefined {
+  static of(copying: Copying, operator: OperatorDescription): TimeoutCarrier | undefined {
     const sources = copying.batch.partitionsOf({ operatorId: operator.id, storeName: TIMER_STORE.name });
     return sources.length === 0 || operator.kind === 'dropDuplicates'
       ? undefined
-      : new Timers(copying, operator, sources);
+      : new TimeoutCarrier(copying, operator, sources);
   }
 
   async attach(rows: readonly MovingRow[], formerKeys: readonly unknown[]): Promise<void> {
