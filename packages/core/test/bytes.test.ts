@@ -1,9 +1,17 @@
-import { toBytes } from '../src/encoding/bytes';
+import { toBytes, writeBytes } from '../src';
 
-test('a view gives its own bytes, and none of its neighbours', () => {
-  const view = Uint8Array.of(1, 0x80, 0xff, 4).subarray(1, 3);
-  expect(toBytes(view)).toBe('\x80\xff');
-  expect(toBytes(view, 1)).toBe('\xff');
-  expect(() => toBytes(view, 1, 3)).toThrow(RangeError);
-  expect(() => toBytes(view, -1, 1)).toThrow(RangeError);
+// These hold what we assume of latin1Slice and latin1Write, which Node has on every Buffer and does not document.
+
+const ALL = Uint8Array.from({ length: 256 }, (_, byte) => byte);
+const TEXT = String.fromCharCode(...ALL);
+
+test.each([[ALL], [Buffer.from(ALL)]])('every byte is read as one character, within the bounds', (source) => {
+  expect([toBytes(source), toBytes(source.subarray(100), 28, 30)]).toEqual([TEXT, '\x80\x81']);
+  expect(() => toBytes(source, 0, 257)).toThrow(expect.objectContaining({ name: 'RangeError' }));
+});
+
+test.each([8, 256])('%d characters are written as as many bytes', (length) => {
+  const target = Buffer.alloc(length + 2);
+  expect(writeBytes(target, 1, TEXT.slice(-length))).toBe(length + 1);
+  expect([...target]).toEqual([0, ...ALL.subarray(-length), 0]);
 });

@@ -4,15 +4,21 @@
  */
 export type Bytes = string;
 
+/** Every `Buffer` has these. They are what `toString` and `write` call, after checks that cost as much again. */
+interface Latin1Buffer extends Buffer {
+  latin1Slice(start: number, end: number): string;
+  latin1Write(text: string, offset: number, length: number): number;
+}
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it works on any Uint8Array, and so spares the test for a Buffer
+const { latin1Slice } = Buffer.prototype as Latin1Buffer;
+
 /** Up to this length a loop is faster than a native call. */
 export const SHORT_BYTES = 32;
 
 /** Copies, so the result keeps no buffer alive. */
 export function toBytes(source: Uint8Array, start = 0, end = source.length): Bytes {
-  // `toString` would cut a damaged length short in silence.
-  if (start < 0 || end > source.length)
-    throw new RangeError(`Bytes ${start} to ${end} are not among ${source.length}.`);
-  return asBuffer(source).toString('latin1', start, end);
+  return latin1Slice.call(source, start, end);
 }
 
 export function toBuffer(bytes: Bytes): Buffer {
@@ -27,7 +33,7 @@ export function toUint8Array(bytes: Bytes): Uint8Array {
 /** Returns the offset after the bytes. */
 export function writeBytes(target: Buffer, offset: number, bytes: Bytes): number {
   const { length } = bytes;
-  if (length > SHORT_BYTES) return offset + target.write(bytes, offset, length, 'latin1');
+  if (length > SHORT_BYTES) return offset + (target as Latin1Buffer).latin1Write(bytes, offset, length);
   for (let i = 0; i < length; i++) target[offset + i] = bytes.charCodeAt(i);
   return offset + length;
 }

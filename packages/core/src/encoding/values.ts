@@ -134,21 +134,28 @@ function listToPlain(list: readonly unknown[], depth: number, walk: Walk): unkno
 }
 
 function fieldsToPlain(value: object, depth: number, walk: Walk): unknown {
-  if (Object.getOwnPropertySymbols(value).some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))) {
+  const symbols = Object.getOwnPropertySymbols(value);
+  if (symbols.length > 0 && symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))) {
     throw invalidArgument(
       `${show(value)} has a symbol for a field name, which cannot be stored. Use a string, or pass a valueCodec.`,
     );
   }
   const plain: Record<string, unknown> = { ...value };
   const names = Object.keys(plain);
-  if (names.some((name) => SPECIAL_NAMES.has(name) || !survivesUtf8(name))) {
+  if (!names.every(isOrdinaryName)) {
     return escape(walk, Escape.Object, listToPlain(Object.entries(plain).flat(), depth, walk));
   }
   for (const name of names) {
     count(walk, name.length + 1);
-    plain[name] = toPlain(plain[name], depth, walk);
+    const field = plain[name];
+    const converted = toPlain(field, depth, walk);
+    if (converted !== field) plain[name] = converted;
   }
   return plain;
+}
+
+function isOrdinaryName(name: string): boolean {
+  return !SPECIAL_NAMES.has(name) && survivesUtf8(name);
 }
 
 /** Without its native add-on msgpackr reads with `TextDecoder`, which drops a leading byte-order mark. */

@@ -91,9 +91,9 @@ export function groupsWithState(
         state.close();
       };
 
-      const groups = batch.group((clock === 'eventTime' ? batch.withoutLateRows(input) : input).rows, keyOf);
+      const cells = batch.group((clock === 'eventTime' ? batch.withoutLateRows(input) : input).rows, keyOf);
       await batch.load();
-      batch.eachCell([...groups.keys(), ...(await batch.timedOut())], (cell) => visit(cell, groups.get(cell)));
+      batch.eachCell(cells.concat(await batch.timedOut()), (cell) => visit(cell, cell.rows));
       await batch.save();
       return { rows };
     },

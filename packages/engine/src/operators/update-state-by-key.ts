@@ -24,10 +24,10 @@ export function updateStateByKey(
     keepsEventTime: false,
     initialState: initialStateOf(options.initialState),
     async run(input, batch) {
-      const groups = batch.group(input.rows, keyOf);
+      batch.group(input.rows, keyOf);
       const rows: unknown[] = [];
       batch.eachCell(await batch.loadAll(), (cell) => {
-        const group = groups.get(cell);
+        const group = cell.rows;
         // Most idle keys do not change and need no write. Only their bytes tell, as the function may change a state in place.
         const before = group === undefined ? Buffer.from(codec.encode(cell.value)) : undefined;
         const next = settled(update(group ?? [], cell.value, copyKey(cell.key)));

@@ -111,7 +111,7 @@ class Attempt {
     const runner = new PlanRunner({
       ...{ plan, provider, settings, operators, partitions },
       remedies: resetAdvice(settings.checkpointLocation && wanted.location),
-      partitionOf: (key) => partitionOf(key, partitions),
+      partitionOf: (key, _origin, bytes) => partitionOf(key, partitions, bytes),
     });
 
     await fenceStores(runner, log, async () => {

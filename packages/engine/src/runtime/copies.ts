@@ -4,11 +4,24 @@ import { copyValue, isPlain } from '@statekeep/core/for-engine';
 
 /** What lies deeper in a row is shared. */
 const MAX_DEPTH = 32;
+const SMALL_PARTS = 24;
 
 /** A state as the store would give it back, so that one batch sees what several would. */
 export function copyState(state: unknown, codec: Codec<unknown> | undefined): unknown {
   if (state === undefined) return undefined;
   return codec === undefined ? copyValue(state) : codec.decode(new Uint8Array(codec.encode(state)));
+}
+
+export function isSmall(state: unknown): boolean {
+  return roomAfter(state, SMALL_PARTS) >= 0;
+}
+
+function roomAfter(value: unknown, room: number): number {
+  if (typeof value !== 'object' || value === null) return room - 1;
+  if (Array.isArray(value) ? value.length > room : Object.getPrototypeOf(value) !== Object.prototype) return -1;
+  let left = room - 1;
+  for (const name in value) if (left < 0 || (left = roomAfter((value as Fields)[name], left)) < 0) break;
+  return left;
 }
 
 /** Copies the plain data in a row. A frozen object and an instance of a class stay the same objects. */

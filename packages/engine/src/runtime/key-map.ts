@@ -18,20 +18,17 @@ export function bytesOfKey(key: unknown): Bytes {
 /** A map in which keys are equal when a store takes them to be. It is on every row's path, so it encodes only objects. */
 export class KeyMap<V> {
   private readonly primitives = new Map<Key, V>();
-  private readonly objects = new Map<Bytes, V>();
+  private readonly objects = new Map<Key, V>();
 
-  constructor(private readonly create: (key: Key) => V) {}
+  /** `create` is given the key's bytes if they are known. */
+  constructor(private readonly create: (key: Key, bytes: Bytes | undefined) => V) {}
 
   /** The key's value, which is created the first time. */
   obtain(key: Key): V {
-    return typeof key === 'object'
-      ? this.find(this.objects, bytesOfKey(key), key)
-      : this.find(this.primitives, key, key);
-  }
-
-  private find<I>(values: Map<I, V>, identity: I, key: Key): V {
-    let value = values.get(identity);
-    if (value === undefined) values.set(identity, (value = this.create(key)));
+    const bytes = typeof key === 'object' ? bytesOfKey(key) : undefined;
+    const values = bytes === undefined ? this.primitives : this.objects;
+    let value = values.get(bytes ?? key);
+    if (value === undefined) values.set(bytes ?? key, (value = this.create(key, bytes)));
     return value;
   }
 }

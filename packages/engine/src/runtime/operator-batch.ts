@@ -1,4 +1,4 @@
-import type { Entry, Key } from '@statekeep/core';
+import type { Bytes, Entry, Key } from '@statekeep/core';
 import { copyKey, sizeOfValue } from '@statekeep/core/for-engine';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { QueryError } from '../errors';
@@ -11,7 +11,7 @@ import {
 import { settleAll } from '../settle';
 import { showTime } from '../time';
 import type { Warnings } from '../warnings';
-import { copyState } from './copies';
+import { copyState, isSmall } from './copies';
 import { DUE_BYTES, DueEntries, ENTRY_BYTES, type DueEntry } from './due-entries';
 import { inKeyOrder, KeyMap } from './key-map';
 import { Cell, type PartitionState } from './partition-state';
@@ -34,7 +34,7 @@ export interface OperatorBatchSetup {
   readonly watermark: Watermark;
   /** By partition. */
   readonly partitionStates: ReadonlyMap<number, PartitionState>;
-  readonly partitionOf: (key: Key, initial: boolean) => number;
+  readonly partitionOf: (key: Key, initial: boolean, bytes?: Bytes) => number;
   readonly ordered: boolean;
   readonly expirySecs: number;
   readonly warnings: Warnings;
@@ -110,11 +110,14 @@ export class OperatorBatch {
     return cell.laterCalls > 0 || cell.changed ? copyState(cell.value, this.setup.operator.codec) : cell.value;
   }
 
-  /** Makes `state`, as it is now, the key's state. After a key's last call the store's own encoding is the copy. */
+  /** Makes `state`, as it is now, the key's state. After a key's last call, the store's own encoding can be the copy. */
   keep(cell: Cell, state: unknown): void {
+    const { codec } = this.setup.operator;
     if (state !== undefined && this.watch.wantsMore) this.watch.see(cell.key, state);
-    cell.set(cell.laterCalls > 0 ? copyState(state, this.setup.operator.codec) : state);
-    if (cell.laterCalls === 0 && typeof state === 'object') cell.partition.write(cell);
+    // For a few fields, a copy costs less than a put of its own.
+    const copies = cell.laterCalls > 0 || state === undefined || (codec === undefined && isSmall(state));
+    cell.set(copies ? copyState(state, codec) : state);
+    if (!copies) cell.partition.write(cell);
   }
 
   /** Calls the user's code on rows that have no key yet, so that a failure names the batch and the row. */
@@ -145,15 +148,16 @@ export class OperatorBatch {
     return cells;
   }
 
-  /** Each key's rows, in the order in which the keys first appear. */
-  group(rows: readonly unknown[], keyOf: (row: unknown) => Key): Map<Cell, unknown[]> {
-    const groups = new Map<Cell, unknown[]>();
-    this.cellsOf(rows, keyOf).forEach((cell, i) => {
-      const group = groups.get(cell);
-      if (group === undefined) groups.set(cell, [rows[i]]);
-      else group.push(rows[i]);
+  /** Gives each cell its `rows`, and returns the cells in the order in which their keys first appear. */
+  group(rows: readonly unknown[], keyOf: (row: unknown) => Key): Cell[] {
+    const cells: Cell[] = [];
+    this.eachRow(rows, (row) => {
+      const cell = this.keys.obtain(keyOf(row));
+      if (cell.rows?.push(row) !== undefined) return;
+      cell.rows = [row];
+      cells.push(cell);
     });
-    return groups;
+    return cells;
   }
 
   /** Drops and counts the rows at or below the watermark. */
@@ -300,8 +304,8 @@ export class OperatorBatch {
   }
 
   private newCells(windowStart: number | undefined): KeyMap<Cell> {
-    return new KeyMap((key) => {
-      const partition = this.foundIn ?? this.setup.partitionStates.get(this.setup.partitionOf(key, false));
+    return new KeyMap((key, bytes) => {
+      const partition = this.foundIn ?? this.setup.partitionStates.get(this.setup.partitionOf(key, false, bytes));
       if (partition === undefined)
         throw invalidArgument(`The key ${show(key)} belongs in another partition than its row.`);
       const cell = new Cell(copyKey(key), windowStart, partition);

@@ -18,6 +18,8 @@ export class Cell {
   written = false;
   /** How many more calls for this key follow the present one in this batch. */
   laterCalls = 0;
+  /** The key's rows in this batch, once they are grouped. */
+  rows: unknown[] | undefined = undefined;
   /** What the stores held. */
   loaded = false;
   stored = false;

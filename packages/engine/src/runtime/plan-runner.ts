@@ -1,4 +1,4 @@
-import type { Key, Settings, StateStore, StateStoreProvider } from '@statekeep/core';
+import type { Bytes, Key, Settings, StateStore, StateStoreProvider } from '@statekeep/core';
 import {
   hasVariables,
   partitionIdsOf,
@@ -42,7 +42,7 @@ export interface PlanRunnerOptions {
    * Asked once a batch for each of an operator's keys. A row's key must be in one of `partitions`.
    * A key of the initial state that is not is left to another runner.
    */
-  readonly partitionOf: (key: Key, origin: { operatorId: number; initial: boolean }) => number;
+  readonly partitionOf: (key: Key, origin: { operatorId: number; initial: boolean }, bytes?: Bytes) => number;
   /** What its warnings advise, as the end of a sentence. */
   readonly remedies?: { readonly watermark: string };
   /** What `checkCompatible` returned, so that observed schemas go on from the recorded ones. */
@@ -265,7 +265,7 @@ export class PlanRunner {
       warnings: this.warnings,
       watermarkRemedy: this.options.remedies?.watermark ?? 'start over with new state',
       partitionStates,
-      partitionOf: (key, initial) => partitionOf(key, { operatorId, initial }),
+      partitionOf: (key, initial, bytes) => partitionOf(key, { operatorId, initial }, bytes),
       ordered: provider.capabilities.ordered,
       expirySecs: settings.stateExpirySecs,
     });
