@@ -35,6 +35,7 @@ export { listState, mapState, valueState } from '@statekeep/core';
 export type { KeyedMapState, ListState, ValueState, Variable, VariableOptions } from '@statekeep/core';
 export type { MapState, MapWithStateOptions } from './operators/map-with-state';
 export type { UpdateStateByKeyOptions } from './operators/update-state-by-key';
+export type { SessionOptions } from './operators/sessions';
 export type { Window, WindowOptions } from './operators/windows';
 export type { StateSchema } from './metadata/description';
 export type { Schema } from './metadata/schema';

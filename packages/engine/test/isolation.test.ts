@@ -44,6 +44,8 @@ const inOrder = (rows) => rows;
 const id = (value) => JSON.stringify(value);
 const latest = (rows) => new Map(rows.map((row) => [id([row.key, row.window]), row]));
 const perKey = (rows) => rows.toSorted((a, b) => (id(a.key) < id(b.key) ? -1 : Number(id(a.key) > id(b.key))));
+const covers = (a, b) => id(a.key) === id(b.key) && a.window.start <= b.window.start && a.window.end >= b.window.end;
+const unmerged = (rows) => latest(rows.filter((row, i) => !rows.slice(i + 1).some((later) => covers(later, row))));
 const asRows = (pairs) => pairs.map(([key, state]) => ({ key, state }));
 
 function perRow({ spoil, spoilLater }, options = {}) {
@@ -69,6 +71,11 @@ function outputs({ spoil }) {
     name: 'keeping',
     initial: () => shared,
     add: (buffer, row) => fold(buffer, row),
+    merge(earlier, later) {
+      const merged = { n: earlier.n + later.n, rows: snapshot([...earlier.rows, ...later.rows]), last: later.last };
+      spoil(earlier);
+      return merged;
+    },
     result(buffer) {
       const result = snapshot(buffer);
       spoil(buffer);
@@ -79,6 +86,7 @@ function outputs({ spoil }) {
     name: 'spoiling',
     initial: () => ({ n: 0 }),
     add: ({ n }, row) => (spoil(row), { n: n + 1 }),
+    merge: (earlier, later) => ({ n: earlier.n + later.n }),
     result: ({ n }) => n,
   });
   return {
@@ -149,6 +157,14 @@ const OPERATORS = {
         latest,
       ],
     ]),
+  ),
+  ...Object.fromEntries(
+    Object.entries({ update: unmerged, append: inOrder, complete: (_, batches) => batches.at(-1) }).map(
+      ([outputMode, summarize]) => [
+        `sessions in ${outputMode} mode`,
+        [(m) => (rows) => byKey(timed(rows)).window({ gap: 12 }).aggregate(outputs(m), { outputMode }), summarize],
+      ],
+    ),
   ),
 };
 

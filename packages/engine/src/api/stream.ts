@@ -9,12 +9,14 @@ import { groupsWithState, type GroupState, type GroupsWithStateOptions } from '.
 import { Join, type Joined, type JoinOptions } from '../operators/join';
 import { JoinTable, type JoinTableOptions } from '../operators/join-table';
 import { mapWithState, type MapState, type MapWithStateOptions } from '../operators/map-with-state';
+import { sessionRuleOf, Sessions, type SessionOptions } from '../operators/sessions';
 import { TransformWithState, type TransformOptions, type Variables } from '../operators/transform-with-state';
 import { updateStateByKey, type UpdateStateByKeyOptions } from '../operators/update-state-by-key';
 import { Windows, type Window, type WindowOptions } from '../operators/windows';
 import type { StartOptions } from '../query/options';
 import type { Query } from '../query/query';
 import { startQuery } from '../query/start';
+import type { Operator } from '../runtime/operator';
 import { describePlan, type Plan } from '../runtime/plan';
 import type { Source } from '../source';
 import { iterableSource } from '../sources/iterable-source';
@@ -261,10 +263,14 @@ export class KeyedStream<K extends Key, T> {
     return new Stream(this.builder.addOperator(new Aggregate(this.keyOf, undefined, outputs, options)));
   }
 
-  /** Groups by tumbling or sliding windows of event time as well. */
-  window(options: WindowOptions<T>): WindowedStream<K, T> {
+  /** Groups by windows of event time as well: tumbling or sliding ones of a `size`, or sessions that end after a `gap`. */
+  window(options: WindowOptions<T> | SessionOptions<T>): WindowedStream<K, T> {
+    if ((options as Partial<SessionOptions<T>> | undefined)?.gap !== undefined) {
+      const rule = sessionRuleOf(options as never, this.hasWatermark);
+      return new WindowedStream(this.builder, (...given) => new Sessions(this.keyOf, rule, ...given));
+    }
     const windows = new Windows(options as never, this.hasWatermark);
-    return new WindowedStream(this.builder, this.keyOf, windows);
+    return new WindowedStream(this.builder, (...given) => new Aggregate(this.keyOf, windows, ...given));
   }
 
   private get hasWatermark(): boolean {
@@ -281,14 +287,13 @@ export class WindowedStream<K extends Key, T> {
   /** @internal */
   constructor(
     private readonly builder: PlanBuilder,
-    private readonly keyOf: (row: unknown) => Key,
-    private readonly windows: Windows,
+    private readonly operatorFor: (outputs: Aggregators<unknown>, options: AggregateOptions) => Operator,
   ) {}
 
   aggregate<A extends Aggregators<T>>(
     outputs: A,
     options: AggregateOptions = {},
   ): Stream<{ key: K; window: Window } & Aggregated<A>> {
-    return new Stream(this.builder.addOperator(new Aggregate(this.keyOf, this.windows, outputs, options)));
+    return new Stream(this.builder.addOperator(this.operatorFor(outputs, options)));
   }
 }

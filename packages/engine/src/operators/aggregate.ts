@@ -1,9 +1,7 @@
 import type { Key } from '@statekeep/core';
-import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
-import { checkChoice, checkFunction, settled } from '../arguments';
+import { checkOptionNames, invalidArgument } from '@statekeep/core/for-packages';
+import { checkChoice } from '../arguments';
 import { STATE_STORE } from '../metadata/description';
-import { checkSchema } from '../metadata/schema';
-import { copyRow } from '../runtime/copies';
 import { inKeyOrder } from '../runtime/key-map';
 import type { Operator } from '../runtime/operator';
 import type { OperatorBatch } from '../runtime/operator-batch';
@@ -11,8 +9,9 @@ import type { Cell } from '../runtime/partition-state';
 import type { TimedRows } from '../runtime/row-steps';
 import type { ScheduledKey } from '../runtime/schedule';
 import { eventTimeOf } from '../time';
-import { isBuiltIn, type Aggregator } from './aggregators';
+import type { Aggregator } from './aggregators';
 import { nameOf, type OperatorOptions } from './custom-state';
+import { Outputs, type Buffers } from './outputs';
 import type { Windows } from './windows';
 
 /** By the name of their output. */
@@ -22,20 +21,19 @@ export type Aggregated<A> = { -readonly [N in keyof A]: A[N] extends { result(bu
 
 export interface AggregateOptions extends OperatorOptions {
   /**
-   * What a batch emits. `update`, the default: the groups that it changed. `append`: the windows that it closed.
-   * `complete`: every group, so no window closes and no row is late.
+   * What a batch emits. `update`: the groups that it changed. `append`: the windows that it closed. `complete`: every
+   * group, so no window closes and no row is late. The default is `append` for sessions under a watermark, or else `update`.
    */
   outputMode?: 'update' | 'append' | 'complete';
 }
 
-type Buffers = Record<string, unknown>;
+export type OutputMode = NonNullable<AggregateOptions['outputMode']>;
 
 /** A key's buffers, in one window if there are any. */
 type Group = Pick<Cell, 'key' | 'windowStart' | 'value'>;
 
-const RESERVED = ['key', 'window', '__proto__'];
 /** As in Spark, a closed window's row has the event time of the window's last microsecond. */
-const MICROSECOND = 0.001;
+export const MICROSECOND = 0.001;
 
 export class Aggregate implements Operator {
   readonly description: Operator['description'];
@@ -43,8 +41,8 @@ export class Aggregate implements Operator {
   readonly schedule: Operator['schedule'];
   readonly outlivesExpiry: boolean;
   readonly keepsStateMs: number | undefined;
-  private readonly outputs: readonly (readonly [string, Aggregator<unknown>])[];
-  private readonly mode: NonNullable<AggregateOptions['outputMode']>;
+  private readonly outputs: Outputs;
+  private readonly mode: OutputMode;
 
   constructor(
     private readonly keyOf: (row: unknown) => Key,
@@ -52,15 +50,10 @@ export class Aggregate implements Operator {
     aggregators: Aggregators<unknown>,
     options: AggregateOptions,
   ) {
-    checkOptionNames('aggregate', options, ['name', 'outputMode']);
-    const outputs = checkedOutputs(aggregators);
-    const sharesRows = outputs.length > 1 || (windows !== undefined && windows.slideMs < windows.sizeMs);
-    this.outputs = outputs.map(([output, one]) => [output, isBuiltIn(one) ? one : isolated(one, sharesRows)]);
-    this.mode = options.outputMode ?? 'update';
-    checkChoice('outputMode', this.mode, ['update', 'append', 'complete']);
-    const closes = windows !== undefined && windows.eventTime === undefined && this.mode !== 'complete';
-    if (this.mode === 'append' && !closes)
-      throw invalidArgument('Append mode emits a window when it closes, so it needs withWatermark and window.');
+    const canClose = windows !== undefined && windows.eventTime === undefined;
+    this.mode = outputModeOf(options, 'update', canClose);
+    this.outputs = new Outputs(aggregators, windows !== undefined && windows.slideMs < windows.sizeMs);
+    const closes = canClose && this.mode !== 'complete';
     this.keepsEventTime = this.mode === 'append';
     this.outlivesExpiry = this.mode === 'append';
     this.keepsStateMs = closes && !this.outlivesExpiry ? windows.sizeMs : undefined;
@@ -69,11 +62,7 @@ export class Aggregate implements Operator {
       name: nameOf('aggregate', options),
       kind: 'aggregate',
       parameters: windows ? { sizeMs: windows.sizeMs, slideMs: windows.slideMs, offsetMs: windows.offsetMs } : {},
-      schema: {
-        origin: 'derived',
-        value: Object.fromEntries(this.outputs.map(([output, { schema = 'any' }]) => [output, schema])),
-        aggregates: Object.fromEntries(this.outputs.map(([output, { name }]) => [output, name])),
-      },
+      schema: this.outputs.schema,
       stores: [{ name: STATE_STORE, ...(windows && { keyAt: 1 }), derived: false }],
     };
   }
@@ -86,10 +75,10 @@ export class Aggregate implements Operator {
     const updated: Cell[] = [];
     batch.eachCell(cells, (cell, i) => {
       if (!cell.changed) {
-        cell.set(cell.value ?? this.initial());
+        cell.set(cell.value ?? this.outputs.initial());
         updated.push(cell);
       }
-      this.add(cell.value as Buffers, rows[i]);
+      this.outputs.add(cell.value as Buffers, rows[i]);
     });
 
     if (this.mode === 'complete') {
@@ -142,57 +131,22 @@ export class Aggregate implements Operator {
     });
   }
 
-  private initial(): Buffers {
-    const buffers: Buffers = {};
-    for (const [output, aggregator] of this.outputs) buffers[output] = aggregator.initial();
-    return buffers;
-  }
-
-  private add(buffers: Buffers, row: unknown): void {
-    for (const [output, aggregator] of this.outputs) {
-      const buffer = aggregator.add(buffers[output], row);
-      if (buffer === undefined) throw invalidArgument(`The add of ${show(output)} must return a buffer.`);
-      buffers[output] = buffer;
-    }
-  }
-
   private results(groups: readonly Group[], batch: OperatorBatch): unknown[] {
     const results: unknown[] = [];
     batch.eachCell(groups, ({ key, windowStart, value }) => {
-      const result: Buffers = this.windows ? { key, window: this.windows.at(windowStart as number) } : { key };
-      for (const [output, aggregator] of this.outputs) result[output] = aggregator.result((value as Buffers)[output]);
-      results.push(result);
+      const group = this.windows ? { key, window: this.windows.at(windowStart as number) } : { key };
+      results.push(this.outputs.report(value as Buffers, group));
     });
     return results;
   }
 }
 
-/** A user's aggregator may start all keys from one object, and may keep a row that other outputs and windows get too. */
-function isolated(aggregator: Aggregator<unknown>, sharesRows: boolean): Aggregator<unknown> {
-  return {
-    name: aggregator.name,
-    ...(aggregator.schema !== undefined && { schema: aggregator.schema }),
-    initial: () => copyRow(settled(aggregator.initial())),
-    add(buffer, row) {
-      if (!sharesRows) return settled(aggregator.add(buffer, row));
-      // Copying the smaller side keeps a growing buffer from making a batch quadratic.
-      const isSmall = typeof buffer !== 'object' || buffer === null;
-      return isSmall ? copyRow(settled(aggregator.add(buffer, row))) : settled(aggregator.add(buffer, copyRow(row)));
-    },
-    result: (buffer) => settled(aggregator.result(buffer)),
-  };
-}
-
-function checkedOutputs(aggregators: Aggregators<unknown>): [string, Aggregator<unknown>][] {
-  const outputs = Object.entries(Object(aggregators) as Record<string, Partial<Aggregator<unknown>> | undefined>);
-  if (outputs.length === 0) throw invalidArgument('aggregate needs an object of outputs, such as { n: count() }.');
-  for (const [output, given] of outputs) {
-    if (RESERVED.includes(output)) throw invalidArgument(`An output cannot be called ${output}. Give it another name.`);
-    if (typeof given !== 'object' || typeof given.name !== 'string')
-      throw invalidArgument(`The output ${show(output)} must be an aggregator, such as count(), not ${show(given)}.`);
-    for (const method of ['initial', 'add', 'result'] as const)
-      checkFunction(`The ${method} of ${show(output)}`, Reflect.get(given, method));
-    if (given.schema !== undefined) checkSchema(given.schema);
-  }
-  return outputs as [string, Aggregator<unknown>][];
+/** @param canClose Whether there are windows, and a watermark to close them. */
+export function outputModeOf(options: AggregateOptions, byDefault: OutputMode, canClose: boolean): OutputMode {
+  checkOptionNames('aggregate', options, ['name', 'outputMode']);
+  const mode = options.outputMode ?? byDefault;
+  checkChoice('outputMode', mode, ['update', 'append', 'complete']);
+  if (mode === 'append' && !canClose)
+    throw invalidArgument('Append mode emits a window when it closes, so it needs withWatermark and window.');
+  return mode;
 }

@@ -11,8 +11,13 @@ export interface Aggregator<T, B = unknown, R = unknown> {
   /** Of the buffer. */
   readonly schema?: Schema;
   initial(): B;
-  /** Returns the new buffer, which may be the old one, changed. */
-  add(buffer: B, row: T): B;
+  /**
+   * Returns the new buffer, which may be the old one, changed. In sessions it also gets `arrival`, which rises with each
+   * row of the key, so that `merge` can tell which of two rows came first.
+   */
+  add(buffer: B, row: T, arrival?: number): B;
+  /** Sessions need it. Returns the buffer of two sessions together, given in order of event time, and may change either. */
+  merge?(earlier: B, later: B): B;
   result(buffer: B): R;
 }
 
@@ -41,7 +46,8 @@ export function aggregator<T, B, R>(definition: Aggregator<T, B, R>): Aggregator
 /** Counts rows, or those in which `field` has a value. */
 export function count<T>(field?: Field<T, unknown>): Aggregator<T, number, number> {
   const base = { name: 'count', schema: 'number', initial: () => 0, result: (n: number) => n } as const;
-  return { ...base, add: field === undefined ? countRow : skippingNulls('count', field, countRow) };
+  const add = field === undefined ? countRow : skippingNulls('count', field, countRow);
+  return { ...base, add, merge: (earlier, later) => earlier + later };
 }
 
 /** Numbers add up as JavaScript's do, with a warning once that is no longer exact to the unit. Bigints are always exact. */
@@ -49,15 +55,18 @@ export function sum<T>(field: Field<T, number>): Aggregator<T, number | null, nu
 export function sum<T>(field: Field<T, bigint>): Aggregator<T, bigint | null, bigint | null>;
 export function sum<T>(field: Field<T, Numeric>): Aggregator<T, Numeric | null, Numeric | null> {
   const warnings = new Warnings();
+  const fold = (buffer: Numeric | null, value: Numeric) => {
+    const total = buffer ?? 0;
+    if (typeof value === 'bigint' || typeof total === 'bigint') return whole(total) + whole(value);
+    return add('sum', total, value, warnings);
+  };
   return {
     name: 'sum',
     schema: 'number',
     initial: () => null,
-    add: skippingNulls('sum', field, (buffer: Numeric | null, value) => {
-      const total = buffer ?? 0;
-      if (typeof value === 'bigint' || typeof total === 'bigint') return whole(total) + whole(value);
-      return add('sum', total, value, warnings);
-    }),
+    add: skippingNulls('sum', field, fold),
+    // Infinities of both signs leave a NaN, which `fold` would refuse.
+    merge: (earlier, later) => (later === null ? earlier : Number.isNaN(later) ? later : fold(earlier, later)),
     result: (total) => total,
   };
 }
@@ -80,6 +89,10 @@ export function mean<T>(field: Field<T, number>): Aggregator<T, { count: number;
       buffer.sum = add('mean', buffer.sum, value, warnings);
       buffer.count++;
       return buffer;
+    }),
+    merge: (earlier, later) => ({
+      count: earlier.count + later.count,
+      sum: Number.isNaN(later.sum) ? NaN : add('mean', earlier.sum, later.sum, warnings),
     }),
     result: (buffer) => (buffer.count === 0 ? null : buffer.sum / buffer.count),
   };
@@ -112,6 +125,15 @@ export function stdev<T>(
       staysFinite('stdev', moments.m2, value, warnings);
       return moments;
     }),
+    merge(earlier, later) {
+      if (earlier.count === 0 || later.count === 0) return earlier.count === 0 ? later : earlier;
+      const count = earlier.count + later.count;
+      const delta = later.mean - earlier.mean;
+      const step = (delta * later.count) / count;
+      const m2 = earlier.m2 + later.m2 + delta * step * earlier.count;
+      staysFinite('stdev', m2, later.mean, warnings);
+      return { count, mean: earlier.mean + step, m2 };
+    },
     result: (moments) => (moments.count > lostDegrees ? Math.sqrt(moments.m2 / (moments.count - lostDegrees)) : null),
   };
 }
@@ -121,19 +143,25 @@ function extreme<T, V extends Comparable>(
   field: Field<T, V>,
   beats: (a: V, b: V) => boolean,
 ): Aggregator<T, V | null, V | null> {
+  const fold = (best: V | null, value: V) => {
+    checkComparable(name, value, best);
+    if (best !== null && !beats(value, best)) return best;
+    return typeof value === 'object' ? (new Date(value) as V) : value;
+  };
   return {
     name,
     initial: () => null,
-    add: skippingNulls(name, field, (best: V | null, value) => {
-      if (!isComparable(value))
-        throw invalidArgument(`${name} takes numbers, bigints, strings or dates, not ${show(value)}.`);
-      if (best !== null && typeof best !== typeof value)
-        throw invalidArgument(`${name} cannot compare ${show(value)} with ${show(best)}. Convert them to one type.`);
-      if (best !== null && !beats(value, best)) return best;
-      return typeof value === 'object' ? (new Date(value) as V) : value;
-    }),
+    add: skippingNulls(name, field, fold),
+    merge: (earlier, later) => (later === null ? earlier : fold(earlier, later)),
     result: (best) => best,
   };
+}
+
+function checkComparable(name: string, value: unknown, other: Comparable | null): void {
+  if (!isComparable(value))
+    throw invalidArgument(`${name} takes numbers, bigints, strings or dates, not ${show(value)}.`);
+  if (other !== null && typeof other !== typeof value)
+    throw invalidArgument(`${name} cannot compare ${show(value)} with ${show(other)}. Convert them to one type.`);
 }
 
 function skippingNulls<T, V, B>(name: string, field: Field<T, V>, fold: (buffer: B, value: V) => B) {

@@ -27,7 +27,7 @@ export class Windows {
   readonly eventTime: ((row: unknown) => Time) | undefined;
 
   constructor(options: WindowOptions<unknown>, hasWatermark: boolean) {
-    checkOptionNames('window', options, ['size', 'slide', 'offset', 'eventTime']);
+    checkOptionNames('window', options, ['size', 'slide', 'offset', 'eventTime', 'gap']);
     const { size, slide = size, offset = 0, eventTime } = options;
     this.sizeMs = millisOf("A window's size", size, 1);
     this.slideMs = millisOf("A window's slide", slide, 1);
@@ -35,11 +35,7 @@ export class Windows {
     this.eventTime = eventTime;
     if (this.slideMs > this.sizeMs)
       throw invalidArgument("A window's slide cannot be longer than its size: some rows would be in no window.");
-    if (hasWatermark === (eventTime !== undefined))
-      throw invalidArgument(
-        'Windows take event time from withWatermark, or else from their eventTime option. Give one.',
-      );
-    if (eventTime !== undefined) checkFunction('eventTime', eventTime);
+    checkEventTime(eventTime, hasWatermark);
   }
 
   /** The start of the last window that holds `time`. */
@@ -60,4 +56,10 @@ export class Windows {
       toKey: (start) => new Date(Math.max(start, -MAX_TIME)),
     };
   }
+}
+
+export function checkEventTime(eventTime: unknown, hasWatermark: boolean): void {
+  if (hasWatermark === (eventTime !== undefined))
+    throw invalidArgument('Windows take event time from withWatermark, or else from their eventTime option. Give one.');
+  if (eventTime !== undefined) checkFunction('eventTime', eventTime);
 }
