@@ -5,6 +5,7 @@ export { readArchived } from './log/archive';
 export { writeCheckpoint } from './log/query-log';
 export { isCheckpoint, listBatches, readCheckpoint } from './log/read-log';
 export type { BatchRecord, CheckpointRecord, OpenBatch, QueryRecord, RecordedConfig } from './log/records';
+export { withRetiredVariables } from './log/retired-variables';
 export {
   groupingKeyOf,
   STATE_STORE,

@@ -1,5 +1,5 @@
 import { readCoreSettings, StateStoreError } from '@statekeep/core';
-import { flattenConfig, invalidArgument } from '@statekeep/core/for-packages';
+import { flattenConfig, invalidArgument, show } from '@statekeep/core/for-packages';
 import {
   DEFAULT_PARTITIONS,
   MAX_PARTITIONS,
@@ -47,6 +47,10 @@ export async function copyQuery(given: Origin & CopyRequest): Promise<Written> {
       `Batch ${given.open.batchId} began and did not commit. Its rows are not in the state, and a sink that already has it may skip the new source's first batch. To be safe, let the query finish it first.`,
     );
   }
+  for (const { operatorId, variable, lastBatchId } of kept.length === 0 ? [] : (batch.query.retired ?? [])) {
+    if (lastBatchId === record.batchId)
+      given.warn(`The variable ${show(variable)}, which operator ${operatorId} no longer has, is not copied.`);
+  }
   const [sample] = kept.length === 0 ? [] : batch.stores;
   await using destination = await Destination.open(
     { query: batch.query, record },
@@ -68,11 +72,12 @@ export async function copyQuery(given: Origin & CopyRequest): Promise<Written> {
     for (const store of others) await copyStore(copying, operator, store);
   }
 
-  const { source, origin } = edits.resetSource === true ? NEW_QUERY : batch.query;
+  const { source, origin, inputs } = edits.resetSource === true ? NEW_QUERY : batch.query;
   const query = {
     ...destination.placement,
     ...(source !== undefined && { source }),
     ...(origin !== undefined && { origin }),
+    ...(inputs !== undefined && { inputs }),
     partitions: copying.partitions,
     operators,
   };

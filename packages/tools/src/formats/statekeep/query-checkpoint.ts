@@ -8,6 +8,7 @@ import {
   partitionOf,
   readArchived,
   readCheckpoint,
+  withRetiredVariables,
   type CheckpointRecord as LogRecord,
 } from '@statekeep/engine/for-tools';
 import type { Edits, Format, KeyFilter, OpenedCheckpoint, OpenRequest, Part, ProgressMeter, Target } from '../format';
@@ -122,7 +123,11 @@ class QueryCheckpoint implements OpenedCheckpoint {
 
   async copy(batchId: number, target: Target, edits: Edits, progress: ProgressMeter) {
     const open = this.isNewest(batchId) ? this.newest.open : undefined;
-    const origin = { batch: await this.batch(batchId), open, state: this.state };
+    const { query, record } = await this.batch(batchId);
+    // A rewrite could change keys, and would leave a retired variable under the old ones.
+    const rewrites = (edits.replacement ?? edits.transform) !== undefined;
+    const whole = rewrites ? query : await withRetiredVariables(this.source.files, query, batchId);
+    const origin = { batch: new CommittedBatch(whole, record), open, state: this.state };
     return copyQuery({ ...origin, target, edits, progress, warn: this.source.warn });
   }
 

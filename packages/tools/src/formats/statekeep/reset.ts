@@ -9,21 +9,27 @@ export interface Standing {
 
 /** The records of a copy whose source, watermark or time is reset. Time only ever goes back. */
 export function resetLog({ record, open }: Standing, edits: Edits): Standing {
-  const { resetSource = false, watermark, latestTime = Infinity } = edits;
+  const { resetSource = false, excludeState = false, watermark, latestTime = Infinity } = edits;
   const watermarks = record.watermarks.map((old) => {
-    if (watermark === undefined) return old;
+    const { activeAt, movedAt } = old;
+    const activity = activeAt !== undefined &&
+      movedAt !== undefined && { activeAt: Math.min(activeAt, latestTime), movedAt: Math.min(movedAt, latestTime) };
+    if (watermark === undefined) return { ...old, ...activity };
     // Rows are late by `previous`. Raising it would make late the very rows that the new watermark has windows emit.
     const previous = watermark === null || old.previous === null ? null : Math.min(old.previous, watermark);
-    return { current: watermark, previous };
+    return { current: watermark, previous, ...activity };
   });
+  // A copy with no state may get any query, whose steps the logged results of mapAsync would not fit.
+  const begun = open && excludeState ? { batchId: open.batchId, time: open.time, offset: open.offset } : open;
   return {
     record: {
       ...record,
       offsets: resetSource ? [] : record.offsets,
       watermarks,
+      backlog: excludeState ? undefined : record.backlog,
       time: Math.min(record.time, latestTime),
     },
-    open: resetSource ? undefined : open && { ...open, time: Math.min(open.time, latestTime) },
+    open: resetSource ? undefined : begun && { ...begun, time: Math.min(begun.time, latestTime) },
   };
 }
 
