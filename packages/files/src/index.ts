@@ -10,6 +10,7 @@ export {
   type TimestampOptions,
 } from './options';
 export { readRows } from './readers/read-rows';
+export { isSameTimeZone, isTimeZone, whenClocksReach } from './time-zone';
 export { FileCursor } from './tracking/file-cursor';
 export { mergeOffsets, type FileOffset } from './tracking/offsets';
 export { parseJson } from './values/json';

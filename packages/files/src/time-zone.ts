@@ -26,6 +26,26 @@ export function fromLocalTime(local: number, timeZone: string | undefined): numb
   return local - (holds(before) || !holds(after) ? before : after);
 }
 
+/** The first instant at which a zone's clocks show `local` or a later time. If they skip it, that is when they change. */
+export function whenClocksReach(local: number, timeZone: string): number {
+  let reached = fromLocalTime(local, timeZone);
+  // The two are equal unless the time is skipped.
+  let early = local - offsetAt(reached, timeZone);
+  while (reached - early > 1) {
+    const middle = early + Math.floor((reached - early) / 2);
+    if (middle + offsetAt(middle, timeZone) >= local) reached = middle;
+    else early = middle;
+  }
+  return reached;
+}
+
+/** Whether two names are of one zone, as `Asia/Kolkata` and `Asia/Calcutta` are. */
+export function isSameTimeZone(a: unknown, b: unknown): boolean {
+  const resolved = (name: unknown) =>
+    isTimeZone(name) ? zoneOf(name as string).format.resolvedOptions().timeZone : name;
+  return resolved(a) === resolved(b);
+}
+
 function zoneOf(timeZone: string): NonNullable<ReturnType<typeof zones.get>> {
   let zone = zones.get(timeZone);
   if (zone === undefined) {

@@ -1,4 +1,5 @@
 import { invalidConfig, show } from '@statekeep/core/for-packages';
+import { isSameTimeZone } from '@statekeep/files';
 import type { OperatorDescription, StateSchema, VariableDescription } from './description';
 import { schemaFits, widenNumbers, type Schema } from './schema';
 
@@ -56,7 +57,10 @@ function identityMisfit(old: OperatorDescription, operator: OperatorDescription,
   }
   const grouping = ({ stores }: OperatorDescription) => (stores[0]?.keyAt === undefined ? 'by key' : 'by window');
   if (grouping(old) !== grouping(operator)) return changed('grouping', grouping(old), grouping(operator));
-  const parameter = firstChange(old.parameters, operator.parameters);
+  const { timeZone: oldZone = 'none', ...parameters } = old.parameters;
+  const { timeZone = 'none' } = operator.parameters;
+  if (old.kind !== 'unknown' && !isSameTimeZone(oldZone, timeZone)) return changed('timeZone', oldZone, timeZone);
+  const parameter = firstChange(parameters, operator.parameters);
   return parameter && changed(...parameter);
 }
 

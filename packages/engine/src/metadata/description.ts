@@ -97,7 +97,7 @@ export function hasVariables({ kind }: Pick<OperatorDescription, 'kind'>): boole
 export function needsFormat2(operator: OperatorDescription): boolean {
   const { value = {}, aggregates = {} } = operator.schema;
   const sumsBigints = Object.entries(value).some(([output, type]) => type === 'any' && aggregates[output] === 'sum');
-  return hasVariables(operator) || sumsBigints;
+  return hasVariables(operator) || sumsBigints || 'timeZone' in operator.parameters;
 }
 
 /** The key that decides which partition a stored key belongs in. */

@@ -61,7 +61,7 @@ export class Aggregate implements Operator {
     this.description = {
       name: nameOf('aggregate', options),
       kind: 'aggregate',
-      parameters: windows ? { sizeMs: windows.sizeMs, slideMs: windows.slideMs, offsetMs: windows.offsetMs } : {},
+      parameters: windows?.parameters ?? {},
       schema: this.outputs.schema,
       stores: [{ name: STATE_STORE, ...(windows && { keyAt: 1 }), derived: false }],
     };
@@ -93,13 +93,13 @@ export class Aggregate implements Operator {
     await batch.save();
     const results = this.results(groups, batch);
     if (!this.keepsEventTime) return { rows: results };
-    const { sizeMs } = this.windows as Windows;
-    return { rows: results, times: emitted.map((cell) => (cell.windowStart as number) + sizeMs - MICROSECOND) };
+    const { bounds } = this.windows as Windows;
+    return { rows: results, times: emitted.map((cell) => bounds.endOf(cell.windowStart as number) - MICROSECOND) };
   }
 
   /** Pairs each row with the cell of each of its open windows. A row is late when it has none. */
   private assign(input: TimedRows, windows: Windows, batch: OperatorBatch): { cells: Cell[]; rows: unknown[] } {
-    const { sizeMs, slideMs, eventTime } = windows;
+    const { bounds, eventTime } = windows;
     const closedUpTo = (this.schedule && batch.watermark.previous) ?? -Infinity;
     const cells: Cell[] = [];
     const rows: unknown[] = [];
@@ -107,9 +107,9 @@ export class Aggregate implements Operator {
       const time = eventTime === undefined ? (input.times?.[i] as number) : eventTimeOf(eventTime(row));
       const key = this.keyOf(row);
       const endsAfter = Math.max(time, closedUpTo);
-      let start = windows.lastStart(time);
-      if (start + sizeMs <= endsAfter) batch.dropLate(time, start + sizeMs);
-      for (; start + sizeMs > endsAfter; start -= slideMs) {
+      let start = bounds.lastStart(time);
+      if (bounds.endOf(start) <= endsAfter) batch.dropLate(time, bounds.endOf(start));
+      for (; bounds.endOf(start) > endsAfter; start = bounds.startBefore(start)) {
         cells.push(batch.cell(key, start));
         rows.push(row);
       }
