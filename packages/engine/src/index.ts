@@ -20,6 +20,8 @@ export type { Duration, Time } from './time';
 // Stateful operators.
 export type { Aggregated, AggregateOptions, Aggregators } from './operators/aggregate';
 export { aggregator, count, max, mean, min, stdev, sum, type Aggregator } from './operators/aggregators';
+export { approxCountDistinct, approxPercentile } from './operators/approximate-aggregators';
+export { first, last, topN } from './operators/ordered-aggregators';
 export type { OperatorOptions, State, StateOptions } from './operators/custom-state';
 export type { GroupState, GroupsWithStateOptions } from './operators/groups-with-state';
 export type { Joined, JoinOptions } from './operators/join';

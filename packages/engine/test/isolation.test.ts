@@ -1,5 +1,17 @@
 import { jsonCodec, msgpackCodec } from '@statekeep/core';
-import { aggregator, count, max, queueSource, stream, sum } from '@statekeep/engine';
+import {
+  aggregator,
+  approxCountDistinct,
+  approxPercentile,
+  count,
+  first,
+  last,
+  max,
+  queueSource,
+  stream,
+  sum,
+  topN,
+} from '@statekeep/engine';
 import fc from 'fast-check';
 import { captureWarnings, run, withCode } from './rig';
 
@@ -96,6 +108,11 @@ function outputs({ spoil }) {
     total: sum((row) => row.value),
     n: count(),
     again: keeping,
+    first: first((row) => row.detail),
+    last: last((row) => row.detail, { by: (row) => row.at }),
+    top: topN((row) => row.detail, 2, { by: (row) => row.value }),
+    distinct: approxCountDistinct((row) => row.at, { relativeError: 0.25 }),
+    median: approxPercentile((row) => row.value, 0.5),
   };
 }
 

@@ -21,10 +21,10 @@ export interface Aggregator<T, B = unknown, R = unknown> {
   result(buffer: B): R;
 }
 
-/** As in SQL, the built-in aggregators skip null and undefined, and all but `count` give null if there was nothing else. */
-type Field<T, V> = (row: T) => V | null | undefined;
+/** As in SQL, the built-in aggregators skip null and undefined, and most give null if there was nothing else. */
+export type Field<T, V> = (row: T) => V | null | undefined;
 type Numeric = number | bigint;
-type Comparable = number | bigint | string | Date;
+export type Comparable = number | bigint | string | Date;
 
 /** The `add` functions that keep no part of a row. */
 const builtIn = new WeakSet<object>();
@@ -157,25 +157,30 @@ function extreme<T, V extends Comparable>(
   };
 }
 
-function checkComparable(name: string, value: unknown, other: Comparable | null): void {
+export function checkComparable(name: string, value: unknown, other: Comparable | null): void {
   if (!isComparable(value))
     throw invalidArgument(`${name} takes numbers, bigints, strings or dates, not ${show(value)}.`);
   if (other !== null && typeof other !== typeof value)
     throw invalidArgument(`${name} cannot compare ${show(value)} with ${show(other)}. Convert them to one type.`);
 }
 
-function skippingNulls<T, V, B>(name: string, field: Field<T, V>, fold: (buffer: B, value: V) => B) {
+/** The `add` of a built-in aggregator. `fold` must copy what it keeps of a row. */
+export function skippingNulls<T, V, B>(
+  name: string,
+  field: Field<T, V>,
+  fold: (buffer: B, value: V, row: T, arrival?: number) => B,
+) {
   checkFunction(name, field);
-  const addRow = (buffer: B, row: T): B => {
+  const addRow = (buffer: B, row: T, arrival?: number): B => {
     const value = settled(field(row));
-    return value === null || value === undefined ? buffer : fold(buffer, value);
+    return value === null || value === undefined ? buffer : fold(buffer, value, row, arrival);
   };
   builtIn.add(addRow);
   return addRow;
 }
 
 /** One NaN, or one string, would spoil the state for good. */
-function numeric(name: string, value: unknown): number {
+export function numeric(name: string, value: unknown): number {
   if (typeof value === 'number' && !Number.isNaN(value)) return value;
   throw invalidArgument(`${name} takes numbers, not ${show(value)}. Convert the value, or return null to skip it.`);
 }

@@ -1,5 +1,5 @@
+import { firstIndexWhere } from '../binary-search';
 import type { TimeIndex } from '../runtime/time-index';
-import { firstIndexWhere } from './binary-search';
 import type { Buffers, Outputs } from './outputs';
 
 /** What a key's time index holds under a session's start. */
