@@ -2,8 +2,9 @@
 // It is not public, and may change in any release.
 export { copyKey, copyValue, isPlain, sizeOfValue } from './encoding/copies';
 export { keyOrder } from './encoding/key-order';
-export { decodeKey, encodeKey } from './encoding/keys';
-export { ignore, Mutex } from './mutex';
+export { encodeKey } from './encoding/keys';
+export { decodeNumber } from './encoding/sortable-number';
+export { Mutex } from './mutex';
 export { bytesReadFrom } from './store/peek';
 export { Declaration } from './variables/declarations';
 export { Items, STRUCTURE } from './variables/items';

@@ -165,15 +165,25 @@ export class WriteStore<K, V> extends ReadStore<K, V> implements StateStore<K, V
     const now = this.beginRead();
     this.waiting++;
     try {
-      const trackedKeys = keys.map((key) => this.track(key));
+      const found = new Array<Peeked | undefined>(keys.length);
+      let missing: Missing | undefined;
       let loading: Promise<void> | undefined;
-      // The records are those of now, since a write made while this waits comes after it.
-      const written = trackedKeys.map((tracked) => {
-        if (!this.isKnown(tracked)) loading = this.loads.add(tracked).result;
-        return tracked.cause === undefined ? undefined : { record: tracked.after };
-      });
-      if (loading !== undefined) await loading;
-      return trackedKeys.map(({ before }, i) => this.peeked((written[i] ?? { record: before }).record, now));
+      for (let i = 0; i < keys.length; i++) {
+        const tracked = this.track(keys[i] as K);
+        if (this.isKnown(tracked))
+          found[i] = this.peeked(tracked.cause === undefined ? tracked.before : tracked.after, now);
+        else {
+          loading = this.loads.add(tracked).result;
+          (missing ??= { trackedKeys: [], places: [] }).trackedKeys.push(tracked);
+          missing.places.push(i);
+        }
+      }
+      if (missing === undefined) return found;
+      await loading;
+      // A write that was made meanwhile came after this read.
+      const { trackedKeys, places } = missing;
+      for (let i = 0; i < places.length; i++) found[places[i] as number] = this.peeked(trackedKeys[i]?.before, now);
+      return found;
     } finally {
       this.stopWaiting();
     }

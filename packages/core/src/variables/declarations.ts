@@ -1,5 +1,6 @@
 import type { Key, ReadStateStore } from '../contract';
 import { copyKey } from '../encoding/copies';
+import { encodeKey } from '../encoding/keys';
 import { invalidArgument, show } from '../errors';
 import { checkOptionNames } from '../option-names';
 import { checkOptions, checkPutOptions } from '../store/arguments';
@@ -30,6 +31,8 @@ export class Declaration<S = unknown> implements Variable<S> {
   of(store: ReadStateStore, key: Key): S {
     if (typeof (store as Partial<ReadStateStore> | undefined)?.getMany !== 'function')
       throw invalidArgument(`A variable needs an open store, not ${show(store)}.`);
+    // It throws for what cannot be a key.
+    if (typeof key !== 'string') encodeKey(key);
     return new HANDLES[this.kind](new Items(store, [copyKey(key)], this.options)) as S;
   }
 }

@@ -43,7 +43,8 @@ const turns = new WeakMap<ReadStateStore, Map<Bytes, Promise<void>>>();
 /** The entries of a store that make up one variable of one key. They are only ever read by key, so no backend needs an order. */
 export class Items {
   private readonly peeker: Peeker;
-  private readonly id: Bytes;
+  readonly headerKey: Key;
+  private encodedName: Bytes | undefined;
 
   constructor(
     readonly store: ReadStateStore,
@@ -51,7 +52,7 @@ export class Items {
     readonly name: readonly Key[],
     readonly options: VariableOptions<unknown>,
   ) {
-    this.id = encodeKey(name);
+    this.headerKey = [...name, STRUCTURE];
     this.peeker = peekerOf(store, options);
     if (this.peeker.hasCodecs)
       throw invalidArgument('A variable needs a store that was opened with no codec. Give the codec to the variable.');
@@ -83,13 +84,19 @@ export class Items {
     return this.peeker.peek(keys);
   }
 
-  async header<H extends Header>(kind: string): Promise<H | undefined> {
-    const header = (await this.peek([this.keyOf(STRUCTURE)]))[0]?.value as H | undefined;
-    if (header === undefined) return undefined;
-    const [subject, codec] = [`The key ${show(this.name.at(-1))}`, this.options.codec?.name];
+  peekHeader(): Promise<(Peeked | undefined)[]> {
+    return this.peeker.peek([this.headerKey]);
+  }
+
+  /** The header in an entry, which has to be of a collection like this one. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- `kind` decides the type
+  headerIn<H extends Header>(kind: string, stored: Peeked | undefined): H | undefined {
+    const header = stored?.value as H | undefined;
+    const codec = this.options.codec?.name;
+    if (header === undefined || (header.kind === kind && header.codec === codec)) return header;
+    const subject = `The key ${show(this.name.at(-1))}`;
     if (header.kind !== kind)
       throw invalidArgument(`${subject} has a ${header.kind}, not a ${kind}. Give each variable its own key or store.`);
-    if (header.codec === codec) return header;
     const describe = (name: string | undefined) => (name === undefined ? 'no codec' : `the codec ${show(name)}`);
     throw invalidArgument(
       `${subject} has a ${kind} that was written with ${describe(header.codec)}, not ${describe(codec)}. Pass the same one.`,
@@ -98,7 +105,7 @@ export class Items {
 
   newHeader(kind: string): Header {
     const { codec } = this.options;
-    return { kind, ...(codec && { codec: codec.name }) };
+    return codec === undefined ? { kind } : { kind, codec: codec.name };
   }
 
   /** An item as it is to be stored. Like a put, it takes the item as it is now. */
@@ -118,7 +125,20 @@ export class Items {
   }
 
   /** Writes new items and the rows that lead to them. If an item is refused, nothing is written. */
-  async write(changes: readonly RowChange[], stamp: WriteTime, items: readonly (readonly [Key, unknown])[] = []) {
+  write(
+    changes: readonly RowChange[],
+    stamp: WriteTime,
+    items: readonly (readonly [Key, unknown])[] = [],
+  ): Promise<void> {
+    const [only] = changes;
+    if (only === undefined || changes.length > 1 || items.length > 0) return this.writeAll(changes, stamp, items);
+    const [key, value, deadline] = only;
+    return value === undefined
+      ? this.writable.remove(key)
+      : this.writable.put(key, value, lastingUntil(deadline, stamp.touchedAt));
+  }
+
+  private async writeAll(changes: readonly RowChange[], stamp: WriteTime, items: readonly (readonly [Key, unknown])[]) {
     const store = this.writable;
     const { touchedAt, expirySecs } = stamp;
     // A row may outlast its deadline, so those that can share the items' write do.
@@ -135,6 +155,10 @@ export class Items {
     }
     if (removed.length > 0) writes.push(store.removeMany(removed));
     await (writes.length === 1 ? writes[0] : Promise.all(writes));
+  }
+
+  private get id(): Bytes {
+    return (this.encodedName ??= encodeKey(this.name));
   }
 
   /** The end of the operations that are under way on the collection, if there are any. */

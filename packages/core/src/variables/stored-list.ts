@@ -93,7 +93,8 @@ export class StoredList implements ListState<unknown> {
   }
 
   private async header(): Promise<ListHeader> {
-    return (await this.items.header<ListHeader>('list')) ?? { ...this.items.newHeader('list'), runs: [] };
+    const [stored] = await this.items.peekHeader();
+    return this.items.headerIn<ListHeader>('list', stored) ?? { ...this.items.newHeader('list'), runs: [] };
   }
 
   /** The header without the items that have expired. The store sweeps those by itself. */
@@ -123,7 +124,7 @@ export class StoredList implements ListState<unknown> {
 
   private changeOf(header: ListHeader): RowChange {
     const { runs } = header;
-    return [this.items.keyOf(STRUCTURE), runs.length === 0 ? undefined : header, Math.max(...runs.map(deadlineOf))];
+    return [this.items.headerKey, runs.length === 0 ? undefined : header, Math.max(...runs.map(deadlineOf))];
   }
 
   private save(header: ListHeader): Promise<void> {

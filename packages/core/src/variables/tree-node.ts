@@ -38,28 +38,29 @@ export class TreeNode {
 
   get stored(): StoredNode {
     const { isLeaf, keys, items, expiries } = this;
-    return {
-      keys,
-      ...(isLeaf ? items.some(isSet) && { values: items } : { children: items as number[] }),
-      ...(expiries.some(isSet) && { expiries }),
-    };
+    const stored: { -readonly [N in keyof StoredNode]: StoredNode[N] } = { keys };
+    if (!isLeaf) stored.children = items as number[];
+    else if (items.some(isSet)) stored.values = items;
+    if (expiries.some(isSet)) stored.expiries = expiries;
+    return stored;
   }
 
   /** What the slot above this node says of it. */
   get expiry(): Expiry {
+    if (!this.expiries.some(isSet)) return null;
     let [count, first, last] = [0, Infinity, -Infinity];
     for (const expiry of this.expiries) {
       count += countOf(expiry);
       first = Math.min(first, firstDeadline(expiry));
       last = Math.max(last, lastDeadline(expiry));
     }
-    return count === 0 ? null : [count, first, last];
+    return [count, first, last];
   }
 
   insert(at: number, key: Bytes, item: unknown, expiry: Expiry): void {
-    this.keys.splice(at, 0, key);
-    this.items.splice(at, 0, item);
-    this.expiries.splice(at, 0, expiry);
+    insertAt(this.keys, at, key);
+    insertAt(this.items, at, item);
+    insertAt(this.expiries, at, expiry);
     if (this.bytes !== undefined) this.bytes += this.sizeAt(at);
   }
 
@@ -84,6 +85,11 @@ export class TreeNode {
   private sizeAt(at: number): number {
     return (this.keys[at] as Bytes).length + sizeOfValue(this.items[at]);
   }
+}
+
+function insertAt<T>(column: T[], at: number, item: T): void {
+  if (at === column.length) column.push(item);
+  else column.splice(at, 0, item);
 }
 
 function isSet(item: unknown): boolean {

@@ -1,6 +1,7 @@
 import { lowerBound, successor, type Bytes } from '../encoding/bytes';
 import { ALL_KEYS, type KeyRange } from '../encoding/key-range';
 import { show, StateStoreError } from '../errors';
+import type { Peeked } from '../store/peek';
 import { STRUCTURE, type Header, type Items, type RowChange } from './items';
 import { countOf, firstDeadline, lastDeadline, TreeNode, type Expiry, type StoredNode } from './tree-node';
 
@@ -8,6 +9,8 @@ interface TreeHeader extends Header {
   /** It counts entries that have expired, until they are purged. */
   size: number;
   nextId: number;
+  /** As it was read, or last saved. */
+  root: StoredNode;
 }
 
 /** A node on the way down, and the slot that was taken in it. */
@@ -18,6 +21,7 @@ interface Step {
 }
 
 const ROOT = 0;
+const EMPTY: StoredNode = { keys: [] };
 /** A page of this many entries is expected to take one leaf. */
 const ENTRIES_PER_LEAF = 16;
 
@@ -29,27 +33,40 @@ const ENTRIES_PER_LEAF = 16;
  * knows how many entries went with it.
  */
 export class Tree<V = unknown> {
-  private readonly nodes = new Map<number, TreeNode | undefined>();
-  private readonly changed = new Set<number>();
+  readonly header: TreeHeader;
+  private root: TreeNode;
+  private rootChanged = false;
+  /** Made when they are first needed, since most trees are only a root (bench/growth/join.mjs). */
+  private loaded: Map<number, TreeNode | undefined> | undefined;
+  private changedIds: Set<number> | undefined;
 
-  private constructor(
+  /** `stored` is the header's entry as `peek` has given it. */
+  constructor(
     private readonly items: Items,
-    readonly header: TreeHeader,
-    root: TreeNode,
+    kind: string,
+    stored: Peeked | undefined,
     private readonly now: number,
   ) {
-    this.nodes.set(ROOT, root);
+    const found = items.headerIn<TreeHeader>(kind, stored);
+    this.header = found ?? Object.assign(items.newHeader(kind), { size: 0, nextId: 1, root: EMPTY });
+    this.root = found === undefined ? new TreeNode(true) : TreeNode.from(found.root);
   }
 
   static async open<V>(items: Items, kind: string, now = items.now()): Promise<Tree<V>> {
-    const found = await items.header<TreeHeader & { root: StoredNode }>(kind);
-    const { root, ...header } = found ?? { ...items.newHeader(kind), size: 0, nextId: 1, root: { keys: [] } };
-    return new Tree(items, header, TreeNode.from(root), now);
+    return new Tree(items, kind, (await items.peekHeader())[0], now);
+  }
+
+  /** The entries of a tree that is only a root and in which nothing expires. They need no read. */
+  get onlyLeaf(): { readonly keys: readonly Bytes[]; readonly items: readonly V[] } | undefined {
+    const { root } = this;
+    return root.isLeaf && root.expiries.every((expiry) => expiry === null)
+      ? (root as TreeNode & { items: V[] })
+      : undefined;
   }
 
   /** Adds or replaces an entry. Its value is captured by `save`. */
   async set(key: Bytes, value: V, deadline = Infinity): Promise<void> {
-    const path = await this.pathTo(key);
+    const path = this.pathInRoot(key) ?? (await this.pathTo(key));
     const { node, at } = path.at(-1) as Step;
     if (node.keys[at] === key) node.remove(at);
     else this.resize(1);
@@ -59,7 +76,7 @@ export class Tree<V = unknown> {
 
   /** Returns whether the key was there. */
   async delete(key: Bytes): Promise<boolean> {
-    const path = await this.pathTo(key);
+    const path = this.pathInRoot(key) ?? (await this.pathTo(key));
     const { node, at } = path.at(-1) as Step;
     if (node.keys[at] !== key) return false;
     node.remove(at);
@@ -96,45 +113,63 @@ export class Tree<V = unknown> {
   /** Removes every node that has been read. After a `range` of all keys, that is all but those that have expired. */
   clear(): void {
     for (const id of this.nodes.keys()) {
-      this.nodes.set(id, id === ROOT ? new TreeNode(true) : undefined);
+      this.nodes.set(id, undefined);
       this.changed.add(id);
     }
+    this.root = new TreeNode(true);
+    this.rootChanged = true;
     this.header.size = 0;
   }
 
   /** Has `save` write the header, which the caller has changed. */
   touch(): void {
-    this.changed.add(ROOT);
+    this.rootChanged = true;
   }
 
   /** The rows that have changed since the last call. */
   takeChanges(): RowChange[] {
-    const changes = [...this.changed].map((id): RowChange => {
+    const changes: RowChange[] = [];
+    if (this.rootChanged) {
+      const { root, header } = this;
+      header.root = root.stored;
+      changes.push([this.items.headerKey, root.keys.length === 0 ? undefined : header, lastDeadline(root.expiry)]);
+    }
+    for (const id of this.changedIds ?? []) {
       const node = this.nodes.get(id);
-      const key = id === ROOT ? this.items.keyOf(STRUCTURE) : this.items.keyOf(STRUCTURE, id);
-      if (node === undefined || node.keys.length === 0) return [key, undefined, 0];
-      return [key, id === ROOT ? { ...this.header, root: node.stored } : node.stored, lastDeadline(node.expiry)];
-    });
-    this.changed.clear();
+      changes.push([this.items.keyOf(STRUCTURE, id), node?.stored, lastDeadline(node?.expiry ?? null)]);
+    }
+    this.rootChanged = false;
+    this.changedIds = undefined;
     return changes;
   }
 
-  async save(): Promise<void> {
-    if (this.changed.size > 0) await this.items.write(this.takeChanges(), this.items.stamp(this.now));
+  /** Returns nothing if there is nothing to write. */
+  save(): Promise<void> | undefined {
+    const changes = this.takeChanges();
+    return changes.length === 0 ? undefined : this.items.write(changes, this.items.stamp(this.now));
   }
 
-  private get root(): TreeNode {
-    return this.nodes.get(ROOT) as TreeNode;
+  private get nodes(): Map<number, TreeNode | undefined> {
+    return (this.loaded ??= new Map<number, TreeNode | undefined>());
+  }
+
+  private get changed(): Set<number> {
+    return (this.changedIds ??= new Set<number>());
   }
 
   private resize(by: number): void {
     this.header.size += by;
-    this.changed.add(ROOT);
+    this.rootChanged = true;
   }
 
   private forget(node: TreeNode, at: number): void {
     this.resize(-countOf(node.expiries[at] as Expiry));
     node.remove(at);
+  }
+
+  private pathInRoot(key: Bytes): Step[] | undefined {
+    const { root } = this;
+    return root.isLeaf ? [{ node: root, id: ROOT, at: lowerBound(root.keys, key) }] : undefined;
   }
 
   private async pathTo(key: Bytes): Promise<Step[]> {
@@ -223,17 +258,18 @@ export class Tree<V = unknown> {
 
   private mendRoot(at: number): void {
     const { root } = this;
-    this.changed.add(ROOT);
-    if (root.keys.length === 0) this.nodes.set(ROOT, new TreeNode(true));
+    this.rootChanged = true;
+    if (root.keys.length === 0 && !root.isLeaf) this.root = new TreeNode(true);
     const siblings = root.split(at >= root.keys.length - 2);
     if (siblings.length > 0) {
-      this.nodes.set(ROOT, new TreeNode(false));
+      this.root = new TreeNode(false);
       this.adopt(this.root, 0, [root, ...siblings]);
     } else if (!root.isLeaf && root.keys.length === 1) {
       const id = root.items[0] as number;
       const only = this.nodes.get(id);
       if (only === undefined) return;
-      this.nodes.set(ROOT, only).set(id, undefined);
+      this.root = only;
+      this.nodes.set(id, undefined);
       this.changed.add(id);
     }
   }
@@ -242,7 +278,8 @@ export class Tree<V = unknown> {
     children.forEach((child, i) => {
       const id = this.header.nextId++;
       this.nodes.set(id, child);
-      this.changed.add(id).add(ROOT);
+      this.changed.add(id);
+      this.rootChanged = true;
       parent.insert(from + i, from + i === 0 ? '' : (child.keys[0] as Bytes), id, child.expiry);
       if (!child.isLeaf) child.keys[0] = '';
     });

@@ -30,8 +30,12 @@ export type KeysOfSides = readonly [left: (row: unknown) => Key, right: (row: un
 
 export const SIDES = ['left', 'right'] as const;
 
+const [LEFT_STORE, RIGHT_STORE] = [variableStoreName('left'), variableStoreName('right')];
+
 /** A row that waits for matches, and whether it needs none: it has had one, or is not emitted without. */
 type Buffered = readonly [row: unknown, isSettled: boolean];
+
+type SideIndex = TimeIndex<Buffered>;
 
 interface Side {
   readonly name: (typeof SIDES)[number];
@@ -87,58 +91,60 @@ export class Join implements Operator, KeyedProcess {
     );
   }
 
-  onRows(call: KeyCall, ...inputs: TimedRows[]): Promise<void> {
-    return this.eachSide(call, async (side, own, other, input) => {
-      const { rows, times } = inputs[input] as TimedRows;
-      for (const [i, given] of rows.entries()) {
-        const [row, time] = [copyValue(given), times?.[i] as number];
-        call.batch.seeItem(given);
-        const matches = await other.between(time + side.from, time + side.to);
-        for (const {
-          id,
-          time: otherTime,
-          value: [match, isSettled],
-        } of matches) {
-          call.emit(joined(call.key, side, row, match), Math.max(time, otherTime));
-          if (!isSettled) await other.replace(id, [match, true]);
-        }
-        await own.add(time, [row, matches.length > 0 || !side.emitsUnmatched]);
-      }
-    });
+  async onRows(call: KeyCall, lefts: TimedRows, rights: TimedRows): Promise<void> {
+    const [left, right] = await indexesOf(call);
+    const hasTimer = !(left.isEmpty && right.isEmpty);
+    const leftWaits = lefts.rows.length > 0 && (await match(call, this.sides[0], lefts, left, right));
+    const rightWaits = rights.rows.length > 0 && (await match(call, this.sides[1], rights, right, left));
+    // A row that has nothing more to emit can be freed by the key's present timer, which spares moving that.
+    if (!hasTimer || leftWaits || rightWaits) await this.moveTimer(call, left, right);
   }
 
-  onDue(call: KeyCall, upTo: number): Promise<void> {
-    return this.eachSide(call, async (side, own) => {
-      // By the same sum as the timer's, since a difference could round the other way.
-      for (const {
-        id,
-        time,
-        value: [row, isSettled],
-      } of await own.between(-Infinity, upTo - side.to + 1, DUE_PER_KEY)) {
-        if (time + side.to > upTo) break;
-        if (!isSettled) call.emit(joined(call.key, side, row, undefined), time + Math.max(side.to, 0));
-        await own.delete(id);
-      }
-    });
+  async onDue(call: KeyCall, upTo: number): Promise<void> {
+    const [[left, right]] = await Promise.all([indexesOf(call), call.timers()]);
+    if (!left.isEmpty) await free(call, this.sides[0], left, upTo);
+    if (!right.isEmpty) await free(call, this.sides[1], right, upTo);
+    await this.moveTimer(call, left, right);
   }
 
-  /** Works on the left side and then the right, and sets the timer for the first row that can then be freed. */
-  private async eachSide(
-    call: KeyCall,
-    work: (side: Side, own: TimeIndex<Buffered>, other: TimeIndex<Buffered>, input: number) => Promise<void>,
-  ): Promise<void> {
-    const [leftSide, rightSide] = this.sides;
-    const [left, right, timers] = await Promise.all([
-      call.index<Buffered>(variableStoreName('left')),
-      call.index<Buffered>(variableStoreName('right')),
-      call.timers(),
-    ]);
-    await work(leftSide, left, right, 0);
-    await work(rightSide, right, left, 1);
-    const [firstLeft, firstRight] = [await left.first(), await right.first()];
-    await timers.moveTo(
-      Math.min((firstLeft?.time ?? Infinity) + leftSide.to, (firstRight?.time ?? Infinity) + rightSide.to),
-    );
+  /** Sets it for the first row that can be freed. */
+  private async moveTimer(call: KeyCall, left: SideIndex, right: SideIndex): Promise<void> {
+    const leftDue = ((await left.first())?.time ?? Infinity) + this.sides[0].to;
+    const rightDue = ((await right.first())?.time ?? Infinity) + this.sides[1].to;
+    await (await call.timers()).moveTo(Math.min(leftDue, rightDue));
+  }
+}
+
+function indexesOf(call: KeyCall): Promise<[SideIndex, SideIndex]> {
+  return Promise.all([call.index<Buffered>(LEFT_STORE), call.index<Buffered>(RIGHT_STORE)]);
+}
+
+/** Emits the matches of one side's new rows, and keeps the rows. Returns whether any is to be emitted unless it finds one. */
+async function match(call: KeyCall, side: Side, input: TimedRows, own: SideIndex, other: SideIndex): Promise<boolean> {
+  let waits = false;
+  for (const [i, given] of input.rows.entries()) {
+    const [row, time] = [copyValue(given), input.times?.[i] as number];
+    call.batch.seeItem(given);
+    const matches = other.isEmpty ? [] : await other.between(time + side.from, time + side.to);
+    for (const found of matches) {
+      const [otherRow, isSettled] = found.value;
+      call.emit(joined(call.key, side, row, otherRow), Math.max(time, found.time));
+      if (!isSettled) await other.replace(found.id, [otherRow, true]);
+    }
+    const isSettled = matches.length > 0 || !side.emitsUnmatched;
+    await own.add(time, [row, isSettled]);
+    waits ||= !isSettled;
+  }
+  return waits;
+}
+
+async function free(call: KeyCall, side: Side, own: SideIndex, upTo: number): Promise<void> {
+  for (const { id, time, value } of await own.between(-Infinity, upTo - side.to + 1, DUE_PER_KEY)) {
+    // By the same sum as the timer's, since a difference could round the other way.
+    if (time + side.to > upTo) break;
+    const [row, isSettled] = value;
+    if (!isSettled) call.emit(joined(call.key, side, row, undefined), time + Math.max(side.to, 0));
+    await own.delete(id);
   }
 }
 

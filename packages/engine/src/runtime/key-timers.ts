@@ -2,6 +2,8 @@ import type { Key } from '@statekeep/core';
 import type { PartitionState } from './partition-state';
 import { TimeIndex } from './time-index';
 
+const NEVER = { expirySecs: -1 };
+
 /** A key's timers. They are an index under `[null, key]`, and the earliest is also scheduled as `[time, key]`. */
 export class KeyTimers {
   private constructor(
@@ -35,18 +37,21 @@ export class KeyTimers {
   /** For an operator that has one timer for a key. Infinity is none. */
   async moveTo(time: number): Promise<void> {
     if (time === this.scheduled) return;
-    if (this.scheduled !== undefined) await this.delete(this.scheduled);
+    if (this.scheduled !== undefined) await this.index.delete(this.scheduled);
     if (time !== Infinity) await this.register(time);
   }
 
   async save(): Promise<void> {
     const { partition, key, scheduled } = this;
-    const first = await this.first();
-    const writes = [this.index.save()];
-    if (first !== scheduled && scheduled !== undefined) writes.push(partition.state.remove([scheduled, key]));
-    if (first !== scheduled && first !== undefined)
-      writes.push(partition.state.put([first, key], true, { expirySecs: -1 }));
+    const first = (await this.index.first())?.time;
+    const saving = this.index.save();
+    if (first === scheduled) return saving;
     partition.earliest = Math.min(partition.earliest, first ?? Infinity);
-    await Promise.all(writes);
+    const { state } = partition;
+    await Promise.all([
+      saving,
+      scheduled !== undefined && state.remove([scheduled, key]),
+      first !== undefined && state.put([first, key], true, NEVER),
+    ]);
   }
 }

@@ -6,8 +6,8 @@ import { isRefusal, type Cell } from './partition-state';
 import type { TimedRows } from './row-steps';
 import { TimeIndex } from './time-index';
 
-/** This many keys run side by side, so that their reads share requests. */
-const KEYS_AT_ONCE = 2048;
+/** This many keys run side by side, so that their reads share requests. More would outlive the young heap, and be slower. */
+const KEYS_AT_ONCE = 256;
 /** Fewer for timers, since what has been read is measured only between groups. */
 const DUE_KEYS_AT_ONCE = 128;
 /** A key that has more timers or rows due than this leaves the rest as a backlog. */
@@ -64,8 +64,8 @@ export class KeyCall {
   }
 
   async save(): Promise<void> {
-    const timers = await this.keyTimers;
-    await settleAll(timers === undefined ? this.indexes : [...this.indexes, timers], (one) => one.save());
+    for (const index of this.indexes) await index.save();
+    if (this.keyTimers !== undefined) await (await this.keyTimers).save();
   }
 }
 
