@@ -1,6 +1,6 @@
 import assert from 'node:assert';
 import { runChild, withFolder } from '../measure.mjs';
-import { withRedis } from '../servers.mjs';
+import { withAerospike, withRedis } from '../servers.mjs';
 import { figure, judged, printTable } from '../table.mjs';
 import { expectedSum } from '../throughput/workload.mjs';
 
@@ -81,6 +81,36 @@ export const studies = {
       { peakMiB: ['Peak memory, MiB', atMostTwice], batchMs: ['Batch, ms'] },
       (partitions) => withFolder((folder) => updating(folder, { keys, batches: batches / 2 }, { partitions })),
     ),
+
+  async collections({ keys }) {
+    const sizes = [100, keys];
+    const backends = {
+      Memory: (use) => use({ providerClass: 'memory' }),
+      RocksDB: (use) => use(ROCKSDB),
+      Redis: withRedis,
+      ...(process.env.STATEKEEP_AEROSPIKE_ADDRESS !== undefined && { Aerospike: withAerospike }),
+    };
+    const labels = {
+      appendMs: ['Append and commit, ms', atMostTwice],
+      lookUpMs: ['Map look-up, ms', atMostTwice],
+      putMs: ['New map entry and commit, ms'],
+    };
+    for (const [name, withBackend] of Object.entries(backends)) {
+      const { figures } = await withBackend((config) =>
+        withFolder((folder) => runChild('growth/collections.mjs', { folder, config, sizes })),
+      );
+      await atBothSizes(`${name}, items`, sizes, labels, (size) => figures[sizes.indexOf(size)]);
+    }
+  },
+
+  async join({ keys }) {
+    const rows = 10 * keys;
+    const run = await withFolder((folder) => runChild('growth/join.mjs', { folder, config: ROCKSDB, rows }));
+    printTable(
+      ['RocksDB, a join of', 'Rows a second', 'Most entries', 'Peak memory, MiB'],
+      [[`${figure(rows)} rows`, ...[run.rate, run.mostEntries, run.peakMiB].map(figure)]],
+    );
+  },
 
   async holds({ keys }) {
     const holds = await withRedis((config) => runChild('growth/redis-holds.mjs', { config, keys }));
