@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { openCheckpointFiles } from '@statekeep/checkpoint';
 import { createProvider, jsonCodec } from '@statekeep/core';
-import { count, fileSource, max, queueSource, stream, sum, type Stream } from '@statekeep/engine';
+import { count, fileSource, max, mean, queueSource, stream, sum, type Stream } from '@statekeep/engine';
 import { writeCheckpoint } from '../src/log/query-log';
 import type { QueryRecord } from '../src/log/records';
 import { storeLabel } from '../src/metadata/description';
@@ -34,7 +34,7 @@ describe('a restart that does not fit the checkpoint is refused, naming the tool
     ['its sizeMs', windowed(10), windowed(20), EXCLUDE],
     ['its grouping', windowed(10), keyed.aggregate({ n: count() }), EXCLUDE],
     ['its timeout', timingOut('eventTime'), timingOut('processingTime'), EXCLUDE],
-    ['its state schema', keyed.aggregate({ n: count() }), keyed.aggregate({ n: count(), s: sum(Number) }), MIGRATE],
+    ['its state schema', keyed.aggregate({ x: count() }), keyed.aggregate({ x: mean(Number) }), MIGRATE],
     ['its aggregate x', keyed.aggregate({ x: sum(Number) }), keyed.aggregate({ x: max(Number) }), MIGRATE],
     ['its state schema', custom({}), custom({ schema: { total: 'string' } }), MIGRATE],
     ['its state schema', custom({ schema: { total: 'number' } }), custom({ schema: { sum: 'number' } }), MIGRATE],

@@ -7,7 +7,7 @@ const words = (batches: string[][]) => stream(queueSource(batches)).groupByKey((
 
 describe('a transform', () => {
   test('evolves the schema, so that a query that was refused goes on', async () => {
-    const source = await checkpointOf(words([['aa', 'b']]).aggregate({ n: count() }));
+    const source = await checkpointOf(words([['aa', 'b']]).aggregate({ n: count(), longest: count() }));
     const evolved = words([
       ['aa', 'b'],
       ['aa', 'b'],

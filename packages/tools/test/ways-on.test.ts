@@ -109,7 +109,7 @@ describe('a changed query', () => {
   });
 
   test.each([
-    ['gains an output', { n: count(), m: sum(() => 1) }, '{ ...value, m: value.n }', { n: 2, m: 2 }],
+    ['renames an output', { m: count() }, '{ m: value.n }', { m: 2 }],
     ['changes a function', { n: sum(() => 1) }, 'value', { n: 2 }],
   ])('an aggregation that %s', async (_, outputs, value, expected) => {
     const grouped = (batches: string[][]) => stream(queueSource(batches)).groupByKey(String);

@@ -1,7 +1,8 @@
 import { invalidConfig, show } from '@statekeep/core/for-packages';
 import { isSameTimeZone } from '@statekeep/files';
-import type { OperatorDescription, StateSchema, VariableDescription } from './description';
-import { schemaFits, widenNumbers, type Schema } from './schema';
+import { ChangedOutputs } from './changed-outputs';
+import type { OperatorDescription, VariableDescription } from './description';
+import { schemaFits } from './schema';
 
 /** What a refusal advises, apart from changing the query back. Each is a sentence. */
 export interface Remedies {
@@ -30,22 +31,16 @@ export function checkCompatible(
   return wanted.map((operator, i) => {
     const old = recorded[i];
     if (old === undefined) return operator;
+    const outputs = operator.schema.aggregates && new ChangedOutputs(old, operator);
     const problem =
-      identityMisfit(old, operator, remedies.startOver) ?? stateMisfit(old, operator, remedies.convert(i));
+      identityMisfit(old, operator, remedies.startOver) ?? stateMisfit(old, operator, outputs, remedies.convert(i));
     if (problem !== undefined)
       throw invalidConfig(`Operator ${i} (${show(operator.name)}) does not fit the checkpoint: ${problem}`);
-    const kept = keptSchema(old.schema, operator.schema);
-    const { key } = old.schema;
-    return {
-      ...operator,
-      schema: { ...operator.schema, ...(key !== undefined && { key }), ...(kept !== undefined && { value: kept }) },
-    };
+    const fitted = outputs?.description ?? operator;
+    const { key, value } = old.schema;
+    const keepsValue = operator.schema.origin === 'observed' && value !== undefined;
+    return { ...fitted, schema: { ...fitted.schema, ...(key !== undefined && { key }), ...(keepsValue && { value }) } };
   });
-}
-
-function keptSchema(old: StateSchema, wanted: StateSchema): Schema | undefined {
-  if (wanted.origin === 'observed') return old.value;
-  return wanted.origin === 'derived' && wanted.value && old.value ? widenNumbers(wanted.value, old.value) : undefined;
 }
 
 function identityMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {
@@ -64,7 +59,12 @@ function identityMisfit(old: OperatorDescription, operator: OperatorDescription,
   return parameter && changed(...parameter);
 }
 
-function stateMisfit(old: OperatorDescription, operator: OperatorDescription, remedy: string): string | undefined {
+function stateMisfit(
+  old: OperatorDescription,
+  operator: OperatorDescription,
+  outputs: ChangedOutputs | undefined,
+  remedy: string,
+): string | undefined {
   const changed = (what: string, from: unknown, to: unknown) =>
     `its ${what} was ${JSON.stringify(from)} and is now ${JSON.stringify(to)}. Change it back. ${remedy}`;
   const [oldCodec = 'none', codec = 'none'] = [old.stores[0]?.valueCodec, operator.stores[0]?.valueCodec];
@@ -78,8 +78,9 @@ function stateMisfit(old: OperatorDescription, operator: OperatorDescription, re
     if (form(before) !== form(variable))
       return `its variable ${show(variable.name)} was ${form(before)} and is now ${form(variable)}. Change it back, or give it a new name to start it empty. ${remedy}`;
   }
+  if (outputs?.problem !== undefined) return `${outputs.problem} ${remedy}`;
   const [stored, wanted] = [old.schema.value, operator.schema.value];
-  if (stored !== undefined && wanted !== undefined && !schemaFits(stored, wanted))
+  if (stored !== undefined && wanted !== undefined && !(outputs?.buffersFit ?? schemaFits(stored, wanted)))
     return changed('state schema', stored, wanted);
   const aggregate = firstChange(old.schema.aggregates ?? {}, operator.schema.aggregates ?? {});
   return aggregate && changed(`aggregate ${aggregate[0]}`, aggregate[1], aggregate[2]);

@@ -93,11 +93,16 @@ export function hasVariables({ kind }: Pick<OperatorDescription, 'kind'>): boole
   return !FORMAT_1_KINDS.includes(kind);
 }
 
-/** Whether the first release would misread its state. A sum whose schema is `any` has been a bigint. */
+/** The parameter that lists, as JSON, the removed outputs whose buffers may still be stored. Unlike a schema it outlasts a migration. */
+export const REMOVED_OUTPUTS = 'removedOutputs';
+
+/** Whether the first release would misread its state. A sum whose schema is `any` has been a bigint, and an added output is optional. */
 export function needsFormat2(operator: OperatorDescription): boolean {
   const { value = {}, aggregates = {} } = operator.schema;
   const sumsBigints = Object.entries(value).some(([output, type]) => type === 'any' && aggregates[output] === 'sum');
-  return hasVariables(operator) || sumsBigints || 'timeZone' in operator.parameters;
+  const addsOutputs = Object.keys(aggregates).some((output) => !Object.keys(value).includes(output));
+  const hasNewParameter = ['timeZone', REMOVED_OUTPUTS].some((name) => name in operator.parameters);
+  return hasVariables(operator) || sumsBigints || addsOutputs || hasNewParameter;
 }
 
 /** The key that decides which partition a stored key belongs in. */

@@ -47,8 +47,16 @@ function schemaOf(value: unknown, depth: number): Schema {
 /** An aggregation's schema, with `any` for each number that `seen` has as something else: a sum may be a bigint. */
 export function widenNumbers(derived: Schema, seen: Schema): Schema {
   if (typeof derived === 'string' || typeof seen === 'string') return derived;
-  const isWider = (name: string) => derived[name] === 'number' && (seen[name] === 'bigint' || seen[name] === 'any');
-  return Object.fromEntries(Object.entries(derived).map(([name, schema]) => [name, isWider(name) ? 'any' : schema]));
+  return Object.fromEntries(
+    Object.entries(derived).map(([field, schema]) => [
+      field,
+      widenNumber(schema, seen[field] ?? seen[field.replace(/\?$/, '')]),
+    ]),
+  );
+}
+
+export function widenNumber(derived: Schema, seen: Schema | undefined): Schema {
+  return derived === 'number' && (seen === 'bigint' || seen === 'any') ? 'any' : derived;
 }
 
 /** The name of a value's class, if it has methods that the built-in encoding would leave behind. */

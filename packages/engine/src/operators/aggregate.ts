@@ -75,7 +75,7 @@ export class Aggregate implements Operator {
     const updated: Cell[] = [];
     batch.eachCell(cells, (cell, i) => {
       if (!cell.changed) {
-        cell.set(cell.value ?? this.outputs.initial());
+        cell.set(this.outputs.restore(cell.value ?? {}));
         updated.push(cell);
       }
       this.outputs.add(cell.value as Buffers, rows[i]);

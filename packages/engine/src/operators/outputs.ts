@@ -46,6 +46,16 @@ export class Outputs {
     return buffers;
   }
 
+  /** A stored group's buffers for these outputs, some of which may have been added or removed since it was written. */
+  restore(stored: unknown): Buffers {
+    if (typeof stored !== 'object' || stored === null)
+      throw invalidArgument(`The state of a group must be an object of buffers, not ${show(stored)}.`);
+    const buffers: Buffers = {};
+    for (const [output, aggregator] of this.outputs)
+      buffers[output] = Object.hasOwn(stored, output) ? (stored as Buffers)[output] : aggregator.initial();
+    return buffers;
+  }
+
   add(buffers: Buffers, row: unknown, arrival?: number): void {
     for (const [output, aggregator] of this.outputs)
       buffers[output] = returned('add', output, aggregator.add(buffers[output], row, arrival));
@@ -59,7 +69,8 @@ export class Outputs {
 
   /** Adds the results to `row`. An aggregator may change its buffer in doing so, so save the buffers first. */
   report(buffers: Buffers, row: Record<string, unknown>): unknown {
-    for (const [output, aggregator] of this.outputs) row[output] = aggregator.result(buffers[output]);
+    for (const [output, aggregator] of this.outputs)
+      row[output] = aggregator.result(Object.hasOwn(buffers, output) ? buffers[output] : aggregator.initial());
     return row;
   }
 }

@@ -34,7 +34,7 @@ export class SessionList {
       for (const { time: start, value } of await index.between(first, to)) {
         if (start === this.storedStarts.at(-1)) continue;
         this.storedStarts.push(start);
-        this.sessions.push({ start, end: value.end, buffers: value.buffers });
+        this.sessions.push({ start, end: value.end, buffers: this.outputs.restore(value.buffers) });
       }
     }
   }
