@@ -14,6 +14,8 @@ function coarsen(event) {
   const coarse = { ...event };
   for (const time of ['dateTime', 'expires']) if (time in event) coarse[time] -= event[time] % 1000;
   if ('price' in event) coarse.price = Number(event.price.toPrecision(1));
+  // A hot auction would never tie for the most bids.
+  if (event.auction % 100 === 0) coarse.auction += event.price % 100;
   return coarse;
 }
 
