@@ -93,26 +93,23 @@ describe('approxPercentile', () => {
   test('gives up precision rather than grow', () => {
     const values = range(20_000, (i) => 2 ** (100 * scattered(i)));
     const buffer = bufferOf(percentiles(), values);
-    expect([buffer.bits, buffer.buckets.length]).toEqual([4, 1600]);
-    expect(bytesOf(buffer)).toBeLessThan(25_000);
+    expect([buffer.bits, buffer.buckets.length]).toEqual([4, 1600 * 8]);
+    expect(bytesOf(buffer)).toBeLessThan(16_500);
     expect(worstError(percentiles().result(buffer), values)).toBeLessThan(2 ** -5);
   });
 
   test('keeps its stored form', () => {
-    expect(bufferOf(percentiles(), [2.5, -1, 2.5])).toEqual({
-      bits: 52,
-      buckets: [-1, 2.5],
-      counts: [1, 2],
-      min: -1,
-      max: 2.5,
+    const formOf = (values) => {
+      const buffer = bufferOf(percentiles(), values);
+      return { ...buffer, buckets: Buffer.from(buffer.buckets).toString('hex') };
+    };
+    expect(formOf([-1, ...range(300, () => 2.5)])).toEqual({
+      ...{ bits: 52, min: -1, max: 2.5 },
+      buckets: ['bff0000000000000', '0000000001', '4004000000000000', '000000012c'].join(''),
     });
-    expect(
-      bufferOf(
-        percentiles(),
-        range(129, (i) => 1024 + i / 4),
-      ),
-    ).toEqual({
-      ...{ bits: 6, buckets: [1024, 1040, 1056], counts: [64, 64, 1], min: 1024, max: 1056 },
+    expect(formOf(range(129, (i) => 1024 + i / 4))).toEqual({
+      ...{ bits: 6, min: 1024, max: 1056 },
+      buckets: ['409000', '0000000040', '409040', '0000000040', '409080', '0000000001'].join(''),
     });
   });
 });

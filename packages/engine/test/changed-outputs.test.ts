@@ -17,7 +17,7 @@ function runs(window?, outputMode = 'update') {
       .groupByKey((row) => Math.floor(row / 10));
     const { output } = await run((window ? keyed.window(window) : keyed).aggregate(outputs, { outputMode }), config);
     batches.push(...more);
-    return output.flat().map(({ window: _, ...row }) => row);
+    return output.flat().map((row) => ({ ...row, window: undefined }));
   }
   return { config, next, recorded: async () => (await checkpointOf(config)).query.operators[0] };
 }

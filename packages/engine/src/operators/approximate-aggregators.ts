@@ -54,7 +54,7 @@ export function approxPercentile<T>(
   const bits = bitsFor(relativeErrorOf(name, options, 0.01, 0.001));
   return {
     name: `${name}(${bits} bits)`,
-    schema: { bits: 'number', buckets: 'array', counts: 'array', min: 'number', max: 'number' },
+    schema: { bits: 'number', buckets: 'bytes', min: 'number', max: 'number' },
     initial: () => null,
     add: skippingNulls(name, field, (histogram: Histogram | null, value) =>
       addNumber(histogram, numeric(name, value), bits),

@@ -129,9 +129,11 @@ export class Sessions implements Operator, KeyedProcess {
     const times: number[] = [];
     batch.eachRow(input.rows, (row, i) => {
       const time = eventTime === undefined ? (input.times?.[i] as number) : eventTimeOf(eventTime(row));
-      if (time + gapMs <= closedUpTo) return batch.dropLate(time, time + gapMs);
-      rows.push(row);
-      times.push(time);
+      if (time + gapMs <= closedUpTo) batch.dropLate(time, time + gapMs);
+      else {
+        rows.push(row);
+        times.push(time);
+      }
     });
     return { rows, times };
   }
