@@ -9,3 +9,10 @@ export { bytesReadFrom } from './store/peek';
 export { Declaration } from './variables/declarations';
 export { Items, STRUCTURE } from './variables/items';
 export { Tree } from './variables/tree';
+
+// For the engine's account of variables to the tools.
+export { decodeKey } from './encoding/keys';
+export { ListBuilder, MapBuilder, TreeBuilder, type BuildSite } from './variables/builders';
+export { checkCollection, isLivePart } from './variables/check-collection';
+export * from './variables/parts';
+export { checkExpirySecs, checkTime } from './store/arguments';

@@ -1,5 +1,17 @@
 // What the tools need in order to read and write a query's checkpoint.
 // It is not public, and may change in any release.
+export { checkItem, ItemBuilder, RepeatedItem, WAKE_TIME } from './items/item-builder';
+export { itemChanges } from './items/item-changes';
+export { ItemCheck } from './items/item-check';
+export { ItemReader } from './items/item-reader';
+export {
+  isTimeIndex,
+  ITEM_FIELDS,
+  variablesOf,
+  type ItemField,
+  type VariableItem,
+  type VariableView,
+} from './items/variable-view';
 export { recoveryAdvice } from './log/advice';
 export { readArchived } from './log/archive';
 export { writeCheckpoint } from './log/query-log';
@@ -8,6 +20,7 @@ export type { BatchRecord, CheckpointRecord, OpenBatch, QueryRecord, RecordedCon
 export { withRetiredVariables } from './log/retired-variables';
 export {
   groupingKeyOf,
+  hasVariables,
   STATE_STORE,
   storeLabel,
   storesOf,

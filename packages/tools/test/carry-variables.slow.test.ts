@@ -16,7 +16,7 @@ test.each(Object.keys(QUERIES))('a %s goes on from each kind of copy as if it ha
     await rescale(location, newPath(), { partitions: 3 }),
     await migrate(location, newPath(), { to: { providerClass: 'rocksdb' } }),
   ]) {
-    expect((await logOf(target.location)).query.inputs).toBe(name === 'transformWithState' ? undefined : 2);
+    expect((await logOf(target.location)).query.inputs).toBe(name.startsWith('join') ? 2 : undefined);
     expect(await verify(target.location)).toEqual({ ok: true, lastWholeBatchId: 1, problems: [] });
     expect(await restFrom(target.location)).toEqual(rest);
   }

@@ -5,8 +5,8 @@ import path from 'node:path';
 import type { Config } from '@statekeep/core';
 import { foreachBatchSink, queueSource, stream, type Stream } from '@statekeep/engine';
 import { read, type ReadOptions } from '@statekeep/tools';
-import { formatRows, type RowFormat } from '../src/text/row-formats';
-import { readPages } from '../src/tools/read';
+import { readText } from '../src/cli/row-text';
+import type { RowFormat } from '../src/text/row-formats';
 
 export { withCode } from '../../engine/test/rig';
 
@@ -73,8 +73,7 @@ export async function stateOf(location: string, options: ReadOptions = {}) {
 
 /** What `statekeep read` prints. */
 export async function textOf(location: string, format: RowFormat, options: ReadOptions = {}): Promise<string> {
-  const columns = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'] as const;
-  return (await all(formatRows(format, columns, readPages(location, options)))).join('');
+  return (await all(readText(location, format, options))).join('');
 }
 
 export function filesIn(folder: string): string[] {

@@ -1,6 +1,7 @@
 import { listState, mapState, valueState } from '@statekeep/core';
-import { foreachBatchSink, queueSource, stream } from '@statekeep/engine';
-import { newPath, run } from './rig';
+import { count, foreachBatchSink, queueSource, stream } from '@statekeep/engine';
+import { read } from '@statekeep/tools';
+import { all, newPath, run } from './rig';
 
 /** `[key, time]`. The key 'hot' gets enough rows for trees of several levels. */
 export function eventsOf(batches: number, shift = 0) {
@@ -39,20 +40,38 @@ export function profiles(batches, state: object = STATE) {
 
 const everyThird = (batches) => batches.map((rows) => rows.filter((_, i) => i % 3 === 0));
 
-/** By name, a query over the first `count` batches of its inputs. */
+/** By name, a query over the first `n` batches of its inputs. */
 export const QUERIES = {
-  transformWithState: (count) => profiles(eventsOf(count)),
-  join: (count) =>
-    keyed(eventsOf(count)).join(keyed(everyThird(eventsOf(count, 1))), {
+  transformWithState: (n) => profiles(eventsOf(n)),
+  join: (n) =>
+    keyed(eventsOf(n)).join(keyed(everyThird(eventsOf(n, 1))), {
       within: { before: 1, after: 2 },
       type: 'full',
     }),
-  joinTable: (count) =>
-    keyed(eventsOf(count)).joinTable(keyed(eventsOf(count, 1)), {
+  joinTable: (n) =>
+    keyed(eventsOf(n)).joinTable(keyed(eventsOf(n, 1)), {
       type: 'left',
       isRemoval: ([, time]) => time % 5 === 0,
     }),
+  sessions: (n) => keyed(eventsOf(n)).window({ gap: 5 }).aggregate({ rows: count() }),
 };
+
+/** Each step is a batch with one row, whose function gets its key's context. */
+export function calling(state: object, steps) {
+  return stream(queueSource(steps.map((_, i) => [i])))
+    .groupByKey((i) => steps[i][0])
+    .transformWithState({
+      state,
+      timeMode: 'processingTime',
+      onRows: (_, [i], context) => steps[i][1](context),
+      onTimer: () => undefined,
+    });
+}
+
+/** What `read` gives, apart from the partitions. */
+export async function rowsOf(location: string, options = {}) {
+  return (await all(read(location, options))).map((row) => ({ ...row, partition: undefined }));
+}
 
 /** Stops a query after a batch, as a live one would be: with rows buffered and timers pending. */
 export async function stoppedAfter(rows, batch: number, options = {}) {

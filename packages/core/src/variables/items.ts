@@ -192,7 +192,7 @@ export function itemsPerPage({ largest = 1 }: Header): number {
   return Math.min(MAX_PAGE_ITEMS, Math.ceil(PAGE_BYTES / largest));
 }
 
-function lastingUntil(deadline: number, touchedAt: number): PutOptions {
+export function lastingUntil(deadline: number, touchedAt: number): PutOptions {
   return { touchedAt, expirySecs: deadline === Infinity ? -1 : Math.max(0, Math.ceil(deadline - touchedAt) / 1000) };
 }
 

@@ -15,7 +15,7 @@ interface Run {
   touchedAt: number;
 }
 
-interface ListHeader extends Header {
+export interface ListHeader extends Header {
   /** There is a new one whenever the expiry has changed. */
   runs: Run[];
 }

@@ -36,18 +36,16 @@ export async function inspect(terminal: Terminal, [checkpoint]: Places, flags: F
 }
 
 export async function read(terminal: Terminal, [checkpoint]: Places, flags: RowFlags & Omit<ReadOptions, 'key'>) {
-  const { readPages } = await import('../tools/read.js');
-  const columns = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'] as const;
-  await printRows(terminal, flags, columns, (options) => readPages(checkpoint, options));
+  const { readText } = await import('./row-text.js');
+  await printRows(terminal, flags, (options) => readText(checkpoint, flags.format, options));
 }
 
 export async function changes(terminal: Terminal, [checkpoint]: Places, flags: RowFlags & ChangesOptions) {
   const { from, to = from } = flags;
   if (to < from)
     throw new UsageError(`--to ${to} is before --from ${from}. Changes go from an older batch to a newer one.`);
-  const { changePages } = await import('../tools/read.js');
-  const columns = ['batch', 'partition', 'change', 'key', 'value'] as const;
-  await printRows(terminal, flags, columns, (options) => changePages(checkpoint, { ...options, from }));
+  const { changesText } = await import('./row-text.js');
+  await printRows(terminal, flags, (options) => changesText(checkpoint, flags.format, { ...options, from }));
 }
 
 export async function verify(terminal: Terminal, [checkpoint]: Places, flags: Flags<{ json?: true }>) {
@@ -124,20 +122,15 @@ async function asCopier(
   terminal.note(`Wrote ${location}, for ${backend}. A query goes on from it with batch ${batchId + 1}.`);
 }
 
-async function printRows<R>(
+async function printRows(
   terminal: Terminal,
   flags: RowFlags,
-  columns: readonly (keyof R & string)[],
-  pages: (options: ReadOptions) => AsyncIterable<R[]>,
+  textOf: (options: ReadOptions) => AsyncIterable<string>,
 ): Promise<void> {
-  const [{ formatRows }, { KeyText }] = await Promise.all([
-    import('../text/row-formats.js'),
-    import('../tools/steps/key-filter.js'),
-  ]);
+  const { KeyText } = await import('../tools/steps/key-filter.js');
   const [key, prefix] = [flags.key, flags.prefix].map((text) => (text === undefined ? undefined : new KeyText(text)));
   await asTool(terminal, flags, async (options) => {
-    for await (const text of formatRows(flags.format, columns, pages({ ...options, key, prefix })))
-      if (text !== '') await terminal.print(text);
+    for await (const text of textOf({ ...options, key, prefix })) if (text !== '') await terminal.print(text);
   });
 }
 

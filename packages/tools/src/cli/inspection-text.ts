@@ -9,6 +9,7 @@ type Fact = readonly [label: string, value: string | number | boolean | null];
 
 export function inspectionLines(found: Inspection): string[] {
   const { retainedBatchIds: retained, lastCommittedBatchId: last, batchId } = found;
+  const inputs = found.inputs.length > 1 ? found.inputs : [];
   const summary = factLines([
     ['format', found.format],
     ['backend', found.backend],
@@ -16,7 +17,8 @@ export function inspectionLines(found: Inspection): string[] {
     ['retained batches', retained.length > 1 ? [retained[0], retained.at(-1)].join(' to ') : (retained[0] ?? null)],
     ['shown batch', batchId === last ? null : batchId],
     ['state version', found.stateVersion],
-    ...factsOf(found.details),
+    ...factsOf(found.details).filter(([label]) => inputs.length === 0 || !['source', 'origin'].includes(label)),
+    ...inputs.map(({ source, origin }, i): Fact => [`input ${i}`, origin === null ? source : `${source}, ${origin}`]),
   ]);
   return [...summary, ...found.operators.flatMap(operatorLines)];
 }
@@ -28,6 +30,7 @@ function operatorLines({ id, name, partitions, details, stores }: OperatorInspec
 
 function storeLines({
   name,
+  kind,
   keySchema,
   valueSchema,
   numKeys,
@@ -37,10 +40,12 @@ function storeLines({
 }: StoreInspection): string[] {
   const most = partitions.reduce((keys, partition) => Math.max(keys, partition.numKeys), 0);
   const skew = numKeys > 0 && partitions.length > 1 ? (most * partitions.length) / numKeys : undefined;
+  const counted = kind === null || kind === 'value' ? 'keys' : 'entries';
   const facts = factLines([
+    ['kind', kind],
     ['key', keySchema],
     ['value', valueSchema],
-    ['keys', formatCount(numKeys)],
+    [counted, formatCount(numKeys)],
     ['size', formatBytes(sizeBytes)],
     ['expiry', expiryText(expiry)],
     ['skew', skew === undefined ? null : `the largest partition has ${skew.toFixed(2)} times the mean`],
@@ -49,7 +54,11 @@ function storeLines({
     ...[String(one.partition), formatCount(one.numKeys), formatBytes(one.sizeBytes)],
     formatBar(one.numKeys / most, BAR_WIDTH),
   ]);
-  return ['', `Store ${name}`, ...indented([...facts, '', ...tableLines(['partition', 'keys', 'size', ''], bars)])];
+  return [
+    '',
+    `${kind === null ? 'Store' : 'Variable'} ${name}`,
+    ...indented([...facts, '', ...tableLines(['partition', counted, 'size', ''], bars)]),
+  ];
 }
 
 function expiryText(expiry: StoreInspection['expiry']): string | null {

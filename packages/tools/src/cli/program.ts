@@ -98,7 +98,7 @@ function withBatch(command: Command): Command {
 function withStore(command: Command): Command {
   return command
     .option('--operator <n>', 'a stateful operator (default: the first)', wholeNumber(0))
-    .option('--store <name>', 'one of its stores (default: default)');
+    .option('--store <name>', 'one of its stores or variables (default: default, or all variables)');
 }
 
 function withFilters(command: Command): Command {

@@ -73,7 +73,8 @@ export class FileShuffle implements AsyncDisposable {
     await fs.rm(this.folder, { recursive: true, force: true });
   }
 
-  private async flush(): Promise<void> {
+  /** Ends a block for each partition that has new records. */
+  async flush(): Promise<void> {
     if (this.used === 0) return;
     const grouped = Buffer.allocUnsafe(this.used);
     let filled = 0;

@@ -1,5 +1,6 @@
 import type { CheckpointFiles } from '@statekeep/checkpoint';
 import type { Config, VersionInfo } from '@statekeep/core';
+import type { ItemField, VariableItem } from '@statekeep/engine/for-tools';
 
 /**
  * All that the tools know of a kind of checkpoint. It resolves to `undefined` for a folder of another kind.
@@ -54,6 +55,8 @@ export interface CheckpointLayout {
   /** Absent if the partitions have no version in common. */
   readonly stateVersion: number | undefined;
   readonly operators: readonly OperatorLayout[];
+  /** The query's sources, where the checkpoint records them. */
+  readonly inputs?: readonly InputLayout[];
   /** The highest of the query's watermarks, if it has reached any. */
   readonly watermark?: number | undefined;
   /** The time of the batch, or of a later one that was begun. Absent where a query's time follows its clock back. */
@@ -62,13 +65,18 @@ export interface CheckpointLayout {
   readonly details: Details;
 }
 
+export interface InputLayout {
+  readonly source: string;
+  readonly origin: string | undefined;
+}
+
 export type Details = Readonly<Record<string, string | number | boolean>>;
 
 export interface OperatorLayout {
   readonly id: number;
   readonly name: string;
   readonly partitions: number;
-  /** The tools take the store named `default` unless told otherwise, or else the only one. */
+  /** The tools take the store named `default` unless told otherwise, or else the only one. Of variables they take all. */
   readonly stores: readonly StoreLayout[];
   readonly details: Details;
 }
@@ -85,6 +93,17 @@ export interface StoreLayout {
   readonly keyAt?: number | undefined;
   /** The shape of the key at that index. */
   readonly innerKeyShape?: Shape | undefined;
+  /** Present if it is a variable or an operator's timers. Its rows are then items, of which a key may have many. */
+  readonly variable?: VariableLayout | undefined;
+  /** Nothing describes it, so some of its rows may be items of lists or maps. */
+  readonly undescribed?: boolean;
+}
+
+export interface VariableLayout {
+  readonly kind: string;
+  readonly fields: readonly ItemField[];
+  /** It follows from the operator's other variables, so the tools take it only by name. */
+  readonly derived: boolean;
 }
 
 /** A type's name, or an object's fields. Text stays text where it says `string`; where it says `any`, JSON is parsed. */
@@ -110,17 +129,15 @@ export interface Measure {
 export interface KeyFilter {
   readonly key?: unknown;
   readonly prefix?: unknown;
+  /** Whether a key passes the filter. */
+  readonly matches?: ((key: unknown) => boolean) | undefined;
 }
 
-export interface StoredRow {
-  key: unknown;
-  value: unknown;
-  touchedAt?: number | undefined;
-  expirySecs?: number | undefined;
+export interface StoredRow extends VariableItem {
+  variable?: string | undefined;
 }
 
-export interface StoredChange {
-  key: unknown;
+export interface StoredChange extends Omit<VariableItem, 'touchedAt' | 'expirySecs'> {
   /** `undefined` for a removal. */
   value: unknown;
   expired?: true;
@@ -180,8 +197,13 @@ export interface Edits {
   readonly transform?: Transform | undefined;
 }
 
+export interface EditedStore extends StoreRef {
+  /** For an operator that has variables, the names of those that are chosen. `storeName` is the first. */
+  readonly variables?: readonly string[] | undefined;
+}
+
 /** `write`: all the rows of one store, in any order. The store may be one that the checkpoint does not have yet. */
-export interface Replacement extends StoreRef {
+export interface Replacement extends EditedStore {
   /** It can be iterated once. */
   readonly rows: AsyncIterable<readonly InputRow[]>;
   /** The error for a row that does not fit or repeats a key, such as `refuse(7, 'its key is also on line 3')`. */
@@ -199,7 +221,7 @@ export interface RewrittenPage {
 }
 
 /** `migrate --transform`: the user's function over one store. */
-export interface Transform extends StoreRef {
+export interface Transform extends EditedStore {
   /** What becomes of the rows that are not dropped, in pages, since they may grow. Keys may change. */
   apply(rows: readonly StoredRow[], partition: number): AsyncIterable<RewrittenPage>;
   /** The module's exports of these names: the schemas of what it returns, in the format's own notation. */

@@ -1,15 +1,26 @@
 import { invalidArgument, show } from '@statekeep/core/for-packages';
+import type { ItemField } from '@statekeep/engine/for-tools';
 import type { ColumnType } from '@statekeep/files';
 import type { Shape } from '../formats/format';
+
+/** What the rows of an input are to be. */
+export interface Shapes {
+  readonly keyShape?: Shape | undefined;
+  readonly valueShape?: Shape | undefined;
+  /** Present if they are items of variables. */
+  readonly itemFields?: readonly ItemField[] | undefined;
+  /** False if they may be timers. */
+  readonly needsValue?: boolean;
+}
 
 /** The column that holds a whole key or value, or the columns of its fields. */
 export type Side = string | readonly (readonly [field: string, column: string])[];
 
 export interface InputColumns {
   readonly key: Side;
-  readonly value: Side;
-  readonly touchedAt: string | undefined;
-  readonly expirySecs: string | undefined;
+  readonly value: Side | undefined;
+  /** By field, the columns of an entry's expiry and of an item's place. */
+  readonly others: Readonly<Record<string, string | undefined>>;
   /** Of the columns whose type the store's schema gives. */
   readonly types: Readonly<Record<string, ColumnType>>;
 }
@@ -17,6 +28,11 @@ export interface InputColumns {
 const COLUMN_TYPES: Readonly<Record<string, ColumnType | undefined>> = {
   ...{ string: 'string', number: 'number', bigint: 'bigint', boolean: 'boolean', date: 'timestamp' },
   ...{ bytes: 'json', array: 'json', map: 'json', set: 'json', object: 'json' },
+};
+
+const FIELD_SHAPES: Readonly<Record<string, Shape | undefined>> = {
+  ...{ touchedAt: 'date', expirySecs: 'number' },
+  ...{ variable: 'string', index: 'number', matched: 'boolean', removed: 'boolean' },
 };
 
 /** Total Delay, total_delay and totalDelay are one name. */
@@ -27,8 +43,7 @@ export function fold(name: string): string {
 /** Finds the key and the value in a header: in `key` and `value`, in `key.a` and `value.b`, or in columns named as their fields. */
 export function columnsOf(
   names: readonly string[],
-  keyShape: Shape | undefined,
-  valueShape: Shape | undefined,
+  { keyShape, valueShape, itemFields, needsValue = true }: Shapes,
 ): InputColumns {
   const free = new Set(names);
   const types: [string, ColumnType][] = [];
@@ -65,10 +80,11 @@ export function columnsOf(
   const isField = (name: string) => typeof valueShape === 'object' && (name in valueShape || `${name}?` in valueShape);
   const special = (name: string, shape: Shape) => (isField(name) ? undefined : take(name, shape));
   special('partition', 'string');
-  const [touchedAt, expirySecs] = [special('touchedAt', 'date'), special('expirySecs', 'number')];
-  const value = side('value', valueShape, true);
+  const fields = ['touchedAt', 'expirySecs', ...(itemFields === undefined ? [] : new Set(['variable', ...itemFields]))];
+  const others = Object.fromEntries(fields.map((field) => [field, special(field, FIELD_SHAPES[field] ?? 'any')]));
+  const value = needsValue || free.size > 0 ? side('value', valueShape, true) : undefined;
   if (free.size > 0) throw invalidArgument(`the columns ${show([...free])} are in neither key nor value. Delete them`);
-  return { key, value, touchedAt, expirySecs, types: Object.fromEntries(types) };
+  return { key, value, others, types: Object.fromEntries(types) };
 }
 
 /** Spark calls the only field of a primitive `value`, and a key's field may be called `key`. */

@@ -3,7 +3,8 @@ import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { FileSourceOptions } from '@statekeep/engine';
 import { readRows } from '@statekeep/files';
 import type { InputRow, Replacement } from '../formats/format';
-import { decoderFor, type Shapes } from './decoders';
+import type { Shapes } from './columns';
+import { decoderFor } from './decoders';
 
 export type InputOptions = Pick<
   FileSourceOptions,

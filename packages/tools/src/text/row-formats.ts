@@ -10,8 +10,8 @@ type Columns<R> = readonly (keyof R & string)[];
 
 const TABLE_SAMPLE_ROWS = 1000;
 
-/** Turns rows into text, a piece for each array of them. */
-export function formatRows<R>(format: RowFormat, columns: Columns<R>, pages: Pages<R>): AsyncIterable<string> {
+/** Turns rows into text, a piece for each array of them. It asks for the columns only once the first rows have come. */
+export function formatRows<R>(format: RowFormat, columns: () => Columns<R>, pages: Pages<R>): AsyncIterable<string> {
   return { table, jsonl, csv }[format](pages, columns);
 }
 
@@ -19,21 +19,24 @@ async function* jsonl<R>(pages: Pages<R>): AsyncGenerator<string> {
   for await (const rows of pages) yield linesOf(rows, toJsonText);
 }
 
-async function* csv<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<string> {
+async function* csv<R>(pages: Pages<R>, columnsOf: () => Columns<R>): AsyncGenerator<string> {
   // The header waits for the first rows, so that a failure to open the checkpoint prints nothing.
-  let header = `${columns.join(',')}\n`;
+  let begun = false;
+  const header = () => (begun ? '' : `${columnsOf().join(',')}\n`);
   for await (const rows of pages) {
-    yield header + linesOf(rows, (row) => cellsOf(row, columns).map(quoted).join(','));
-    header = '';
+    const columns = columnsOf();
+    yield header() + linesOf(rows, (row) => cellsOf(row, columns).map(quoted).join(','));
+    begun = true;
   }
-  yield header;
+  yield header();
 }
 
-async function* table<R>(pages: Pages<R>, columns: Columns<R>): AsyncGenerator<string> {
+async function* table<R>(pages: Pages<R>, columnsOf: () => Columns<R>): AsyncGenerator<string> {
   let sample: R[] = [];
   const room = pageBudget(TABLE_SAMPLE_ROWS);
   let line: ((row: R) => string) | undefined;
   const begin = () => {
+    const columns = columnsOf();
     const used = columns.filter((name) => sample.length === 0 || sample.some((row) => row[name] !== undefined));
     // A column that the first rows lack may still be needed, unless they are all the rows.
     const shown = room.spent ? columns : used;

@@ -14,7 +14,16 @@ export interface Inspection {
   batchId: number | null;
   stateVersion: number | null;
   details: Details;
+  /** The query's sources, in order. It is empty where the checkpoint does not record them. */
+  inputs: InputInspection[];
   operators: OperatorInspection[];
+}
+
+export interface InputInspection {
+  /** Its kind. */
+  source: string;
+  /** What it reads, if it says. */
+  origin: string | null;
 }
 
 export interface OperatorInspection {
@@ -28,8 +37,11 @@ export interface OperatorInspection {
 
 export interface StoreInspection {
   name: string;
+  /** A variable's kind, such as `list`, or `timers`. It is `null` for a store of plain entries. */
+  kind: string | null;
   keySchema: string | null;
   valueSchema: string | null;
+  /** The entries of the store. A list, a map or a time index takes several, or one for many items. */
   numKeys: number;
   /** The encoded size of the entries. */
   sizeBytes: number;
@@ -65,6 +77,7 @@ export async function inspect(location: string, options: BatchOptions = {}): Pro
     batchId: batch ?? null,
     stateVersion: layout.stateVersion ?? null,
     details: layout.details,
+    inputs: (layout.inputs ?? []).map(({ source, origin = null }) => ({ source, origin })),
     operators,
   };
 }
@@ -76,14 +89,14 @@ async function inspectStores(
   progress: ProgressMeter,
 ): Promise<StoreInspection[]> {
   const inspected: StoreInspection[] = [];
-  for (const { name, keySchema = null, valueSchema = null } of stores) {
+  for (const { name, variable, keySchema = null, valueSchema = null } of stores) {
     const measures: Measure[] = [];
     for (const part of chooseParts({ operatorId: id, storeName: name, partitions })) {
       measures.push(batch === undefined ? { numKeys: 0, sizeBytes: 0 } : await checkpoint.measure(batch, part));
       progress.advance(1);
     }
     inspected.push({
-      ...{ name, keySchema, valueSchema },
+      ...{ name, kind: variable?.kind ?? null, keySchema, valueSchema },
       numKeys: sum(measures, ({ numKeys }) => numKeys),
       sizeBytes: sum(measures, ({ sizeBytes }) => sizeBytes),
       expiry: measures.find(({ expiry }) => expiry !== undefined)?.expiry ?? null,

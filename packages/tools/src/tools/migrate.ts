@@ -3,11 +3,11 @@ import { invalidArgument } from '@statekeep/core/for-packages';
 import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './steps/copy';
 import { openCheckpoint } from './steps/open-checkpoint';
 import { checkOptions, warnerOf, type StoreOptions } from './steps/options';
-import { chooseStore } from './steps/selection';
+import { chooseStores, editedStoreOf } from './steps/selection';
 import { loadTransform, type TransformFunction, type TransformModule } from './transform';
 
 export interface MigrateOptions extends CopyOptions, StoreOptions {
-  /** Maps or drops the entries of one store: a function, a module's exports, or the module's path. */
+  /** Maps or drops the rows of one store, or of an operator's variables: a function, a module's exports, or the module's path. */
   transform?: TransformFunction | TransformModule | string | undefined;
   /** The config of the backend to move the state to. */
   to?: Config | undefined;
@@ -27,8 +27,11 @@ export async function migrate(location: string, target: string, options: Migrate
   await using checkpoint = await openCheckpoint(location, options);
   const copy = await copyCheckpoint({ checkpoint, location }, target, options, (layout) => {
     if (transform === undefined) return { backend: to, stateFormat };
-    const { operatorId, storeName } = chooseStore(layout, options);
-    return { backend: to, stateFormat, transform: { operatorId, storeName, ...transform.edit } };
+    return {
+      backend: to,
+      stateFormat,
+      transform: { ...editedStoreOf(chooseStores(layout, options)), ...transform.edit },
+    };
   });
   // That is what a function does that changes its argument and forgets to return it.
   if (transform?.droppedAll() === true)

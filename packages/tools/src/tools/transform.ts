@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import { messageOf, type Codec } from '@statekeep/core';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
-import type { RewrittenPage, StoredRow, StoreRef, Transform } from '../formats/format';
+import { ITEM_FIELDS } from '@statekeep/engine/for-tools';
+import type { EditedStore, RewrittenPage, StoredRow, Transform } from '../formats/format';
 import { heapSizeOf, pageBudget } from '../formats/pages';
 import { isFields } from '../text/json';
 import { importUserModule } from '../user-code/user-module';
@@ -28,10 +29,11 @@ export interface TransformModule {
 }
 
 const FIELDS = ['partition', 'key', 'value', 'touchedAt', 'expirySecs'];
+const VARIABLE_FIELDS = [...FIELDS, 'variable', ...ITEM_FIELDS];
 
 export async function loadTransform(
   given: TransformFunction | TransformModule | string,
-): Promise<{ edit: Omit<Transform, keyof StoreRef>; droppedAll(): boolean }> {
+): Promise<{ edit: Omit<Transform, keyof EditedStore>; droppedAll(): boolean }> {
   const module = typeof given === 'string' ? await importUserModule(given) : given;
   const exported: Partial<TransformModule> = typeof module === 'function' ? { default: module } : module;
   const { default: call, keySchema, valueSchema, sourceCodec, valueCodec } = exported;
@@ -74,9 +76,14 @@ function newPage() {
 
 function merge(row: StoredRow, result: unknown): StoredRow | undefined {
   if (result === undefined || result === null) return undefined;
+  const fields = row.variable === undefined ? FIELDS : VARIABLE_FIELDS;
   // A bare value that happens to have a field named value must not pass for an entry.
-  if (!isFields(result) || result['value'] === undefined || Object.keys(result).some((name) => !FIELDS.includes(name)))
+  if (!isFields(result) || result['value'] === undefined || Object.keys(result).some((name) => !fields.includes(name)))
     throw new Error(`it returned ${show(result)}. Return { key, value }, or undefined to drop the entry.`);
   const { key = row.key, value, touchedAt = row.touchedAt, expirySecs = row.expirySecs } = result as Transformed;
-  return { key, value, touchedAt, expirySecs };
+  if (row.variable === undefined) return { key, value, touchedAt, expirySecs };
+  // A row that goes to another variable takes nothing along but its key.
+  const { variable = row.variable } = result as Transformed;
+  const given = Object.entries(result).filter(([name, field]) => field !== undefined && name !== 'partition');
+  return { ...(variable === row.variable ? row : { key }), ...Object.fromEntries(given), value };
 }

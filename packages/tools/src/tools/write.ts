@@ -1,11 +1,12 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
-import type { CheckpointLayout, Edits, StoreLayout, StoreRef } from '../formats/format';
+import type { CheckpointLayout, EditedStore, Edits } from '../formats/format';
 import { bootstrapQuery } from '../formats/statekeep';
+import type { Shapes } from '../input/columns';
 import { readInput, type InputOptions } from '../input/read-input';
 import { COPY_OPTIONS, copyCheckpoint, type Copy, type CopyOptions } from './steps/copy';
 import { openCheckpoint } from './steps/open-checkpoint';
 import { checkOptions, checkWhole, progressOf, warnerOf, type StoreOptions } from './steps/options';
-import { chooseStore } from './steps/selection';
+import { chooseStores, editedStoreOf, type ChosenStore } from './steps/selection';
 import { withTarget } from './steps/with-target';
 
 export interface WriteOptions extends CopyOptions, StoreOptions {
@@ -24,9 +25,9 @@ export async function write(location: string | undefined, target: string, option
   if (partitions !== undefined) checkWhole('partitions', partitions, 1);
   const warn = warnerOf(options);
   const editsFor = (found: CheckpointLayout | undefined): Edits => {
-    const { operatorId, storeName, layout } = storeToWrite(found, options);
-    const input = readInput(options.input, layout ?? {}, { ...options.inputOptions, onWarning: warn });
-    return { partitions, replacement: { operatorId, storeName, ...input } };
+    const { shapes, ...store } = storeToWrite(found, options);
+    const input = readInput(options.input, shapes, { ...options.inputOptions, onWarning: warn });
+    return { partitions, replacement: { ...store, ...input } };
   };
   if (location === undefined) {
     if (options.batch !== undefined)
@@ -42,12 +43,19 @@ export async function write(location: string | undefined, target: string, option
 }
 
 /** It may belong to an operator that the query is still to gain. */
-function storeToWrite(
-  layout: CheckpointLayout | undefined,
-  options: WriteOptions,
-): StoreRef & { layout?: StoreLayout } {
+function storeToWrite(layout: CheckpointLayout | undefined, options: WriteOptions): EditedStore & { shapes: Shapes } {
   const { operator = layout?.operators[0]?.id ?? 0, store = 'default' } = options;
   checkWhole('operator', operator, 0);
-  if (layout?.operators.some(({ id }) => id === operator)) return chooseStore(layout, options);
-  return { operatorId: operator, storeName: store };
+  if (layout?.operators.some(({ id }) => id === operator) !== true)
+    return { operatorId: operator, storeName: store, shapes: {} };
+  const stores = chooseStores(layout, options);
+  const { keyShape, valueShape, variable } = (stores[0] as ChosenStore).layout;
+  const itemFields = variable && stores.flatMap((one) => one.layout.variable?.fields ?? []);
+  const shapes = {
+    keyShape,
+    valueShape: stores.length === 1 ? valueShape : undefined,
+    itemFields,
+    needsValue: stores.every((one) => one.layout.variable?.kind !== 'timers'),
+  };
+  return { ...editedStoreOf(stores), shapes };
 }

@@ -1,8 +1,9 @@
-import type { StoreId } from '@statekeep/core';
+import { readCoreSettings, type StoreId } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
 import { storeLabel } from '@statekeep/engine/for-tools';
 import type { CheckpointLayout, Format, KeyFilter, OpenedCheckpoint, Part, ProgressMeter } from '../format';
 import { openNamedState } from './backends';
+import { readable } from './codecs';
 import { LONG_AGO, type StateReader, type Stored } from './state-reader';
 import { verifyStores } from './verify';
 
@@ -10,16 +11,19 @@ interface Versions {
   readonly id: Required<StoreId>;
   readonly earliest: number;
   readonly latest: number;
+  /** No batch has a time here, so items expire by the present. */
+  readonly itemsAt: number;
 }
 
 /** Stores with no engine's log: those of Kafka workers, or of a program on the bare contract. */
 export const openStores: Format = async (source) => {
   const { backend, state } = await openNamedState(source);
   const stores = new Map<string, Versions>();
+  const itemsAt = readCoreSettings({ clock: source.config['clock'] }).clock();
   let opened: BareStores | undefined;
   try {
     for (const id of await state.provider.listStores())
-      stores.set(storeLabel(id), { id, ...(await state.provider.versions(id)) });
+      stores.set(storeLabel(id), { id, itemsAt, ...(await state.provider.versions(id)) });
     if (stores.size > 0) opened = new BareStores(backend, state, stores, source.warn);
     return opened;
   } finally {
@@ -56,7 +60,11 @@ class BareStores implements OpenedCheckpoint {
         id: operatorId,
         name: 'unknown',
         partitions: highest([...versions.keys()]) + 1,
-        stores: [...new Set(stores.map(({ id }) => id.storeName))].map((name) => ({ name, ...unknown })),
+        stores: [...new Set(stores.map(({ id }) => id.storeName))].map((name) => ({
+          name,
+          ...unknown,
+          undescribed: true,
+        })),
         details: { versions: [...versions].map((pair) => pair.join(': ')).join(', ') },
       };
     });
@@ -70,12 +78,17 @@ class BareStores implements OpenedCheckpoint {
 
   async *read(batch: number, part: Part, keys: KeyFilter = {}) {
     const stored = this.stored(batch, part);
-    if (stored !== undefined) yield* this.state.find(stored, keys);
+    if (stored === undefined) return;
+    if (await this.state.mayHaveItems(stored)) yield* this.state.items(stored, undefined, readable, keys);
+    else yield* this.state.find(stored, keys);
   }
 
   async *changes(batch: number, part: Part) {
     const stored = this.stored(batch, part);
-    if (stored?.version === batch + 1) yield* this.state.changes(stored);
+    if (stored?.version !== batch + 1) return;
+    yield* (await this.state.mayHaveItems(stored))
+      ? this.state.itemChanges(stored, undefined)
+      : this.state.changes(stored);
   }
 
   async verify(progress: ProgressMeter) {
@@ -105,8 +118,8 @@ class BareStores implements OpenedCheckpoint {
   }
 }
 
-function versionAt({ id, latest }: Versions, batch: number): Stored {
-  return { id, version: Math.min(batch + 1, latest), now: LONG_AGO };
+function versionAt({ id, latest, itemsAt }: Versions, batch: number): Stored {
+  return { id, version: Math.min(batch + 1, latest), now: LONG_AGO, itemsAt };
 }
 
 function highest(numbers: readonly number[]): number {

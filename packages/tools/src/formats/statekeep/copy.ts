@@ -2,6 +2,7 @@ import { readCoreSettings, StateStoreError } from '@statekeep/core';
 import { flattenConfig, invalidArgument, show } from '@statekeep/core/for-packages';
 import {
   DEFAULT_PARTITIONS,
+  hasVariables,
   MAX_PARTITIONS,
   STATE_STORE,
   writeCheckpoint,
@@ -14,11 +15,12 @@ import type { Edits, StoreRef, Written } from '../format';
 import { backendOf } from './backends';
 import { raw } from './codecs';
 import { CommittedBatch, type CommittedStore } from './committed-batch';
-import type { Copying, CopyRequest } from './copying';
+import type { Copying, CopyRequest, Rewritten } from './copying';
 import { Destination } from './destination';
 import { entriesOf, Repartitioner } from './repartitioner';
 import { resetLog, resetRow } from './reset';
 import { rewriteStore } from './rewrite';
+import { retimeVariables, rewriteVariables } from './rewrite-variables';
 import { StateReader } from './state-reader';
 
 const MAX_OPERATORS = 1000;
@@ -63,13 +65,9 @@ export async function copyQuery(given: Origin & CopyRequest): Promise<Written> {
 
   const operators: OperatorDescription[] = [];
   for (const operator of kept) {
-    const rewritten = edited?.operatorId === operator.id ? edited.storeName : undefined;
-    operators.push(rewritten === undefined ? operator : await rewriteStore(copying, operator, rewritten));
-    // Derived stores follow a state that is rewritten.
-    const others = operator.stores.filter(
-      ({ name, derived }) => name !== rewritten && !(derived && rewritten === STATE_STORE),
-    );
-    for (const store of others) await copyStore(copying, operator, store);
+    const { operator: recorded, done } = await rewrite(copying, operator);
+    operators.push(recorded);
+    for (const store of operator.stores) if (!done.includes(store.name)) await copyStore(copying, operator, store);
   }
 
   const { source, origin, inputs } = edits.resetSource === true ? NEW_QUERY : batch.query;
@@ -98,6 +96,17 @@ export async function bootstrapQuery(query: QueryRecord | undefined, request: Co
   });
   await using state = await StateReader.empty();
   return await copyQuery({ ...request, batch, open: undefined, state });
+}
+
+async function rewrite(copying: Copying, operator: OperatorDescription): Promise<Rewritten> {
+  const { replacement, transform, latestTime } = copying.edits;
+  const edited = replacement ?? transform;
+  if (edited?.operatorId === operator.id)
+    return hasVariables(operator)
+      ? rewriteVariables(copying, operator)
+      : rewriteStore(copying, operator, edited.storeName);
+  if (latestTime !== undefined && hasVariables(operator)) return retimeVariables(copying, operator);
+  return { operator, done: [] };
 }
 
 async function copyStore(copying: Copying, operator: OperatorDescription, store: StoreDescription): Promise<void> {

@@ -1,3 +1,4 @@
+import type { OperatorDescription } from '@statekeep/engine/for-tools';
 import type { Edits, ProgressMeter, Target } from '../format';
 import type { CommittedBatch } from './committed-batch';
 import type { Destination } from './destination';
@@ -18,4 +19,12 @@ export interface Copying extends CopyRequest {
   readonly destination: Destination;
   /** Of the copy. */
   readonly partitions: number;
+}
+
+/** An operator, some of whose stores a copy has made anew. */
+export interface Rewritten {
+  /** What to record of it. */
+  readonly operator: OperatorDescription;
+  /** The names of the stores that are not to be copied as they were. */
+  readonly done: readonly string[];
 }

@@ -42,6 +42,8 @@ export class Destination implements AsyncDisposable {
     private readonly version: number,
     /** When entries with no touch time count as touched. */
     readonly now: number,
+    /** The `stateExpirySecs` that entries are restored under. */
+    readonly expirySecs: number,
   ) {}
 
   /** Entries are restored under `expiry`, the policy that they had, so that their deadlines stay what they were. */
@@ -75,6 +77,7 @@ export class Destination implements AsyncDisposable {
         placement,
         record.batchId + 1,
         Math.min(Math.max(record.time, clock()), edits.latestTime ?? Infinity),
+        common.stateExpirySecs,
       );
     await provider.close();
     throw invalidArgument(

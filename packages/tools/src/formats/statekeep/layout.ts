@@ -1,11 +1,15 @@
 import type { Schema } from '@statekeep/engine';
 import {
+  hasVariables,
   STATE_STORE,
+  variablesOf,
   type CheckpointRecord as LogRecord,
   type OperatorDescription,
+  type QueryRecord,
   type StoreDescription,
+  type VariableView,
 } from '@statekeep/engine/for-tools';
-import type { CheckpointLayout, Details, StoreLayout } from '../format';
+import type { CheckpointLayout, Details, InputLayout, StoreLayout } from '../format';
 import { backendOf } from './backends';
 import { isRaw, readable } from './codecs';
 
@@ -19,9 +23,12 @@ export function layoutOf({ query, batch, open }: LogRecord): CheckpointLayout {
       id: operator.id,
       name: operator.name,
       partitions: query.partitions,
-      stores: operator.stores.map((store) => storeLayoutOf(operator, store)),
+      stores: hasVariables(operator)
+        ? variablesOf(operator).map((variable) => variableLayoutOf(operator, variable))
+        : operator.stores.map((store) => storeLayoutOf(operator, store)),
       details: { kind: operator.kind, ...operator.parameters, schema: operator.schema.origin },
     })),
+    inputs: inputsOf(query),
     watermark: watermarks.some(Number.isFinite) ? Math.max(...watermarks) : undefined,
     latestTime: (open ?? batch)?.time,
     details: present({
@@ -34,6 +41,29 @@ export function layoutOf({ query, batch, open }: LogRecord): CheckpointLayout {
       openBatchId: open?.batchId,
       ...query.defaults,
     }),
+  };
+}
+
+/** The log joins the inputs' names into one text. An origin may have the separator in it, and is then not told apart. */
+function inputsOf({ source, origin, inputs = 1 }: QueryRecord): InputLayout[] {
+  const split = (text: string | undefined) => {
+    const parts = inputs === 1 ? [text] : (text?.split(' + ') ?? []);
+    return parts.length === inputs ? parts : [];
+  };
+  const origins = split(origin).map((one) => (one === '?' ? undefined : one));
+  return split(source).flatMap((name, i) => (name === undefined ? [] : { source: name, origin: origins[i] }));
+}
+
+function variableLayoutOf({ schema }: OperatorDescription, variable: VariableView): StoreLayout {
+  const { name, kind, codec, fields, derived = false } = variable;
+  const value = kind === 'sessions' ? { end: 'number', buffers: schema.value ?? 'any' } : undefined;
+  return {
+    name,
+    keySchema: schema.key && schemaText(schema.key),
+    valueSchema: codec === undefined ? value && schemaText(value as Schema) : `any, through the codec ${codec}`,
+    keyShape: schema.key,
+    valueShape: codec !== undefined && isRaw(readable(codec)) ? 'bytes' : value,
+    variable: { kind, fields, derived },
   };
 }
 

@@ -4,6 +4,7 @@ import { hasCode } from '@statekeep/core/for-packages';
 import {
   heldBatches,
   isCheckpoint,
+  isTimeIndex,
   listBatches,
   partitionOf,
   readArchived,
@@ -13,6 +14,7 @@ import {
 } from '@statekeep/engine/for-tools';
 import type { Edits, Format, KeyFilter, OpenedCheckpoint, OpenRequest, Part, ProgressMeter, Target } from '../format';
 import { openQueryState } from './backends';
+import { readable } from './codecs';
 import { CommittedBatch } from './committed-batch';
 import { bootstrapQuery, copyQuery } from './copy';
 import { layoutOf } from './layout';
@@ -83,6 +85,7 @@ async function retainedBatches(
 class QueryCheckpoint implements OpenedCheckpoint {
   readonly format = 'statekeep';
   private last: CommittedBatch | undefined;
+  private warnedOfFirstBatch = false;
 
   constructor(
     private readonly source: OpenRequest,
@@ -99,22 +102,32 @@ class QueryCheckpoint implements OpenedCheckpoint {
   }
 
   async measure(batchId: number, part: Part) {
-    return this.state.measure((await this.batch(batchId)).store(part));
+    return this.state.measure((await this.batch(batchId)).shownAs(part));
   }
 
   async *read(batchId: number, part: Part, keys: KeyFilter = {}) {
     const batch = await this.batch(batchId);
-    const stored = batch.store(part);
+    const stored = batch.shownAs(part);
     if (stored === undefined) return;
+    const { variable, description } = stored;
     // A filter on a windowed store may mean the grouping key, which is in no one range.
-    if (stored.description.keyAt !== undefined) yield* this.state.find(stored, {});
+    if (variable === undefined && description.keyAt !== undefined) yield* this.state.find(stored, {});
     else if (keys.key === undefined || partitionOf(keys.key as Key, batch.query.partitions) === part.partitionId)
-      yield* this.state.find(stored, keys);
+      yield* variable ? this.state.items(stored, variable, readable, keys) : this.state.find(stored, keys);
   }
 
   async *changes(batchId: number, part: Part) {
-    const stored = (await this.batch(batchId)).store(part);
-    if (stored !== undefined) yield* this.state.changes(stored);
+    const stored = (await this.batch(batchId)).shownAs(part);
+    if (stored === undefined) return;
+    const { variable } = stored;
+    if (variable === undefined) return yield* this.state.changes(stored);
+    if (isTimeIndex(variable) && !this.warnedOfFirstBatch && !(await this.state.hasPrevious(stored))) {
+      this.warnedOfFirstBatch = true;
+      this.source.warn(
+        `No batch before ${batchId} is retained to compare it with. Of its timers, sessions and rows of joins, those that are stored together with a changed one show as put, and none as removed.`,
+      );
+    }
+    yield* this.state.itemChanges(stored, variable);
   }
 
   verify(progress: ProgressMeter) {

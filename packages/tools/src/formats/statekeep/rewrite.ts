@@ -1,11 +1,10 @@
-import { types } from 'node:util';
 import { messageOf, type Codec } from '@statekeep/core';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import type { Schema } from '@statekeep/engine';
 import { checkSchema, STATE_STORE, type OperatorDescription, type StoreDescription } from '@statekeep/engine/for-tools';
 import type { Replacement, RewrittenPage, Transform } from '../format';
-import { isRaw, readable, type CodecChoice } from './codecs';
-import type { Copying } from './copying';
+import { codecsOf, encodedWith, isRaw, readable, type CodecChoice } from './codecs';
+import type { Copying, Rewritten } from './copying';
 import { Repartitioner, type Blame } from './repartitioner';
 import { RowDoubts } from './row-doubts';
 import { SchemaWatch } from './schema-watch';
@@ -22,12 +21,12 @@ interface Rewriting {
   readonly blame: Blame;
 }
 
-/** Writes the store that `write` or a transform replaces, and its timers. Returns what to record of the operator. */
+/** Writes the store that `write` or a transform replaces, and its timers. */
 export async function rewriteStore(
   copying: Copying,
   operator: OperatorDescription,
   storeName: string,
-): Promise<OperatorDescription> {
+): Promise<Rewritten> {
   const { batch, state, edits, destination, progress } = copying;
   const old = operator.stores.find(({ name }) => name === storeName) as StoreDescription;
   const { pages, codec, oldCodec, required, blame } = edits.replacement
@@ -45,7 +44,7 @@ export async function rewriteStore(
       try {
         watch.see(row);
         doubts?.see(row);
-        if (codec) row.value = encoded(codec, row.value);
+        if (codec) row.value = encodedWith(codec, row.value);
       } catch (error) {
         throw blame(row, messageOf(error));
       }
@@ -54,7 +53,7 @@ export async function rewriteStore(
     await repartitioner.add(rows);
   }
   await repartitioner.restore(destination, operator.id, progress);
-  if (storeName !== STATE_STORE) return operator;
+  if (storeName !== STATE_STORE) return { operator, done: [storeName] };
   await timers?.restore(repartitioner, store);
 
   async function* oldRows() {
@@ -69,7 +68,10 @@ export async function rewriteStore(
   }
   for (const warning of (await doubts?.warnings(oldRows)) ?? []) copying.warn(warning);
   const schema = watch.schemaAfter(operator.schema, edits.replacement !== undefined, copying.warn);
-  return { ...operator, schema, stores: operator.stores.map((other) => (other === old ? store : other)) };
+  const stores = operator.stores.map((other) => (other === old ? store : other));
+  // Derived stores follow the state.
+  const done = stores.filter((one) => one === store || one.derived).map((one) => one.name);
+  return { operator: { ...operator, schema, stores }, done };
 }
 
 function replacing(
@@ -116,32 +118,4 @@ function transforming({ batch, state, progress }: Copying, transform: Transform,
     required: valueSchema as Schema | undefined,
     blame: ({ key }, problem) => invalidArgument(`The transform's entry ${show(key)} cannot be stored: ${problem}`),
   };
-}
-
-function codecsOf({ sourceCodec, valueCodec }: Transform, recorded: string | undefined) {
-  const [source, wanted] = [checkedCodec('sourceCodec', sourceCodec), checkedCodec('valueCodec', valueCodec)];
-  if (source !== undefined && source.name !== recorded) {
-    const has = recorded === undefined ? 'no codec' : `the codec ${show(recorded)}`;
-    throw invalidArgument(`The transform's sourceCodec is ${show(source.name)}, and the store has ${has}.`);
-  }
-  const from =
-    recorded === undefined ? undefined : (source ?? (wanted?.name === recorded ? wanted : readable(recorded)));
-  return { from, to: valueCodec === undefined ? from : wanted };
-}
-
-function checkedCodec(exportName: string, given: unknown): Codec<unknown> | undefined {
-  if (given === undefined || given === null) return undefined;
-  const { name, encode, decode } = given as Partial<Codec<unknown>>;
-  if (typeof name === 'string' && typeof encode === 'function' && typeof decode === 'function')
-    return given as Codec<unknown>;
-  throw invalidArgument(`The transform's ${exportName} must have a name, encode and decode, unlike ${show(given)}.`);
-}
-
-function encoded(codec: Codec<unknown>, value: unknown): Uint8Array {
-  const bytes: unknown = codec.encode(value);
-  // A codec may use its buffer again for the next value.
-  if (types.isUint8Array(bytes)) return new Uint8Array(bytes);
-  throw invalidArgument(
-    `the store has the codec ${show(codec.name)}, so a value must be its bytes, not ${show(bytes)}.`,
-  );
 }

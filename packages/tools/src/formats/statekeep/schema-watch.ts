@@ -23,8 +23,7 @@ export class SchemaWatch {
   ) {}
 
   see({ key, value }: StoredRow): void {
-    if (this.store.keyAt !== undefined) this.checkTimedKey(key);
-    this.key = observeSchema(groupingKeyOf(this.store, key as Key), this.key);
+    this.seeKey(key as Key);
     if (!this.seesValues) return;
     const schema = observeSchema(value);
     const shape = JSON.stringify(schema);
@@ -33,6 +32,11 @@ export class SchemaWatch {
       throw invalidArgument(`the value ${show(value)} does not fit the schema ${schemaText(this.required)}.`);
     this.value = observeSchema(value, this.value);
     if (this.shapes.size < REMEMBERED_SHAPES) this.shapes.add(shape);
+  }
+
+  seeKey(key: Key): void {
+    if (this.store.keyAt !== undefined) this.checkTimedKey(key);
+    this.key = observeSchema(groupingKeyOf(this.store, key), this.key);
   }
 
   /** A transform may change what the values mean, so it keeps nothing of the old schema, which `write` has to fit. */

@@ -8,7 +8,7 @@ import {
   type StoreId,
   type VersionInfo,
 } from '@statekeep/core';
-import { storeLabel } from '@statekeep/engine/for-tools';
+import { itemChanges, ItemReader, storeLabel, type VariableView } from '@statekeep/engine/for-tools';
 import type { KeyFilter, Measure, StoredChange, StoredRow } from '../format';
 import { inPages } from '../pages';
 import { readable, type CodecChoice } from './codecs';
@@ -21,6 +21,8 @@ export interface Stored {
   readonly commitId?: string;
   /** What had expired by this time is hidden, as it was from the query. */
   readonly now: number;
+  /** The time by which the items of lists and maps have expired, if it is not `now`. */
+  readonly itemsAt?: number;
 }
 
 /** A time at which nothing has expired yet. */
@@ -83,6 +85,56 @@ export class StateReader implements AsyncDisposable {
   async *changes(stored: Stored): AsyncGenerator<StoredChange[]> {
     const { id, version } = stored;
     yield* inPages(this.provider.changes(id, version, version, await this.optionsFor(stored, readable)));
+  }
+
+  /** Whether variables can have written to it. */
+  async mayHaveItems(stored: Stored): Promise<boolean> {
+    const { keyCodec, valueCodec } = await this.describe(stored);
+    return (keyCodec ?? valueCodec) === undefined;
+  }
+
+  async openItems(
+    stored: Stored,
+    variable: VariableView | undefined,
+    codecOf: CodecChoice,
+    latestTime?: number,
+  ): Promise<ItemReader> {
+    const { stateExpirySecs: expirySecs } = (await this.describe(stored)).expiry;
+    const store = (await this.open(stored, codecOf)) as ReadStateStore;
+    const [now, { ordered }] = [stored.itemsAt ?? stored.now, this.provider.capabilities];
+    return new ItemReader({ store, variable, now, ordered, expirySecs, codecOf, latestTime });
+  }
+
+  /** Like `find`, for a store that holds a variable or, with none given, may hold lists and maps. */
+  async *items(
+    stored: Stored,
+    variable: VariableView | undefined,
+    codecs: CodecChoice,
+    { key, prefix, matches = () => true, latestTime }: KeyFilter & { latestTime?: number | undefined },
+  ): AsyncGenerator<StoredRow[]> {
+    try {
+      await using reader = await this.openItems(stored, variable, codecs, latestTime);
+      if (key !== undefined) yield* inPages(reader.ofKey(key as Key));
+      else yield* inPages(prefix === undefined ? reader.all() : reader.withPrefix(prefix as Key, matches));
+    } finally {
+      await this.provider.release(stored.id);
+    }
+  }
+
+  /** Whether the version before this one can still be read. */
+  async hasPrevious({ id, version }: Stored): Promise<boolean> {
+    return version === 1 || (await this.provider.versions(id)).earliest < version;
+  }
+
+  async *itemChanges(stored: Stored, variable: VariableView | undefined): AsyncGenerator<StoredChange[]> {
+    const { id, version, now, itemsAt = now } = stored;
+    const whole = { ...stored, now: LONG_AGO, itemsAt };
+    await using after = await this.openItems(whole, variable, readable);
+    await using before = (await this.hasPrevious(stored))
+      ? await this.openItems({ id, version: version - 1, now: LONG_AGO }, variable, readable)
+      : undefined;
+    const changes = this.provider.changes(id, version, version, { commitId: after.source.store.commitId });
+    yield* inPages(itemChanges(changes, after, before));
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -1,7 +1,8 @@
-import { StateStoreError, type Key } from '@statekeep/core';
+import { StateStoreError, type Entry, type Key, type ReadStateStore } from '@statekeep/core';
 import { hasCode, show } from '@statekeep/core/for-packages';
-import { groupingKeyOf, partitionOf, storeLabel } from '@statekeep/engine/for-tools';
+import { groupingKeyOf, ItemCheck, partitionOf, storeLabel, type VariableView } from '@statekeep/engine/for-tools';
 import type { ProgressMeter, StoredRow, Verdict } from '../format';
+import { inPages } from '../pages';
 import { raw } from './codecs';
 import type { CommittedBatch, CommittedStore } from './committed-batch';
 import { LONG_AGO, type StateReader, type Stored } from './state-reader';
@@ -74,22 +75,39 @@ function isInPlace({ id, description }: CommittedStore, key: unknown, partitions
 
 async function readWhole(
   state: StateReader,
-  store: Stored,
+  store: Stored & { variable?: VariableView | undefined },
   progress: ProgressMeter,
   visit?: (rows: StoredRow[]) => void,
 ) {
+  const { variable, itemsAt } = store;
+  const place = `Version ${store.version} of the store ${storeLabel(store.id)}`;
+  const hasItems = variable !== undefined || (itemsAt !== undefined && (await state.mayHaveItems(store)));
+  const blame = (error: unknown) => {
+    throw hasCode(error, 'CORRUPT') ? new StateStoreError('CORRUPT', `${place}: ${error.message}`) : error;
+  };
+  const scan = async (see: (entries: Entry<Key, unknown>[]) => Promise<void>) => {
+    await using whole = (await state.open({ ...store, now: LONG_AGO }, raw)) as ReadStateStore;
+    for await (const entries of inPages(whole.entries())) await see(entries);
+  };
   let count = 0;
-  for await (const rows of state.rows({ ...store, now: LONG_AGO }, raw)) {
-    visit?.(rows);
-    count += rows.length;
-    progress.advance(rows.length);
+  try {
+    await using reader = hasItems
+      ? await state.openItems({ ...store, now: itemsAt ?? store.now }, variable, raw)
+      : undefined;
+    const check = reader && new ItemCheck(reader);
+    await scan(async (entries) => {
+      visit?.(entries);
+      await check?.see(entries).catch(blame);
+      count += entries.length;
+      progress.advance(entries.length);
+    });
+    await check?.finish((again) => scan((entries) => again.see(entries))).catch(blame);
+  } finally {
+    await state.provider.release(store.id);
   }
   const { numKeys } = await state.describe(store);
-  if (count === numKeys) return;
-  throw new StateStoreError(
-    'CORRUPT',
-    `Version ${store.version} of the store ${storeLabel(store.id)} has ${count} keys, and was committed with ${numKeys}.`,
-  );
+  if (count !== numKeys)
+    throw new StateStoreError('CORRUPT', `${place} has ${count} keys, and was committed with ${numKeys}.`);
 }
 
 /** A backend that cannot be reached says nothing about the state, so that error is no finding. */

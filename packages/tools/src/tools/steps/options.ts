@@ -26,7 +26,7 @@ export interface BatchOptions extends ToolOptions {
 export interface StoreOptions {
   /** By default the first. */
   operator?: number | undefined;
-  /** By default `default`, or the only one. */
+  /** A store's or a variable's name. By default `default`, or the only one, or all of an operator's variables. */
   store?: string | undefined;
 }
 

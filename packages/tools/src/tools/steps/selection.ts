@@ -1,6 +1,13 @@
 import { StateStoreError } from '@statekeep/core';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
-import type { CheckpointLayout, OpenedCheckpoint, Part, StoreLayout, StoreRef } from '../../formats/format';
+import type {
+  CheckpointLayout,
+  EditedStore,
+  OpenedCheckpoint,
+  Part,
+  StoreLayout,
+  StoreRef,
+} from '../../formats/format';
 import { warnerOf, type StoreOptions, type ToolOptions } from './options';
 
 export interface ChosenStore extends StoreRef {
@@ -30,7 +37,8 @@ function rangesOf(ids: readonly number[]): string {
   return starts.map((start, i) => (start === ends[i] ? start : `${start} to ${ends[i] as number}`)).join(', ');
 }
 
-export function chooseStore({ operators }: CheckpointLayout, options: StoreOptions & ToolOptions): ChosenStore {
+/** One store or, by default for an operator that has variables, all of those. */
+export function chooseStores({ operators }: CheckpointLayout, options: StoreOptions & ToolOptions): ChosenStore[] {
   const listed = operators.map(({ id, name }) => `${id} (${name})`).join(', ');
   const operator = operators.find(({ id }) => options.operator === undefined || id === options.operator);
   if (operators.length === 0) throw invalidArgument('The checkpoint has no stateful operator, and so no state.');
@@ -39,7 +47,10 @@ export function chooseStore({ operators }: CheckpointLayout, options: StoreOptio
   if (options.operator === undefined && operators.length > 1)
     warnerOf(options)(`Taking the first of the operators ${listed}. Choose another with --operator.`);
 
-  const { stores } = operator;
+  const { id: operatorId, stores, partitions } = operator;
+  const chosen = (layout: StoreLayout) => ({ operatorId, storeName: layout.name, partitions, layout });
+  const variables = stores.filter(({ variable }) => variable?.derived === false);
+  if (options.store === undefined && variables.length > 0) return variables.map(chosen);
   const storeName = options.store ?? (stores.length === 1 ? stores[0]?.name : 'default');
   const layout = stores.find(({ name }) => name === storeName);
   if (layout === undefined) {
@@ -48,7 +59,12 @@ export function chooseStore({ operators }: CheckpointLayout, options: StoreOptio
       `Operator ${operator.id} has no store ${show(storeName)}. Choose among ${names} with --store.`,
     );
   }
-  return { operatorId: operator.id, storeName: layout.name, partitions: operator.partitions, layout };
+  return [chosen(layout)];
+}
+
+export function editedStoreOf(stores: readonly ChosenStore[]): EditedStore {
+  const { operatorId, storeName, layout } = stores[0] as ChosenStore;
+  return { operatorId, storeName, variables: layout.variable && stores.map((store) => store.storeName) };
 }
 
 /** One partition of a store, or by default all. */
