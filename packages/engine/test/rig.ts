@@ -94,3 +94,9 @@ export function gate() {
   const reached = new Promise<void>((resolve) => (arrive = resolve));
   return { open, reached, pass: () => (arrive(), opened) };
 }
+
+export async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const found = [];
+  for await (const item of items) found.push(item);
+  return found;
+}

@@ -1,63 +1,27 @@
-import type { Config, Key } from '@statekeep/core';
+import type { Key } from '@statekeep/core';
 import { aggregator, count, max, mean, min, stdev, sum, type Stream } from '@statekeep/engine';
+import {
+  byKey,
+  DELAY,
+  EXPIRY,
+  GAP,
+  groups,
+  id,
+  take,
+  timed,
+  total,
+  valuesOf,
+  type Case,
+  type Event,
+  type Held,
+} from './case';
 
-export interface Event {
-  key: Key;
-  value: number;
-  time: number;
-}
-
-/** What a model knows of a batch. `late` is the watermark of the batch before. */
-export interface Moment {
-  batchId: number;
-  now: number;
-  watermark: number;
-  late: number;
-}
-
-/** A model's entry. `stored` is what the operator's store must hold, where that is the user's own state. */
-export interface Held {
-  key: Key;
-  stored?: unknown;
-  timeout?: number;
-  touchedAt?: number;
-  start?: number;
-  values?: number[];
-}
-
-export type Model = (state: Map<string, Held>, events: Event[], moment: Moment) => unknown[];
-
-export interface Case {
-  name: string;
-  config?: Config;
-  query(events: Stream<Event>): Stream<unknown>;
-  model: Model;
-}
-
-export const DELAY = 15;
 const IDLE = 25;
-const GAP = 12;
-const EXPIRY = 30;
 const STRICT_EXPIRY = { stateExpirySecs: EXPIRY / 1000, strictExpire: true };
 const INITIAL: [Key, number][] = [
   ['a', 100],
   ['only initial', 5],
 ];
-
-const id = (key: unknown) => JSON.stringify(key);
-const total = (values: number[]) => values.reduce((a, b) => a + b, 0);
-const valuesOf = (events: Event[]) => events.map((event) => event.value);
-const byKey = (events: Stream<Event>) => events.groupByKey((event) => event.key);
-const timed = (events: Stream<Event>) => events.withWatermark((event) => event.time, DELAY);
-
-function groups(events: Event[]): [Key, Event[]][] {
-  const keys = new Map(events.map(({ key }) => [id(key), key]));
-  return [...keys].map(([name, key]) => [key, events.filter((event) => id(event.key) === name)]);
-}
-
-function take(state: Map<string, Held>, due: (held: Held) => boolean): Held[] {
-  return [...state].filter(([name, held]) => due(held) && state.delete(name)).map(([, held]) => held);
-}
 
 function totalsPerRow(snapshots: boolean): Case {
   return {
@@ -192,15 +156,21 @@ function statistics({ key, start, values = [] }: Held, size: number | undefined)
   };
 }
 
-function aggregation(outputMode: 'update' | 'append' | 'complete', size?: number, slide = size): Case {
+export function aggregation(
+  outputMode: 'update' | 'append' | 'complete',
+  size?: number,
+  slide = size,
+): Case & { of: (timedEvents: Stream<Event>) => Stream<unknown> } {
   const kind = size === undefined ? 'key' : `${slide === size ? 'tumbling' : 'sliding'} window`;
+  function of(timedEvents: Stream<Event>) {
+    const keyed = byKey(timedEvents);
+    const rows = (size === undefined ? keyed : keyed.window({ size, slide })).aggregate(OUTPUTS, { outputMode });
+    return rows.map((row) => ({ ...row, stdev: row.stdev!.toFixed(6) }));
+  }
   return {
     name: `aggregate by ${kind}, in ${outputMode} mode`,
-    query(events) {
-      const keyed = byKey(timed(events));
-      const rows = (size === undefined ? keyed : keyed.window({ size, slide })).aggregate(OUTPUTS, { outputMode });
-      return rows.map((row) => ({ ...row, stdev: row.stdev!.toFixed(6) }));
-    },
+    of,
+    query: (events) => of(timed(events)),
     model(state, events, { watermark, late }) {
       const closes = size !== undefined && outputMode !== 'complete';
       const updated = new Set<Held>();
@@ -289,4 +259,4 @@ export const SINGLE_OPERATORS: Case[] = [
   expiringDuplicates,
 ];
 
-export const CASES = [...SINGLE_OPERATORS, chained];
+export const GROUPING_CASES = [...SINGLE_OPERATORS, chained];

@@ -2,9 +2,16 @@ import type { Config } from '@statekeep/core';
 import fc from 'fast-check';
 import type { Interceptors } from '../intercepting-provider';
 import { newFolder, storedEntries } from '../rig';
-import { CASES, DELAY, SINGLE_OPERATORS, type Case, type Held } from './cases';
+import { ASYNC_CASES } from './async-cases';
+import { inputsOf, total, type Case, type Event, type Held } from './case';
+import { GROUPING_CASES, SINGLE_OPERATORS } from './cases';
 import { CRASH_POINTS, runWithCrashes, type Script } from './crashing-run';
+import { InputsModel } from './inputs-model';
+import { SESSION_CASES } from './session-cases';
+import { SEVERAL_INPUTS } from './several-inputs-cases';
+import { TRANSFORM_CASES } from './transform-cases';
 
+const CASES = [...GROUPING_CASES, ...TRANSFORM_CASES, ...SEVERAL_INPUTS, ...ASYNC_CASES, ...SESSION_CASES];
 const BATCHES = 10;
 const SEED = Number(process.env.STATEKEEP_SEED ?? 4);
 /** Raise it for a longer round. */
@@ -18,19 +25,30 @@ const event = fc.record({
   time: fc.integer({ min: -45, max: 10 }),
 });
 
-/** Times are multiples of 5 as often as not, to land on the bounds. Event times drift up from below zero, out of order. */
+const batches = exactly(BATCHES, fc.array(event, { maxLength: 8 }));
+
+/** Times are multiples of 5 as often as not, to land on the bounds. They drift up from below zero, out of order. */
+const drifting = (input: Omit<Event, 'id'>[][], name: string, pace: number) =>
+  input.map((rows, i) =>
+    rows.map((row, j) => ({
+      ...row,
+      id: `${name}${i}.${j}`,
+      time: pace * i + row.time - (row.value % 2 === 0 ? row.time % 5 : 0),
+    })),
+  );
+
+/** The second input's event time goes twice as fast, so it is held back. */
 const scripts: fc.Arbitrary<Script> = fc
   .record({
-    batches: exactly(BATCHES, fc.array(event, { maxLength: 8 })),
+    slow: batches,
+    fast: batches,
     steps: exactly(BATCHES + 1, fc.constantFrom(0, 1, 5, 12, 13, 25, 30)),
-    crashes: exactly(CRASH_POINTS.length, fc.nat(BATCHES - 1)),
+    crashes: exactly(CRASH_POINTS.length, fc.nat(BATCHES)),
     partitions: fc.integer({ min: 2, max: 3 }),
   })
-  .map(({ batches, steps, ...others }) => ({
+  .map(({ slow, fast, steps, ...others }) => ({
     ...others,
-    batches: batches.map((rows, i) =>
-      rows.map((row) => ({ ...row, time: 10 * i + row.time - (row.value % 2 === 0 ? row.time % 5 : 0) })),
-    ),
+    inputs: [drifting(slow, 'slow ', 10), drifting(fast, 'fast ', 20)],
     times: steps.map((_, i) => steps.slice(0, i + 1).reduce((sum, step) => sum + step, 1000)),
   }));
 
@@ -67,27 +85,28 @@ export function testOperatorsAgainstModels(
 async function check(testCase: Case, script: Script, config: Config, interceptors?: Interceptors) {
   const deliveries = await runWithCrashes(testCase, script, config, interceptors);
   const state = new Map<string, Held>();
-  let [batchId, late, watermark] = [0, -Infinity, -Infinity];
-  function step() {
-    const events = script.batches[batchId] ?? [];
-    const now = script.times[Math.min(batchId, BATCHES)];
-    const rows = testCase.model(state, events, { batchId: batchId++, now, watermark, late });
-    [late, watermark] = [watermark, Math.max(watermark, ...events.map(({ time }) => time - DELAY))];
-    return rows;
-  }
+  const inputs = new InputsModel(inputsOf(testCase), script);
+  const step = () => testCase.model(state, ...inputs.next());
 
-  const last = deliveries.at(-1)![0];
-  expect(last).toBeGreaterThanOrEqual(BATCHES - 1);
   const single = SINGLE_OPERATORS.includes(testCase);
-  while (batchId <= last) {
-    const [id, keysBefore] = [batchId, state.size];
-    const expected = sorted(step());
-    const attempts = deliveries.filter((delivery) => delivery[0] === id).map(([, rows]) => sorted(rows));
-    expect({ id, attempts }).toEqual({ id, attempts: [expected, ...attempts.slice(1).fill(expected)] });
+  for (let id = 0; id <= deliveries.at(-1)![0]; id++) {
+    const keysBefore = state.size;
+    const [first, ...repeats] = deliveries.filter((delivery) => delivery[0] === id).map(([, rows]) => rows);
+    expect({ id, rows: first && sorted(first) }).toEqual({ id, rows: sorted(step()) });
+    expect({ id, repeats }).toEqual({ id, repeats: repeats.map(() => first) });
     // A batch beyond the input runs only for a timeout or a window. One for expiry may find the entries refreshed.
     if (id >= BATCHES && single && testCase.config === undefined) expect(state.size).toBeLessThan(keysBefore);
   }
+  expect(inputs.hasMore).toBe(false);
 
+  for (const name of testCase.indexes ?? []) {
+    const sizes = (await storedEntries(config, name)).map(({ value }) =>
+      value.kind === 'time index' ? value.size : 0,
+    );
+    const count = (field: 'index' | 'lingersIn') => [...state.values()].filter((held) => held[field] === name).length;
+    expect(total(sizes)).toBeGreaterThanOrEqual(count('index'));
+    expect(total(sizes)).toBeLessThanOrEqual(count('index') + count('lingersIn'));
+  }
   if (single) {
     const stored = await storedEntries(config);
     expect(stored).toHaveLength(state.size);
