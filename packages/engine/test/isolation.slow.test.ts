@@ -6,14 +6,17 @@ import {
   count,
   first,
   last,
+  listState,
+  mapState,
   max,
   queueSource,
   stream,
   sum,
   topN,
+  valueState,
 } from '@statekeep/engine';
 import fc from 'fast-check';
-import { captureWarnings, run, withCode } from './rig';
+import { all, captureWarnings, run, withCode } from './rig';
 
 const snapshot = (value) => msgpackCodec.decode(msgpackCodec.encode(value));
 
@@ -58,6 +61,7 @@ const latest = (rows) => new Map(rows.map((row) => [id([row.key, row.window]), r
 const perKey = (rows) => rows.toSorted((a, b) => (id(a.key) < id(b.key) ? -1 : Number(id(a.key) > id(b.key))));
 const covers = (a, b) => id(a.key) === id(b.key) && a.window.start <= b.window.start && a.window.end >= b.window.end;
 const unmerged = (rows) => latest(rows.filter((row, i) => !rows.slice(i + 1).some((later) => covers(later, row))));
+const anyOrder = (rows) => rows.map(id).sort();
 const asRows = (pairs) => pairs.map(([key, state]) => ({ key, state }));
 
 function perRow({ spoil, spoilLater }, options = {}) {
@@ -116,7 +120,66 @@ function outputs({ spoil }) {
   };
 }
 
+function transforming({ spoil }, options = {}) {
+  async function report(key, { state, timers, emit }) {
+    const { folded, rows, byTags } = state;
+    const seen = [await folded.get(), await all(rows.values()), await all(byTags.entries()), await timers.list()];
+    const row = { key: snapshot(key), seen, again: await byTags.get([1, 2]) };
+    emit(row);
+    spoil(row);
+  }
+  const shared = { folded: fresh(), rows: [{ tags: [] }], byTags: [[[1, 2], { tags: [] }]] };
+  return (rows) =>
+    byKey(timed(rows)).transformWithState({
+      state: { folded: valueState(options), rows: listState(options), byTags: mapState(options) },
+      timeMode: 'eventTime',
+      initialState: ['a', ['SFO', 'JFK']].map((key) => [key, shared]),
+      async onRows(given, group, context) {
+        const { state, timers } = context;
+        const key = snapshot(given);
+        spoil(given);
+        for (const row of group) {
+          const folded = fold((await state.folded.get()) ?? fresh(), row);
+          const writes = [state.rows.append(row), state.byTags.put(row.detail.tags, row), timers.register(row.at)];
+          if (row.value % 3 !== 0) writes.push(state.folded.update(folded));
+          // Before the writes have had their turn.
+          spoil(row, folded);
+          await Promise.all(writes);
+          await report(key, context);
+        }
+      },
+      onTimer: async (key, _time, context) => (await report(key, context), spoil(key)),
+    });
+}
+
+/** Both sides are branches of one stream, and some rows are on both. */
+const sidesOf = (rows) => [2, 3].map((n) => byKey(rows.filter((row) => row.value % n !== 0)));
+
 const OPERATORS = {
+  transformWithState: [transforming, perKey],
+  'transformWithState with a codec': [(m) => transforming(m, { codec: msgpackCodec }), perKey],
+  ...Object.fromEntries(
+    Object.entries({
+      'inner join': (left, right) => left.join(right, { within: 15 }),
+      'full join': (left, right) => left.join(right, { within: 15, type: 'full' }),
+      'joinTable as of event time': (left, right) => left.joinTable(right, { type: 'left' }),
+    }).map(([name, join]) => [name, [() => (rows) => join(...sidesOf(timed(rows))), anyOrder]]),
+  ),
+  // A key's only change is its first row, so no event comes before it.
+  'joinTable by arrival': [() => (rows) => byKey(rows).joinTable(byKey(rows.dropDuplicates((row) => row.key))), perKey],
+  union: [(m) => (rows) => perRow(m)(rows).union(rows, perRow(m)(rows)), anyOrder],
+  mapAsync: [
+    (m) => (rows) => {
+      const shared = { tags: [] };
+      const lookUp = async (row) => {
+        const result = { ...snapshot(row), detail: shared };
+        m.spoil(row);
+        return result;
+      };
+      return perRow(m)(rows.mapAsync(lookUp)).union(rows);
+    },
+    anyOrder,
+  ],
   mapWithState: [perRow, inOrder],
   'mapWithState with a codec': [(m) => perRow(m, { codec: msgpackCodec }), inOrder],
   'mapWithState that emits its state': [
@@ -195,7 +258,7 @@ const events = fc.array(
   }),
   { minLength: 6, maxLength: 14 },
 );
-const closing = () => ({ key: 'closing', value: 1, at: new Date(1000), detail: {} });
+const closing = () => ({ key: 'closing', value: 1, at: new Date(1000), detail: { tags: [] } });
 
 function cut(rows, endsBatch) {
   const batches = [[]];
