@@ -1,30 +1,12 @@
-import { readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { count, max, mean, min, queueSource, stdev, stream, sum } from '@statekeep/engine';
 import { newFolder, run } from '../../packages/engine/test/rig';
 import { describeWithSpark, SPARK_TIMEOUT_MS, startSpark, type Spark } from '../spark/pyspark';
-
-interface Flight {
-  date: string;
-  delay: number;
-  origin: string;
-}
+import { flights, folderOf, outOfOrder, type Flight } from './flights';
 
 type Row = [origin: string, window: number[], ...figures: (number | null)[]];
 
-const BATCHES = 5;
-const flights: Flight[] = JSON.parse(
-  readFileSync(path.join(__dirname, '../../packages/tools/data/flights-20k.json'), 'utf8'),
-);
-
-// The file is in order of time. Every 7th flight comes a batch after its turn and every 11th two, so many are late.
-const batches = Array.from({ length: BATCHES }, (_, batch) =>
-  flights.filter((_, i) => {
-    const lag = i % 11 === 0 ? 2 : Number(i % 7 === 0);
-    return Math.min(Math.floor((i * BATCHES) / flights.length) + lag, BATCHES - 1) === batch;
-  }),
-);
-
+const batches = outOfOrder(flights);
 const inOrder = (rows: Row[]) => rows.toSorted((a, b) => a[1][0] - b[1][0] || (a[0] < b[0] ? -1 : 1));
 
 describeWithSpark('windowed aggregation of the real flights', () => {
@@ -39,13 +21,7 @@ describeWithSpark('windowed aggregation of the real flights', () => {
   ] as const)(
     'agrees with Spark in every row of every batch: $mode mode, windows of $size every $slide',
     async ({ mode, size, slide }) => {
-      const folder = newFolder();
-      batches.forEach((rows, i) => {
-        const file = path.join(folder, `${i}.json`);
-        writeFileSync(file, rows.map((row) => JSON.stringify(row)).join('\n'));
-        // Spark takes the oldest file first.
-        utimesSync(file, 1e9 + i, 1e9 + i);
-      });
+      const folder = folderOf(batches);
       const theirs = await spark.call<Row[][]>('windows', { folder, mode, size, slide, delay: '2 days' });
 
       const delay = (flight: Flight) => flight.delay;

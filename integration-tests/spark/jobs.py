@@ -5,15 +5,13 @@ import glob
 import math
 import os
 import shutil
-import subprocess
 import time
 
-import pyspark
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 import queries
-from session import serve
+from session import compile_java, serve
 
 
 def run(spark, query, source, checkpoint, conf, copy=None):
@@ -81,14 +79,11 @@ def plain(value, kind):
 
 # Python has no class for this type, and refuses to collect it unless told to give its months.
 os.environ["PYSPARK_YM_INTERVAL_LEGACY"] = "1"
-jars = os.path.join(os.path.dirname(pyspark.__file__), "jars", "*")
-java = os.path.join(os.path.dirname(__file__), "Visits.java")
-subprocess.run(["javac", "-proc:none", "-encoding", "UTF-8", "-cp", jars, "-d", "classes", java], check=True)
 serve(
     run,
     state,
     conf={
-        "spark.driver.extraClassPath": os.path.abspath("classes"),
+        **compile_java(os.path.join(os.path.dirname(__file__), "Visits.java")),
         "spark.sql.streaming.stateStore.maintenanceInterval": "2s",
     },
 )

@@ -2,11 +2,14 @@
 
 import json
 import os
+import subprocess
 import sys
+import tempfile
 import threading
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 
+import pyspark
 from pyspark.sql import SparkSession
 
 DEFAULTS = {
@@ -21,6 +24,28 @@ DEFAULTS = {
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.shuffle.partitions": "2",
 }
+
+
+def compile_java(source):
+    """Compiles a file against Spark, and returns the conf that puts it on the class path."""
+    jars = os.path.join(os.path.dirname(pyspark.__file__), "jars", "*")
+    subprocess.run(["javac", "-proc:none", "-encoding", "UTF-8", "-cp", jars, "-d", "classes", source], check=True)
+    return {"spark.driver.extraClassPath": os.path.abspath("classes")}
+
+
+def batches_of(rows, mode):
+    """Runs a streaming query over what is available, and returns each batch's rows."""
+    batches = []
+    with tempfile.TemporaryDirectory(dir=".") as checkpoint:
+        query = (
+            rows.writeStream.outputMode(mode)
+            .option("checkpointLocation", checkpoint)
+            .foreachBatch(lambda batch, _: batches.append([list(row) for row in batch.collect()]))
+            .trigger(availableNow=True)
+            .start()
+        )
+        query.awaitTermination()
+    return batches
 
 
 def serve(*functions, conf=None):
