@@ -1,12 +1,23 @@
 import { HeapFiles, type CheckpointFiles } from '@statekeep/checkpoint';
-import { StateStoreError, type StateStoreProvider } from '@statekeep/core';
-import { hasCode } from '@statekeep/core/for-packages';
+import { messageOf, StateStoreError, warn, type StateStoreProvider } from '@statekeep/core';
+import { hasCode, show } from '@statekeep/core/for-packages';
+import { QueryError } from '../errors';
 import { verifyAdvice } from '../log/advice';
 import type { CheckpointRecord } from '../log/records';
 import { stateNotFound, whyMissing } from './locate-state';
 
 /** Core names the store before each of its messages. The log's and the sources' errors bring their own advice. */
 const FROM_A_STORE = /^Store .*\(operator \d/;
+
+const BEGINS_ANEW = 'The query has no checkpointLocation, so started again it begins anew.';
+const GOES_ON = 'Once that is mended, start the query again: it goes on after its last committed batch.';
+
+interface FailedQuery {
+  readonly files: CheckpointFiles;
+  readonly provider: StateStoreProvider;
+  readonly log: { entry: CheckpointRecord };
+  readonly settings: { queryName: string };
+}
 
 /** Core's errors advise a program that holds a store. This adds what whoever runs the query can do. */
 export function withAdvice(error: unknown, files: CheckpointFiles): unknown {
@@ -17,10 +28,9 @@ export function withAdvice(error: unknown, files: CheckpointFiles): unknown {
 }
 
 /** The same for a query that was running, whose backend can still be asked how far it has fallen back. */
-export async function explainFailure(
-  error: unknown,
-  { files, provider, log }: { files: CheckpointFiles; provider: StateStoreProvider; log: { entry: CheckpointRecord } },
-): Promise<unknown> {
+export async function explainFailure(error: unknown, query: FailedQuery): Promise<unknown> {
+  const { files, provider, log } = query;
+  warnIfUsersOwn(error, query);
   if (hasCode(error, 'VERSION_NOT_FOUND') && !(files instanceof HeapFiles)) {
     try {
       const reason = await whyMissing(provider, log.entry);
@@ -32,11 +42,20 @@ export async function explainFailure(
   return withAdvice(error, files);
 }
 
+/** What a source or a listener throws is the program's own, and may be frozen, shared or compared. So the advice goes beside it. */
+function warnIfUsersOwn(error: unknown, { files, settings }: FailedQuery): void {
+  if (error instanceof StateStoreError || error instanceof QueryError) return;
+  const cause = `The query ${show(settings.queryName)} was stopped by the error ${show(messageOf(error))}.`;
+  warn(
+    `${cause} Look for it in its sources and progress listeners. ${files instanceof HeapFiles ? BEGINS_ANEW : GOES_ON}`,
+  );
+}
+
 function adviceFor({ code, message }: StateStoreError, files: CheckpointFiles): string | undefined {
   const isUnavailable = code === 'UNAVAILABLE' || code === 'COMMIT_UNKNOWN';
   if (!isUnavailable && !FROM_A_STORE.test(message)) return undefined;
-  if (files instanceof HeapFiles) return 'The query has no checkpointLocation, so started again it begins anew.';
-  if (isUnavailable) return 'Once that is mended, start the query again: it goes on after its last committed batch.';
+  if (files instanceof HeapFiles) return BEGINS_ANEW;
+  if (isUnavailable) return GOES_ON;
   if (code === 'CORRUPT' || code === 'VERSION_NOT_FOUND') return verifyAdvice(files.locate(''));
   if (code === 'FENCED')
     return "Something else writes to this query's state, such as a query on a copy of its checkpoint. Stop that, and start the query again.";
