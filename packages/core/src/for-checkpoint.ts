@@ -1,7 +1,7 @@
 // What the checkpoint package and its working copies need of core beyond the backend interface.
 // It is not public, and may change in any release.
 export { COUNT_BYTES, packedSize, RowPacker, RowUnpacker } from './backend/packed-rows';
-export { Pace, PAGE_ROWS, sizeOfKey, sizeOfRow, sizeOfRows, sizeOfValues } from './backend/paging';
+export { Pace, PAGE_ROWS, sizeOfRow, sizeOfRows, sizeOfValues } from './backend/paging';
 export { indexRowsOf, noRows } from './commit/pieces';
 export { loadModule } from './config/load-module';
 export { asBuffer, successor } from './encoding/bytes';

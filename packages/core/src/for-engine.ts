@@ -7,7 +7,7 @@ export { decodeNumber } from './encoding/sortable-number';
 export { Mutex } from './mutex';
 export { bytesReadFrom } from './store/peek';
 export { Declaration } from './variables/declarations';
-export { Items, STRUCTURE } from './variables/items';
+export { Items } from './variables/items';
 export { Tree } from './variables/tree';
 
 // For the engine's account of variables to the tools.

@@ -1,6 +1,6 @@
 // What all of Statekeep's own packages share: errors, checks of options, config and page sizes.
 // It is not public, and may change in any release.
-export { Budget, pageAt } from './backend/paging';
+export { Budget } from './backend/paging';
 export { recordableConfig } from './config/create-provider';
 export { flattenConfig } from './config/flatten';
 export { builtInBackend } from './config/provider-class';

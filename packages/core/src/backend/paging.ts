@@ -50,7 +50,7 @@ export class Pace {
   }
 }
 
-export function sizeOfKey(key: Bytes): number {
+function sizeOfKey(key: Bytes): number {
   return key.length;
 }
 
@@ -71,7 +71,7 @@ export function sizeOfValues(values: readonly (Bytes | undefined)[]): number {
 }
 
 /** The items from `from` on that the budget has room for. */
-export function pageAt<T>(items: readonly T[], from: number, sizeOf: (item: T) => number, budget: Budget): T[] {
+function pageAt<T>(items: readonly T[], from: number, sizeOf: (item: T) => number, budget: Budget): T[] {
   let to = from;
   while (to < items.length && !budget.spent) budget.spend(sizeOf(items[to++] as T));
   return items.slice(from, to);

@@ -6,7 +6,7 @@ const PLAIN_WORD = /^[\w@%+=:,./-]+$/;
 
 const START_ANEW = 'start the query again, which with no checkpointLocation begins anew';
 
-export function toolCommand(tool: string, location: string, ...rest: readonly (string | number)[]): string {
+function toolCommand(tool: string, location: string, ...rest: readonly (string | number)[]): string {
   const words = ['statekeep', tool, withoutSlash(location), ...rest.map(String)];
   return `\`${words.map((word) => (PLAIN_WORD.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(' ')}\``;
 }
