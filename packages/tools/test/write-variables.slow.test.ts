@@ -137,6 +137,12 @@ describe('an operator with variables', () => {
     await expect(migrated(location, moving('b'))).rejects.toThrow("key 'b', whose 'total' would be left behind");
   });
 
+  test('warns of a time in seconds', async () => {
+    const [onWarning, input] = [jest.fn(), jsonl({ key: 'a', time: 1_706_702_400 })];
+    await write(location, newPath(), { store: 'timers', input, onWarning });
+    expect(onWarning.mock.calls).toEqual([[expect.stringMatching(/^In timers: time looks like seconds.*line 1/)]]);
+  });
+
   test('a transform can move rows to another variable', async () => {
     const transform = (row) =>
       row.variable === 'recent' ? { variable: 'seen', mapKey: row.index, value: row.value } : row;

@@ -41,7 +41,8 @@ async function checkList(items: Items, header: ListHeader, now: number): Promise
     if (ownDeadlineOf(run) <= now) continue;
     // The oldest items of a run may have expired, but not its newest, nor one after an item that has not.
     let [index, mayBeGone] = [run.first, run.expirySecs >= 0];
-    for await (const keys of itemKeysOf(store, name, { ...header, runs: [run] } as ListHeader, now)) {
+    const onlyRun = { ...header, runs: [run] };
+    for await (const keys of itemKeysOf(store, name, onlyRun, now)) {
       for (const found of await items.peek(keys)) {
         if (found !== undefined) [live, mayBeGone] = [live + 1, false];
         else if (!mayBeGone || index === run.end - 1) throw disagreement(name, `lacks its item ${index}`);

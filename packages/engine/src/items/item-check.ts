@@ -62,8 +62,8 @@ export class ItemCheck {
     const { variable } = this.reader.source;
     if (variable === undefined || variable.kind === 'value') return;
     if (variable.kind === 'timers' && Array.isArray(key) && key.length === 2)
-      return this.count(collectionNameOf(variable, key[1]), 1);
-    throw new StateStoreError('CORRUPT', `The entry ${show(key)} is no part of a collection.`);
+      this.count(collectionNameOf(variable, key[1]), 1);
+    else throw new StateStoreError('CORRUPT', `The entry ${show(key)} is no part of a collection.`);
   }
 
   private async follow(name: readonly Key[], header: unknown): Promise<void> {
@@ -78,7 +78,8 @@ export class ItemCheck {
       if (first === undefined) continue;
       if ((await store.get([(decodeKey(first.id) as [number])[0], name[1] as Key])) === undefined)
         throw disagreement(name, 'has a timer that is not scheduled, and would never fire');
-      return this.count(name, -1);
+      this.count(name, -1);
+      return;
     }
   }
 

@@ -120,14 +120,13 @@ class QueryCheckpoint implements OpenedCheckpoint {
     const stored = (await this.batch(batchId)).shownAs(part);
     if (stored === undefined) return;
     const { variable } = stored;
-    if (variable === undefined) return yield* this.state.changes(stored);
-    if (isTimeIndex(variable) && !this.warnedOfFirstBatch && !(await this.state.hasPrevious(stored))) {
+    if (variable && isTimeIndex(variable) && !this.warnedOfFirstBatch && !(await this.state.hasPrevious(stored))) {
       this.warnedOfFirstBatch = true;
       this.source.warn(
         `No batch before ${batchId} is retained to compare it with. Of its timers, sessions and rows of joins, those that are stored together with a changed one show as put, and none as removed.`,
       );
     }
-    yield* this.state.itemChanges(stored, variable);
+    yield* variable ? this.state.itemChanges(stored, variable) : this.state.changes(stored);
   }
 
   verify(progress: ProgressMeter) {

@@ -29,12 +29,13 @@ export class RowDoubts {
     this.values = new TypeCensus('value', operator.schema.value);
   }
 
-  see({ key, value, touchedAt = this.now, line }: MovingRow): void {
+  see({ key, value, time = 0, touchedAt = this.now, line }: MovingRow): void {
     const where = () => (line === undefined ? `for the key ${show(key)}` : `on line ${line}`);
     this.keys.see(groupingKeyOf(this.store, key as Key), where);
-    this.values.see(value, where);
+    if (value !== undefined) this.values.see(value, where);
+    if (this.looksLikeSeconds(time)) this.slip('time looks like seconds, and is read as milliseconds, in 1970', where);
     if (touchedAt > this.now + DAY_MS) this.slip('touchedAt is in the future, which puts off its expiry', where);
-    else if (touchedAt >= LIKELY_SECONDS.from && touchedAt < LIKELY_SECONDS.to && this.now > 10 * LIKELY_SECONDS.to)
+    else if (this.looksLikeSeconds(touchedAt))
       this.slip('touchedAt looks like seconds, and is read as milliseconds, in 1970', where);
     const { slideMs, offsetMs = 0 } = this.operator.parameters;
     if (slideMs !== undefined && (Number((key as Key[])[0]) - Number(offsetMs)) % Number(slideMs) !== 0)
@@ -73,6 +74,10 @@ export class RowDoubts {
     return oddities.filter(
       ({ path, type, usual = type }) => !known.has(`${type} ${path}`) || !known.has(`${usual} ${path}`),
     );
+  }
+
+  private looksLikeSeconds(time: number): boolean {
+    return time >= LIKELY_SECONDS.from && time < LIKELY_SECONDS.to && this.now > 10 * LIKELY_SECONDS.to;
   }
 
   private slip(text: string, where: () => string): void {

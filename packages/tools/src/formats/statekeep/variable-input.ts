@@ -43,9 +43,8 @@ export class VariableInput {
   }
 
   prepare(row: MovingRow): void {
-    if (row.value === undefined || row.removed === true) return;
-    this.doubts.see(row);
-    if (this.codec) row.value = encodedWith(this.codec, row.value);
+    this.doubts.see(this.variable.kind === 'timers' || row.removed === true ? { ...row, value: undefined } : row);
+    if (this.codec && row.value !== undefined) row.value = encodedWith(this.codec, row.value);
   }
 
   /** A checkpoint does not record a variable's `expirySecs`. If all of its items have the same, that is it. */
