@@ -119,7 +119,7 @@ test('the first late row gets a warning that says why', async () => {
   await run(stream(queueSource(batches)).withWatermark(Number, 0).dropDuplicates(Number));
   expect(warnings).toEqual([
     expect.stringMatching(
-      /aggregate.*00:01:00.005Z, its window ended at .*00:02:00.000Z.*watermark to .*00:10:00.000Z.*--reset-watermark/,
+      /aggregate.*00:01:00.005Z, its window ended at .*00:02:00.000Z.*watermark had reached .*00:10:00.000Z.*--reset-watermark/,
     ),
     expect.stringMatching(/dropDuplicates.*00:01:00.005Z, and .*00:10:00.000Z.*begins anew/),
   ]);

@@ -93,6 +93,16 @@ describe('whose results differ from call to call', () => {
   });
   let left;
 
+  test('are not given up for a changed query while their batch is unfinished', async () => {
+    const config = { checkpointLocation: newFolder() };
+    const rows = numbers(1).mapAsync(changing());
+    await expect(
+      run(totals(rows), { ...config, sink: foreachBatchSink(() => Promise.reject(new Error())) }),
+    ).rejects.toThrow();
+    await expect(run(totals(rows.mapAsync(Number)), config)).rejects.toEqual(withCode('INVALID_CONFIG', 'as it was'));
+    expect((await run(totals(rows), config)).output).toEqual([[{ key: 'total', total: 100 }]]);
+  });
+
   test('are fetched anew if the batch failed on them', async () => {
     const [config, answers] = [{ checkpointLocation: newFolder() }, ['garbled', 5]];
     const rows = totals(numbers(1).mapAsync(async () => answers.shift()));

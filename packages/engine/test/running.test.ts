@@ -107,7 +107,7 @@ test('a plan runs over one partition with no source and no log, and can go back'
     partitionOf: (key) => (key === 'stray' ? 6 : 5),
   });
   async function batch(...rows: string[]) {
-    const pending = await runner.run([rows], 0);
+    const pending = await runner.run([rows], { time: 0 });
     await pending.commit({ offset: rows.length });
     return pending;
   }

@@ -44,6 +44,14 @@ describe('union', () => {
     ]);
   });
 
+  test('is not starved by an input whose rows never move its watermark', async () => {
+    const none = stream(queueSource(Array(40).fill([0])))
+      .filter(Boolean)
+      .withWatermark(Number, 0);
+    const { output } = await run(none.union(timed([1, 2, 3, 4].map((time) => [['b', time]]))));
+    expect(output.flatMap((rows, batchId) => rows.map(() => batchId))).toEqual([0, 1, 16, 17]);
+  });
+
   test('of branches of one source reads it once, runs their shared operators once, and gives each its own rows', async () => {
     const source = queueSource([[{ n: 1 }, { n: 1 }]]);
     const open = jest.spyOn(source, 'open');
@@ -100,6 +108,22 @@ describe('an idle input', () => {
         [1, 1],
       ],
     ]);
+  });
+
+  test('is not idle for the time that the query was down', async () => {
+    let now = 0;
+    const config = { checkpointLocation: newFolder(), clock: () => now };
+    const batches = [[['a', 10]]];
+    const idle = minutes(timed(batches, 0, { idleAfter: '1 minute' }));
+    await run(idle, config);
+    now = 60 * MINUTE;
+    const { query, output } = await start(idle, config);
+    await query.processAllAvailable();
+    batches.push([['a', 20]]);
+    await query.processAllAvailable();
+    now += MINUTE;
+    await query.processAllAvailable();
+    expect(output.flat()).toEqual([[0, 2]]);
   });
 
   test('counts from the restart that added the option', async () => {
@@ -201,6 +225,21 @@ describe('join', () => {
     ]);
   });
 
+  test('emits an unmatched row on time after its bounds were narrowed', async () => {
+    const config = { checkpointLocation: newFolder() };
+    const counted = (times, within) => {
+      const side = (key) =>
+        timed(times.map((time) => [[key, time]]))
+          .filter(([key, time]) => key === 'a' && time === 1)
+          .groupByKey(([key]) => key);
+      return side('a')
+        .join(side('b'), { within, type: 'left' })
+        .dropDuplicates(({ key }) => key);
+    };
+    await run(counted([1, 500], 1000), config);
+    expect(pairs(await emitted(counted([1, 500, 2000], 100), config))).toEqual([[1, undefined]]);
+  });
+
   test('emits rows that share nothing with each other', async () => {
     const joined = keyed([[['a', 1, []]]]).join(
       keyed([
@@ -231,7 +270,7 @@ describe('join', () => {
     ['there is none on the left or the right', () => untimed([]).join(untimed([]), { within: 1 })],
     ['Call groupByKey', () => keyed([]).join(timed([]), { within: 1 })],
     ["A join's within must be", () => keyed([]).join(keyed([]), {})],
-    ['within.after must be', () => keyed([]).join(keyed([]), { within: { before: 1 } })],
+    ['within.after must be', () => keyed([]).join(keyed([]), { within: { after: 'soon' } })],
     ['No time is within', () => keyed([]).join(keyed([]), { within: { before: -2, after: 1 } })],
     ['must be one of inner, left, full', () => keyed([]).join(keyed([]), { within: 1, type: 'right' })],
     ['Expected a stream', () => timed([]).union(keyed([]))],

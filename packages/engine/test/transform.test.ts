@@ -245,6 +245,13 @@ describe('timers', () => {
 });
 
 describe('between runs', () => {
+  test('timers keep their clock, also over a run with none', async () => {
+    const config = { checkpointLocation: newFolder() };
+    const ticking = (timeMode) => timed([[['a', 1]]]).transformWithState({ timeMode, onRows() {} });
+    for (const timeMode of ['eventTime', undefined]) await run(ticking(timeMode), config);
+    await expect(run(ticking('processingTime'), config)).rejects.toEqual(withCode('INVALID_CONFIG', 'timeMode'));
+  });
+
   const { total, ...others } = STATE;
   const batches = Array.from({ length: 25 }, () => [['a', 1]]);
 
@@ -298,7 +305,9 @@ describe('between runs', () => {
     ["was a value and is now a value with the codec 'json'", valueState({ codec: jsonCodec })],
   ])('a variable that %s is refused', async (message, changed) => {
     const config = { checkpointLocation: newFolder() };
+    captureWarnings();
     await run(summarizing(batches.slice(0, 1)), config);
+    await run(summarizing(batches.slice(0, 1), others), config);
     await expect(run(summarizing(batches, { ...STATE, total: changed }), config)).rejects.toEqual(
       withCode('INVALID_CONFIG', message),
     );
@@ -326,9 +335,11 @@ describe('bad input', () => {
     ['no onTimer', (_k, _r, { timers }) => timers.register(1), { timeMode: 'processingTime' }],
     ['A time must be', (_k, _r, { timers }) => timers.register(NaN), ticking],
     ['might fire for ever', (_k, _r, { timers }) => timers.register(1), ticking],
+    ['emit was given a promise', (_k, _r, { emit, state }) => emit({ sizes: [state.recent.size()] })],
+    ['an async iterable', (_k, _r, { emit, state }) => emit({ recent: state.recent.values() })],
     ['emit was given a promise', (_k, _r, { emit, state }) => emit(state.total.get())],
-    ['Promise', (_k, _r, { state }) => state.total.update(state.recent.size())],
-    ['Promise', (_k, _r, { state }) => void state.recent.append(state.recent.size())],
+    ['was given a promise', (_k, _r, { state }) => state.total.update(state.recent.size())],
+    ['was given a promise', (_k, _r, { state }) => void state.recent.append(state.recent.size())],
     ['cannot be a key', (_k, _r, { state }) => state.counts.get({}).catch(() => {})],
   ])('fails the batch, and names the key: %s', async (message, onRows, options = {}) => {
     await expect(run(calling(onRows, options))).rejects.toMatchObject({
@@ -351,6 +362,17 @@ describe('bad input', () => {
       ticking,
     );
     await expect(run(rows)).rejects.toEqual(withCode('FUNCTION_FAILED', `${what} was used after its call had ended`));
+  });
+
+  test('work that a call has left running fails its batch', async () => {
+    const rows = keyed([[['a'], ['b']]]).transformWithState({
+      state: STATE,
+      async onRows(key, _rows, { state }) {
+        if (key === 'a') void new Promise(setImmediate).then(() => state.total.update(1)).catch(() => {});
+        else await new Promise(setImmediate);
+      },
+    });
+    await expect(run(rows)).rejects.toEqual(withCode('FUNCTION_FAILED', "key 'a': The variable total was used after"));
   });
 
   test("a backend's failure is not blamed on the function, even if that catches it", async () => {

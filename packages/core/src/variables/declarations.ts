@@ -39,15 +39,15 @@ export class Declaration<S = unknown> implements Variable<S> {
 
 /** One value for a key. */
 export function valueState<V>(options: VariableOptions<V> = {}): Variable<ValueState<V>> {
-  return new Declaration('value', options as VariableOptions<unknown>);
+  return new Declaration('value', options);
 }
 
 /** A list for a key. An operation costs the items that it touches, however long the list is. */
 export function listState<V>(options: VariableOptions<V> = {}): Variable<ListState<V>> {
-  return new Declaration('list', options as VariableOptions<unknown>);
+  return new Declaration('list', options);
 }
 
 /** An ordered map for a key. An operation costs the entries that it touches, however large the map is. */
 export function mapState<K extends Key, V>(options: VariableOptions<V> = {}): Variable<KeyedMapState<K, V>> {
-  return new Declaration('map', options as VariableOptions<unknown>);
+  return new Declaration('map', options);
 }

@@ -237,7 +237,7 @@ export class KeyedStream<K extends Key, T> {
 
   /** The general operator: asynchronous calls for each key's rows and timers, with any number of variables. */
   transformWithState<V extends Variables, R = unknown>(options: TransformOptions<K, T, V, R>): Stream<R> {
-    return new Stream(this.builder.addOperator(new TransformWithState(this.keyOf, options as never, this.hasWatermark)));
+    return new Stream(this.builder.addOperator(new TransformWithState(this.keyOf, options, this.hasWatermark)));
   }
 
   /** Pairs the rows of two streams that have the same key and are close in event time. Both need a watermark. */

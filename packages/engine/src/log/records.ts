@@ -1,4 +1,4 @@
-import { needsFormat2, type OperatorDescription } from '../metadata/description';
+import { needsFormat2, type OperatorDescription, type StoreDescription } from '../metadata/description';
 import type { Watermark } from '../runtime/watermark';
 
 export type RecordedConfig = Readonly<Record<string, string | number | boolean>>;
@@ -30,6 +30,7 @@ export interface RetiredStore {
   readonly operatorId: number;
   readonly storeName: string;
   readonly variable: string;
+  readonly description: StoreDescription;
   readonly lastBatchId: number;
 }
 
@@ -51,6 +52,8 @@ export interface BatchRecord {
 export interface OpenBatch {
   readonly batchId: number;
   readonly time: number;
+  /** For a query with `idleAfter`: from when its inputs may count as idle. */
+  readonly watchedSince?: number | undefined;
   /** Absent for a batch that runs only because something is due. */
   readonly offset?: unknown;
   /** What `mapAsync` gave, once the sink may have seen its effects. A replay uses these instead of calling it again. */

@@ -39,7 +39,13 @@ export function checkCompatible(
     const fitted = outputs?.description ?? operator;
     const { key, value } = old.schema;
     const keepsValue = operator.schema.origin === 'observed' && value !== undefined;
-    return { ...fitted, schema: { ...fitted.schema, ...(key !== undefined && { key }), ...(keepsValue && { value }) } };
+    // Stored timers belong to their clock even while the operator has none.
+    const { timeMode } = old.parameters;
+    return {
+      ...fitted,
+      parameters: { ...(timeMode !== undefined && { timeMode }), ...fitted.parameters },
+      schema: { ...fitted.schema, ...(key !== undefined && { key }), ...(keepsValue && { value }) },
+    };
   });
 }
 

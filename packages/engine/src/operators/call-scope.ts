@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Key, KeyedMapState, ListState, Range, ValueState } from '@statekeep/core';
 import { invalidArgument } from '@statekeep/core/for-packages';
 
@@ -10,6 +11,7 @@ export class CallScope {
   constructor(
     /** Is shown each item that is written. */
     readonly onWrite: (item: unknown) => void,
+    private readonly onMisuse: (error: Error) => void,
   ) {}
 
   /** A failed operation fails the call, even if the function catches that or never looks: it may have been half done. */
@@ -25,10 +27,12 @@ export class CallScope {
   }
 
   check(what: string): void {
-    if (!this.isOpen)
-      throw invalidArgument(
-        `${what} was used after its call had ended. Await all that the call starts, and keep no handle.`,
-      );
+    if (this.isOpen) return;
+    const error = invalidArgument(
+      `${what} was used after its call had ended. Await all that the call starts, and keep no handle.`,
+    );
+    this.onMisuse(error);
+    throw error;
   }
 
   run<T>(what: string, operation: () => Promise<T>): Promise<T> {
@@ -66,8 +70,13 @@ abstract class Scoped<S extends { clear(): Promise<void> }> {
     return this.run(() => this.inner.clear());
   }
 
-  protected see(item: unknown): void {
-    if (this.isPlainData) this.scope.onWrite(item);
+  protected write(items: readonly unknown[], operation: () => Promise<void>): Promise<void> {
+    return this.run(() => {
+      for (const item of items)
+        if (types.isPromise(item)) throw invalidArgument(`${this.what} was given a promise. Await it first.`);
+      if (this.isPlainData) this.scope.onWrite(items[0]);
+      return operation();
+    });
   }
 
   protected run<T>(operation: () => Promise<T>): Promise<T> {
@@ -81,15 +90,13 @@ class ScopedValue extends Scoped<ValueState<unknown>> implements ValueState<unkn
   }
 
   update(value: unknown): Promise<void> {
-    this.see(value);
-    return this.run(() => this.inner.update(value));
+    return this.write([value], () => this.inner.update(value));
   }
 }
 
 class ScopedList extends Scoped<ListState<unknown>> implements ListState<unknown> {
   append(...items: unknown[]): Promise<void> {
-    this.see(items[0]);
-    return this.run(() => this.inner.append(...items));
+    return this.write(items, () => this.inner.append(...items));
   }
 
   values(range?: { reverse?: boolean; limit?: number }): AsyncIterable<unknown> {
@@ -111,8 +118,7 @@ class ScopedMap extends Scoped<KeyedMapState<Key, unknown>> implements KeyedMapS
   }
 
   put(key: Key, value: unknown): Promise<void> {
-    this.see(value);
-    return this.run(() => this.inner.put(key, value));
+    return this.write([value], () => this.inner.put(key, value));
   }
 
   remove(key: Key): Promise<void> {

@@ -13,8 +13,8 @@ import type { OperatorOptions } from './custom-state';
 import { keyedProcessOperator } from './keyed-description';
 
 export interface JoinOptions extends OperatorOptions {
-  /** How far the right row's event time may be from the left row's, either way or before and after it. The bounds match too. */
-  within: Duration | { before: Duration; after: Duration };
+  /** How far the right row's event time may be from the left row's, either way or before and after it. The bounds match too, and one that is left out is 0. */
+  within: Duration | { before?: Duration; after?: Duration };
   /** `left` also emits each left row that found no match, and `full` each right one too. `inner` by default. */
   type?: 'inner' | 'left' | 'full';
 }
@@ -60,7 +60,7 @@ export class Join implements Operator, KeyedProcess {
     const lacking = SIDES.filter((_, i) => hasWatermark[i] !== true);
     if (lacking.length > 0) {
       throw invalidArgument(
-        `A join needs a watermark on both sides, so that it can free their rows, and there is none on the ${lacking.join(' or the ')}. Call withWatermark before groupByKey, or use joinTable.`,
+        `A join needs a watermark on both sides, so that it can free their rows, and there is none on the ${lacking.join(' or the ')}. Call withWatermark before groupByKey, and again after an operator that emits no event time, such as transformWithState. Or use joinTable.`,
       );
     }
     checkOptionNames('join', options, ['name', 'within', 'type']);
@@ -143,7 +143,10 @@ async function free(call: KeyCall, side: Side, own: SideIndex, upTo: number): Pr
     // By the same sum as the timer's, since a difference could round the other way.
     if (time + side.to > upTo) break;
     const [row, isSettled] = value;
-    if (!isSettled) call.emit(joined(call.key, side, row, undefined), time + Math.max(side.to, 0));
+    const deadline = time + Math.max(side.to, 0);
+    // After a restart with narrower bounds, the deadline may be one that later operators have passed.
+    const isPassed = deadline <= (call.batch.watermark.previous ?? -Infinity);
+    if (!isSettled) call.emit(joined(call.key, side, row, undefined), isPassed ? upTo : deadline);
     await own.delete(id);
   }
 }
@@ -160,7 +163,7 @@ function boundsOf(within: unknown): { before: number; after: number } {
   }
   checkOptionNames("A join's within", within, ['before', 'after']);
   const [before, after] = (['before', 'after'] as const).map((name) =>
-    millisOf(`within.${name}`, Reflect.get(within, name), -MAX_TIME),
+    millisOf(`within.${name}`, Reflect.get(within, name) ?? 0, -MAX_TIME),
   ) as [number, number];
   if (before + after < 0) throw invalidArgument(`No time is within ${show(within)}. The two must add up to 0 or more.`);
   return { before, after };

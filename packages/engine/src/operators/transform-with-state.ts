@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import type { Key, KeyedMapState, ListState, ValueState, Variable } from '@statekeep/core';
-import { copyKey, Declaration, Mutex } from '@statekeep/core/for-engine';
+import { copyKey, Declaration, isPlain, Mutex } from '@statekeep/core/for-engine';
 import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import { checkChoice } from '../arguments';
 import { variableStoreName } from '../metadata/description';
@@ -91,8 +91,7 @@ export class TransformWithState implements Operator, KeyedProcess {
       throw invalidArgument("The timeMode 'eventTime' needs a watermark. Call withWatermark before groupByKey.");
     this.variables = checkedVariables(options.state ?? {});
     this.initial = initialStateOf(options.initialState) ?? [];
-    for (const [, values] of this.initial)
-      checkOptionNames('An initial state', values as object, [...this.variables.keys()]);
+    for (const [, values] of this.initial) checkOptionNames('An initial state', values, [...this.variables.keys()]);
     const described = [...this.variables].map(
       ([
         name,
@@ -159,7 +158,10 @@ export class TransformWithState implements Operator, KeyedProcess {
   /** `firing` is the time of the timer that the call is for. */
   private invoke(call: KeyCall, firing: number | undefined, work: (context: Context) => unknown): Promise<void> {
     const { batch, key } = call;
-    const scope = new CallScope((item) => batch.seeItem(item));
+    const scope = new CallScope(
+      (item) => batch.seeItem(item),
+      (error) => (batch.misuse ??= batch.blame(key, error)),
+    );
     const state: Record<string, unknown> = {};
     for (const [name, variable] of this.variables) {
       const inner = variable.of(call.store(variableStoreName(name)), key) as never;
@@ -172,7 +174,7 @@ export class TransformWithState implements Operator, KeyedProcess {
     }
     const emit = (row: unknown): void => {
       scope.check('emit');
-      if (types.isPromise(row)) throw invalidArgument('emit was given a promise. Await it, and emit its result.');
+      refusePending(row, 0);
       call.emit(copyRow(row), firing ?? NaN);
     };
     const timers = new ScopedTimers(call, scope, this.options, firing);
@@ -225,6 +227,16 @@ class ScopedTimers implements Timers {
       return (this.turns ??= new Mutex()).run(async () => operation(await this.call.timers()));
     });
   }
+}
+
+/** A forgotten `await` leaves one near the top of a row, and a sink would write it as `{}`. */
+function refusePending(value: unknown, depth: number): void {
+  if (typeof value !== 'object' || value === null) return;
+  if (types.isPromise(value)) throw invalidArgument('emit was given a promise. Await it, and emit its result.');
+  if (Symbol.asyncIterator in value)
+    throw invalidArgument('emit was given an async iterable. Read it with for await, and emit its items.');
+  if (depth < 3 && (Array.isArray(value) || isPlain(value)))
+    for (const part of Object.values(value)) refusePending(part, depth + 1);
 }
 
 function checkCallback(name: string, given: unknown): void {

@@ -26,6 +26,7 @@ export class BatchRunner {
   private readonly telemetry = new Telemetry();
   private readonly clock: BatchClock;
   private readonly inputs: Inputs;
+  private readonly watchedSince: number | undefined;
   private sink: SinkWriter<unknown> | undefined;
 
   constructor(
@@ -39,6 +40,8 @@ export class BatchRunner {
     this.clock = new BatchClock(settings.clock, resetAdvice(checkpointLocation && files.locate('')).time);
     const isLocal = checkpointLocation !== undefined && localFolderOf(checkpointLocation) !== undefined;
     const ownFolders = isLocal ? [files.locate(LOG_FOLDER), files.locate('state')] : [];
+    // With availableNow, a source that has nothing has had nothing for all the time that the query was down.
+    this.watchedSince = plan.hasIdleInputs && !options.availableNow ? settings.clock() : undefined;
     this.inputs = new Inputs(plan, { availableNow: options.availableNow, signal, ownFolders });
   }
 
@@ -70,7 +73,7 @@ export class BatchRunner {
   /** Runs a batch with no rows, if a timeout, a window or an expiry was due at `time`. */
   async runDue(time: number): Promise<Progress | undefined> {
     const { runner, log } = this.owned;
-    const due = await runner.isDue(time).catch(async (error: unknown) => {
+    const due = await runner.isDue({ time, watchedSince: this.watchedSince }).catch(async (error: unknown) => {
       await log.confirm();
       throw error;
     });
@@ -95,7 +98,12 @@ export class BatchRunner {
   }
 
   private async runNew(batch: InputBatch, watch: Stopwatch): Promise<Progress> {
-    const open = { batchId: this.owned.runner.position.version, time: this.now(), offset: batch.offset };
+    const open = {
+      batchId: this.owned.runner.position.version,
+      time: this.now(),
+      watchedSince: this.watchedSince,
+      offset: batch.offset,
+    };
     await watch.time('log', () => this.owned.log.append({ open }));
     return this.runWithRetries(open, batch, watch);
   }
@@ -135,7 +143,7 @@ export class BatchRunner {
     const { batchId, time } = open;
     const rows = given ?? (await watch.time('read', () => inputs.replay(open.offset)));
 
-    const pending = await watch.time('process', () => runner.run(rows, time, inputs.revised ? [] : open.asyncResults));
+    const pending = await watch.time('process', () => runner.run(rows, open, inputs.revised ? [] : open.asyncResults));
     const committing = watch.time('commit', () => pending.commit());
     if (this.options.intervalMs === 0 && !this.signal.aborted) inputs.readAhead();
     const operators = await committing;

@@ -4,6 +4,9 @@ import { settleAll } from '../settle';
 import type { Source, SourceStart } from '../source';
 import { Input, type Advanced } from './input';
 
+/** An input whose rows do not move its watermark, as when a filter drops them, holds the others back for only so long. */
+const MAX_STALLED_BATCHES = 16;
+
 /** What one batch has read. */
 export interface InputBatch {
   /** For each input. */
@@ -17,6 +20,8 @@ export class Inputs {
   private readonly inputs: Input[] = [];
   /** For each input, the indexes of its watermarks. */
   private readonly watermarks: readonly number[][];
+  /** The lowest watermark, and for how many batches it has stood there. */
+  private slowest = { at: -Infinity, batches: 0 };
   private lastRead: readonly Input[] = [];
 
   constructor(
@@ -68,13 +73,18 @@ export class Inputs {
   async next(watermarks: readonly Watermark[]): Promise<InputBatch | undefined> {
     const reached = (index: number, field: 'current' | 'previous') =>
       Math.min(...(this.watermarks[index] as number[]).map((one) => watermarks[one]?.[field] ?? -Infinity));
+    const lowest = Math.min(...this.inputs.map((_, index) => reached(index, 'current')));
+    if (lowest !== this.slowest.at) this.slowest = { at: lowest, batches: 0 };
+    const holds = this.slowest.batches < MAX_STALLED_BATCHES;
     for (let left = [...this.inputs.keys()]; left.length > 0;) {
       const slowest = Math.min(...left.map((index) => reached(index, 'current')));
-      const isHeld = (index: number) => this.watermarks[index]?.length !== 0 && reached(index, 'previous') > slowest;
+      const isHeld = (index: number) =>
+        holds && this.watermarks[index]?.length !== 0 && reached(index, 'previous') > slowest;
       const batches = await settleAll(this.inputs.entries(), async ([index, input]) =>
         left.includes(index) && !isHeld(index) ? input.next() : undefined,
       );
       if (batches.some((batch) => batch !== undefined)) {
+        this.slowest.batches++;
         this.lastRead = this.inputs.filter((_, index) => batches[index] !== undefined);
         const offsets = batches.flatMap((batch, index) =>
           batch === undefined ? [] : [[index, batch.offset] as const],

@@ -14,13 +14,22 @@ export function retire(
   lastBatchId: number,
 ): RetiredStore[] {
   const gone = recorded.operators.flatMap(({ id, stores }) =>
-    stores.flatMap(({ name, variable }) =>
-      variable ? { operatorId: id, storeName: name, variable: variable.name, lastBatchId } : [],
-    ),
+    stores.flatMap((description) => {
+      const { name: storeName, variable } = description;
+      return variable ? { operatorId: id, storeName, variable: variable.name, description, lastBatchId } : [];
+    }),
   );
   return [...(recorded.retired ?? []), ...gone].filter(
     ({ operatorId, storeName }) => operators[operatorId]?.stores.some(({ name }) => name === storeName) !== true,
   );
+}
+
+/** The recorded operators with the retired stores that the last batch still has, since a variable that is put back finds those. */
+export function withRetired({ operators, retired = [] }: QueryRecord, batchId: number): OperatorDescription[] {
+  return operators.map((operator) => {
+    const own = retired.filter(({ operatorId, lastBatchId }) => operatorId === operator.id && lastBatchId === batchId);
+    return { ...operator, stores: [...operator.stores, ...own.map(({ description }) => description)] };
+  });
 }
 
 export function warnOfRetired(before: QueryRecord, { retired = [] }: QueryRecord, location: string): void {

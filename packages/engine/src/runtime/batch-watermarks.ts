@@ -10,6 +10,8 @@ export interface BatchStart {
   readonly time: number;
   /** Whether any source gave it a row. */
   readonly hasInput: boolean;
+  /** No input counts as idle for any time before this. */
+  readonly watchedSince?: number | undefined;
 }
 
 /** All of a plan's watermarks in one batch. */
@@ -68,7 +70,11 @@ export class BatchWatermarks {
 
   private isIdle(node: WatermarkNode): boolean {
     const { activeAt = Infinity } = this.before(node);
-    return this.start.time - activeAt >= (node.idleAfterMs ?? Infinity);
+    return this.watchedFor(activeAt) >= (node.idleAfterMs ?? Infinity);
+  }
+
+  private watchedFor(since: number): number {
+    return this.start.time - Math.max(since, this.start.watchedSince ?? -Infinity);
   }
 
   /**
@@ -82,7 +88,7 @@ export class BatchWatermarks {
     const active = peers.filter((peer) => !this.isIdle(peer)).map((peer) => this.before(peer));
     const believed = ({ current, fallback }: Watermark) =>
       (hasInput && fallback !== undefined ? fallback : current) ?? -Infinity;
-    const byClock = (one: Watermark) => believed(one) + time - (one.movedAt ?? time);
+    const byClock = (one: Watermark) => believed(one) + this.watchedFor(one.movedAt ?? time);
     let to = -Infinity;
     if (active.length > 0) to = Math.min(...active.map(believed));
     else if (peers.length === 0 || !hasInput)

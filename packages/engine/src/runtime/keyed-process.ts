@@ -98,6 +98,7 @@ export async function runKeyed(
     });
     fromTimers.push(emitted);
   });
+  if (batch.misuse !== undefined) throw batch.misuse;
   const all = [...fromRows, ...fromTimers.flat().sort((a, b) => a.time - b.time)];
   return { rows: all.map(({ row }) => row), times: all.map(({ time }) => time) };
 }

@@ -53,6 +53,8 @@ export class OperatorBatch {
   /** More was due than the batch took on. */
   hasBacklog = false;
   hasKeys = false;
+  /** A function went on after its call had ended, and what it then did to its state is lost. */
+  misuse: QueryError | undefined;
   private readonly watch: StateWatch;
   private readonly keys = this.newCells(undefined);
   private readonly windows = new Map<number, KeyMap<Cell>>();
@@ -178,7 +180,7 @@ export class OperatorBatch {
     this.setup.warnings.once(`late rows in ${this.step}`, () => {
       const watermark = this.watermark.previous as number;
       const window = deadline === time ? '' : `, its window ended at ${showTime(deadline)}`;
-      return `In batch ${this.setup.batchId}, ${this.step} dropped a late row: its event time is ${showTime(time)}${window}, and newer rows had moved the watermark to ${showTime(watermark)}. If rows come this far out of order, give withWatermark a longer delay. If the watermark is wrong, ${this.setup.watermarkRemedy}. Further late rows are only counted, in the progress's lateRows.`;
+      return `In batch ${this.setup.batchId}, ${this.step} dropped a late row: its event time is ${showTime(time)}${window}, and the watermark had reached ${showTime(watermark)}. If rows come this far out of order, give withWatermark a longer delay, or a longer idleAfter if it has one. If the watermark is wrong, ${this.setup.watermarkRemedy}. Further late rows are only counted, in the progress's lateRows.`;
     });
   }
 
@@ -214,12 +216,13 @@ export class OperatorBatch {
     const budget = this.dueBudget();
     const due = await this.takeDue();
     const limit = bytesRead() + budget;
-    for (let from = 0; from < due.length; from += size) {
-      if (bytesRead() >= limit) return this.leaveBacklog(Number(due[from]?.key[0]));
+    let from = 0;
+    for (; from < due.length && bytesRead() < limit; from += size) {
       const cells = due.slice(from, from + size).map(({ place, key }) => new Cell(key[1], undefined, place));
       this.counts.timedOutKeys += cells.length;
       await visit(cells);
     }
+    if (from < due.length) this.leaveBacklog(Number(due[from]?.key[0]));
   }
 
   /** The loaded cells of the keys whose timeout has passed and that `load` has not already fetched, earliest first. */

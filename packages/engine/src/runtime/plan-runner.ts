@@ -1,4 +1,5 @@
 import type { Bytes, Key, Settings, StateStore, StateStoreProvider } from '@statekeep/core';
+import { invalidConfig } from '@statekeep/core/for-packages';
 import {
   hasVariables,
   partitionIdsOf,
@@ -63,6 +64,13 @@ export interface OperatorProgress {
   readonly memoryUsedBytes: number;
 }
 
+/** When a batch runs. A replay needs the same. */
+export interface BatchMoment {
+  readonly time: number;
+  /** When this run of the query began to watch its inputs. The time that it was down says nothing of their being idle. */
+  readonly watchedSince?: number | undefined;
+}
+
 /** A batch that has run, and whose stores are still open. It needs one call of `commit` or `abort`. */
 export interface PendingBatch {
   readonly rows: readonly unknown[];
@@ -124,8 +132,13 @@ export class PlanRunner {
   }
 
   /** Whether a batch with no rows would fire a timeout, close a window or sweep expired state. It seldom has to read. */
-  async isDue(now: number): Promise<boolean> {
-    const watermarks = new BatchWatermarks(this.options.plan, { ...this.position, time: now, hasInput: false });
+  async isDue({ time: now, watchedSince }: BatchMoment): Promise<boolean> {
+    const watermarks = new BatchWatermarks(this.options.plan, {
+      ...this.position,
+      time: now,
+      watchedSince,
+      hasInput: false,
+    });
     if (this.hasBacklog || this.nextSweepAt <= now || watermarks.lacksActivity) return true;
     const due = await settleAll(this.stores.stores, async (placed) => {
       const step = this.steps[placed.id.operatorId] as PlanNode<OperatorStep>;
@@ -145,17 +158,22 @@ export class PlanRunner {
   /** Runs the batch whose id is `position.version`, on the rows of each of the plan's sources. If it throws, nothing has changed. */
   async run(
     inputs: readonly (readonly unknown[])[],
-    time: number,
+    { time, watchedSince }: BatchMoment,
     asyncResults: readonly string[] = [],
   ): Promise<PendingBatch> {
     const { plan } = this.options;
+    if (asyncResults.length > 0 && asyncResults.length !== plan.recorded.length) {
+      throw invalidConfig(
+        `Batch ${this.position.version} is unfinished, and has the results of ${asyncResults.length} mapAsync steps where the query now has ${plan.recorded.length}. Run the query as it was until that batch is committed, and then change it.`,
+      );
+    }
     const opened = await this.stores.open(this.position, time);
     try {
       const hasInput = inputs.some(({ length }) => length > 0);
       const run: PlanRun = {
         ...{ inputs, time, opened, operators: [], hasBacklog: false },
-        watermarks: new BatchWatermarks(plan, { ...this.position, time, hasInput }),
-        asyncResults: asyncResults.length === plan.recorded.length ? [...asyncResults] : [],
+        watermarks: new BatchWatermarks(plan, { ...this.position, time, watchedSince, hasInput }),
+        asyncResults: [...asyncResults],
       };
       const outputs = new StepOutputs(plan);
       for (const node of plan.nodes) outputs.set(node, await this.runStep(node, outputs.inputsOf(node), run));

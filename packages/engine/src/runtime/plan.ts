@@ -42,6 +42,10 @@ export class Plan {
     this.recorded = upstreamOf(this.operators).filter(({ type }) => type === 'mapAsync');
   }
 
+  get hasIdleInputs(): boolean {
+    return this.watermarks.some(({ idleAfterMs }) => idleAfterMs !== undefined);
+  }
+
   /** The indexes of the watermarks that follow one source alone. */
   watermarksOf(source: PlanNode): number[] {
     return this.watermarks.flatMap((node, index) =>

@@ -132,9 +132,11 @@ class NewestTime {
   /** The stream itself has gone there, as a forecast does, if its rows go on for a day of event time and none falls back. */
   private seeFuture(time: number): void {
     const from = (this.straysFrom ??= time);
-    if (from > this.now + YEAR || time < from + DAY || time > from + YEAR) return this.onStray(time);
-    this.newest = time;
-    this.straysFrom = undefined;
+    if (from > this.now + YEAR || time < from + DAY || time > from + YEAR) this.onStray(time);
+    else {
+      this.newest = time;
+      this.straysFrom = undefined;
+    }
   }
 
   private isFuture(time: number): boolean {

@@ -16,7 +16,7 @@ export interface CommitRecord extends QueryPosition {
   /** Of the last batch, so that time never runs backwards when the partition moves to a machine with a slower clock. */
   readonly time: number | null;
   /** The next batch, once a sink outside Kafka may have seen it. It has to run again just as it was. */
-  readonly open?: { readonly end: number; readonly time: number } | undefined;
+  readonly open?: { readonly end: number; readonly time: number; readonly watchedSince?: number } | undefined;
 }
 
 /** What each store's commit carries. It has room for the operators, and outlives the group's offsets. */

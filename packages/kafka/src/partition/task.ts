@@ -22,6 +22,7 @@ const REMEDIES = { time: START_OVER, watermark: START_OVER };
 export class PartitionTask {
   private runner: PlanRunner;
   private readonly clock: BatchClock;
+  private watchedSince: number | undefined;
   private transactions: Transactions | undefined;
   private writer: SinkWriter<unknown> | undefined;
   private committed: CommitRecord | undefined;
@@ -72,7 +73,7 @@ export class PartitionTask {
   }
 
   isDue(): Promise<boolean> {
-    return this.runner.isDue(this.now());
+    return this.runner.isDue(this.moment());
   }
 
   /** Moves the offset past a stretch that holds no row, so that retention can delete that without a loss being seen. */
@@ -85,12 +86,12 @@ export class PartitionTask {
     const { options, partition } = this.context;
     const before = this.record;
     const last = messages.at(-1);
-    const open = before.open ?? { end: last ? Number(last.offset) + 1 : before.offset, time: this.now() };
+    const open = before.open ?? { end: last ? Number(last.offset) + 1 : before.offset, ...this.moment() };
     const watch = new Stopwatch();
 
     const source = { topic: options.topic, partition };
     const { rows, deadLetters } = await watch.time('read', () => decodeAll(messages, source, options));
-    const pending = await watch.time('process', () => this.runner.run([rows], open.time));
+    const pending = await watch.time('process', () => this.runner.run([rows], open));
     const after = { ...pending.position, offset: open.end, partitions: before.partitions, time: open.time };
     const metadata = stateMetadata(after, options.topic, this.runner.operators);
     const operators = await watch.time('commit', () => pending.commit(metadata));
@@ -137,6 +138,11 @@ export class PartitionTask {
       const step = `the sink of partition ${this.context.partition}`;
       throw new QueryError('SINK_FAILED', { batchId: this.record.version, step }, error);
     }
+  }
+
+  private moment(): { time: number; watchedSince?: number } {
+    const time = this.now();
+    return this.context.options.plan.hasIdleInputs ? { time, watchedSince: (this.watchedSince ??= time) } : { time };
   }
 
   private now(): number {
