@@ -17,7 +17,7 @@ export { readArchived } from './log/archive';
 export { writeCheckpoint } from './log/query-log';
 export { isCheckpoint, listBatches, readCheckpoint } from './log/read-log';
 export type { BatchRecord, CheckpointRecord, OpenBatch, QueryRecord, RecordedConfig } from './log/records';
-export { withRetiredVariables } from './log/retired-variables';
+export { withRetiredVariables } from './query/retired-stores';
 export {
   groupingKeyOf,
   hasVariables,

@@ -18,6 +18,13 @@ function failingSource() {
 
 const FAILURES = {
   source: (config) => run(failingSource(), config),
+  'source that opens': (config) =>
+    run(
+      stream({ ...queueSource(WORDS), open: () => Promise.reject(boom) })
+        .groupByKey(String)
+        .aggregate({ n: count() }),
+      config,
+    ),
   async listener(config) {
     const { query } = await start(wordCounts(WORDS), config);
     query.on('progress', () => {

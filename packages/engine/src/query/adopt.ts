@@ -6,7 +6,7 @@ import type { CheckpointRecord, QueryRecord, RecordedConfig } from '../log/recor
 import { checkCompatible } from '../metadata/compatibility';
 import { describePlan, type Plan } from '../runtime/plan';
 import { describeSources } from './inputs';
-import { retire, withRetired } from './retired-stores';
+import { retire, withRetiredVariables } from './retired-stores';
 
 export const DEFAULT_PARTITIONS = 4;
 const MAY_BE_DEFAULTS =
@@ -50,7 +50,11 @@ export function adopt(
       `The checkpoint has ${query.partitions} partitions, and the query asks for ${fresh.partitions}. Leave partitions out. Or, to change their number, ${startOnCopy('rescale', location, 'rescaled', '--partitions', fresh.partitions)}.`,
     );
   }
-  const operators = checkCompatible(withRetired(query, batch.batchId), fresh.operators, toolRemedies(location));
+  const operators = checkCompatible(
+    withRetiredVariables(query, batch.batchId).operators,
+    fresh.operators,
+    toolRemedies(location),
+  );
   const retired = retire(query, operators, batch.batchId);
   return { ...fresh, operators, ...(retired.length > 0 && { retired }) };
 }

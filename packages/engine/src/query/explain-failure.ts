@@ -42,12 +42,12 @@ export async function explainFailure(error: unknown, query: FailedQuery): Promis
   return withAdvice(error, files);
 }
 
-/** What a source or a listener throws is the program's own, and may be frozen, shared or compared. So the advice goes beside it. */
-function warnIfUsersOwn(error: unknown, { files, settings }: FailedQuery): void {
+/** What a source, a sink that opens or a listener throws is the program's own, and may be frozen, shared or compared. So the advice goes beside it. */
+export function warnIfUsersOwn(error: unknown, { files, settings }: FailedQuery): void {
   if (error instanceof StateStoreError || error instanceof QueryError) return;
   const cause = `The query ${show(settings.queryName)} was stopped by the error ${show(messageOf(error))}.`;
   warn(
-    `${cause} Look for it in its sources and progress listeners. ${files instanceof HeapFiles ? BEGINS_ANEW : GOES_ON}`,
+    `${cause} Look for it in its sources, its sink and its progress listeners. ${files instanceof HeapFiles ? BEGINS_ANEW : GOES_ON}`,
   );
 }
 

@@ -24,12 +24,14 @@ export function retire(
   );
 }
 
-/** The recorded operators with the retired stores that the last batch still has, since a variable that is put back finds those. */
-export function withRetired({ operators, retired = [] }: QueryRecord, batchId: number): OperatorDescription[] {
-  return operators.map((operator) => {
-    const own = retired.filter(({ operatorId, lastBatchId }) => operatorId === operator.id && lastBatchId === batchId);
+/** The query with the variables that a restart after `batchId` took out, since that batch still has their state. */
+export function withRetiredVariables(query: QueryRecord, batchId: number): QueryRecord {
+  const retired = (query.retired ?? []).filter(({ lastBatchId }) => lastBatchId === batchId);
+  const operators = query.operators.map((operator) => {
+    const own = retired.filter(({ operatorId }) => operatorId === operator.id);
     return { ...operator, stores: [...operator.stores, ...own.map(({ description }) => description)] };
   });
+  return { ...query, operators, retired: [] };
 }
 
 export function warnOfRetired(before: QueryRecord, { retired = [] }: QueryRecord, location: string): void {

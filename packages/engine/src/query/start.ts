@@ -1,6 +1,7 @@
 import { invalidArgument } from '@statekeep/core/for-packages';
 import type { Plan } from '../runtime/plan';
 import { BatchRunner } from './batch-runner';
+import { warnIfUsersOwn } from './explain-failure';
 import { readOptions, type StartOptions } from './options';
 import type { Query } from './query';
 import { Resources } from './resources';
@@ -19,7 +20,10 @@ export async function startQuery(plan: Plan, given: StartOptions<never>): Promis
     const owned = await takeOver(plan, options, resources);
     const batches = new BatchRunner(plan, owned, options, stopping.signal);
     resources.add(() => batches.close());
-    await batches.open();
+    await batches.open().catch((error: unknown) => {
+      warnIfUsersOwn(error, owned);
+      throw error;
+    });
     return new RunningQuery(batches, owned, options, stopping, resources);
   } catch (error) {
     return resources.abandon(error);

@@ -138,7 +138,7 @@ class QueryCheckpoint implements OpenedCheckpoint {
     const { query, record } = await this.batch(batchId);
     // A rewrite could change keys, and would leave a retired variable under the old ones.
     const rewrites = (edits.replacement ?? edits.transform) !== undefined;
-    const whole = rewrites ? query : await withRetiredVariables(this.source.files, query, batchId);
+    const whole = rewrites ? query : withRetiredVariables(query, batchId);
     const origin = { batch: new CommittedBatch(whole, record), open, state: this.state };
     return copyQuery({ ...origin, target, edits, progress, warn: this.source.warn });
   }
