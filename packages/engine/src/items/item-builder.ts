@@ -11,6 +11,7 @@ import {
 } from '@statekeep/core/for-engine';
 import { invalidArgument, show } from '@statekeep/core/for-packages';
 import { MAX_TIME, showTime } from '../time';
+import { checkApart, checkSession, nextArrivalOf, withNextArrival } from './session-items';
 import { sharesTimes, slotValueOf, TIME_INDEX } from './timed-items';
 import { collectionNameOf, isTimeIndex, ITEM_FIELDS, type VariableItem, type VariableView } from './variable-view';
 
@@ -58,20 +59,22 @@ export function checkItem(variable: VariableView, item: VariableItem): Key {
     if ((value ?? null) !== null)
       throw invalidArgument(`a ${kind === 'timers' ? 'timer' : 'removal'} has no value, unlike ${show(value)}.`);
   } else if (value === undefined) throw invalidArgument('the row has no value. Give it one, or delete the row.');
-  if (kind === 'sessions') checkSession(time as number, value);
+  if (kind === 'sessions') checkSession(item, variable.gapMs as number);
   return kind === 'map' ? (mapKey as Key) : (index ?? time ?? Infinity);
 }
 
-function checkSession(start: number, value: unknown): void {
-  const { end, buffers } = Object(value) as { end?: unknown; buffers?: unknown };
-  if (typeof end !== 'number' || !(end > start) || typeof buffers !== 'object' || buffers === null)
-    throw invalidArgument(`a session must be { end, buffers } and end after its time, unlike ${show(value)}.`);
+/** The key whose items are coming. */
+interface OpenKey {
+  readonly id: Bytes;
+  readonly builder: ListBuilder | TreeBuilder | undefined;
+  last: VariableItem;
+  nextArrival: number;
 }
 
 /** Makes a store's entries from checked items, which come key by key and in their order. */
 export class ItemBuilder {
   private entries: Entry<Key, unknown>[] = [];
-  private open: { id: Bytes; builder: ListBuilder | TreeBuilder | undefined; last: VariableItem } | undefined;
+  private open: OpenKey | undefined;
 
   constructor(
     private readonly variable: VariableView,
@@ -81,18 +84,29 @@ export class ItemBuilder {
   /** Returns the entries that are complete. */
   add(item: VariableItem): Entry<Key, unknown>[] {
     const id = encodeKey(item.key);
+    // A session is put one item late, since a key's last one holds the number of the key's next row.
+    const isSession = this.variable.kind === 'sessions';
     if (this.open?.id !== id) {
-      this.open?.builder?.finish();
-      this.open = { id, builder: this.begin(item), last: item };
+      this.endKey();
+      this.open = { id, builder: this.begin(item), last: item, nextArrival: 0 };
     } else if (!this.follows(this.open.last, item)) return [];
+    else if (isSession) this.put(this.open.builder, this.open.last);
     this.open.last = item;
-    this.put(this.open.builder, item);
+    if (isSession) this.open.nextArrival = Math.max(this.open.nextArrival, nextArrivalOf(item));
+    else this.put(this.open.builder, item);
     return this.entries.splice(0);
   }
 
   finish(): Entry<Key, unknown>[] {
-    this.open?.builder?.finish();
+    this.endKey();
     return this.entries;
+  }
+
+  private endKey(): void {
+    if (this.open === undefined) return;
+    const { builder, last, nextArrival } = this.open;
+    if (this.variable.kind === 'sessions') this.put(builder, withNextArrival(last, nextArrival));
+    builder?.finish();
   }
 
   private begin({ key, index = 0, time }: VariableItem): ListBuilder | TreeBuilder | undefined {
@@ -118,7 +132,8 @@ export class ItemBuilder {
       throw new RepeatedItem(`the map key ${show(mapKey)} of the key ${show(key)}`);
     }
     if (time === undefined) throw new RepeatedItem(`the key ${show(key)}`);
-    if (time !== last.time && (kind !== 'sessions' || time > (last.value as { end: number }).end)) return true;
+    if (kind === 'sessions') checkApart(last, item);
+    if (time !== last.time) return true;
     throw new RepeatedItem(`the time ${showTime(time)} of the key ${show(key)}`);
   }
 

@@ -14,6 +14,8 @@ export interface VariableView {
   readonly codec?: string | undefined;
   /** The fields that its items have beside their key, value and expiry. */
   readonly fields: readonly ItemField[];
+  /** For sessions. */
+  readonly gapMs?: number | undefined;
   /** For timers, their clock. */
   readonly clock?: string | undefined;
   /** These timers only wake their operator, which works them out from its rows. */
@@ -39,8 +41,9 @@ export type ItemField = (typeof ITEM_FIELDS)[number];
 /** An operator's variables and then its timers, or nothing for an operator that has one value for a key. */
 export function variablesOf(operator: OperatorDescription): VariableView[] {
   if (!hasVariables(operator)) return [];
+  const gapMs = operator.parameters['gapMs'] as number | undefined;
   const variables = operator.stores.flatMap(({ name: storeName, variable }) =>
-    variable === undefined ? [] : { ...variable, storeName, fields: fieldsOf(variable, operator) },
+    variable === undefined ? [] : { ...variable, storeName, fields: fieldsOf(variable, operator), gapMs },
   );
   let name = 'timers';
   while (variables.some((variable) => variable.name === name)) name = `_${name}`;

@@ -1,5 +1,5 @@
 import { copyValue } from '@statekeep/core/for-engine';
-import { checkOptionNames } from '@statekeep/core/for-packages';
+import { checkOptionNames, invalidArgument, show } from '@statekeep/core/for-packages';
 import { checkChoice, checkFunction, checkInteger, settled } from '../arguments';
 import { firstIndexWhere } from '../binary-search';
 import { checkComparable, skippingNulls, type Aggregator, type Comparable, type Field } from './aggregators';
@@ -43,7 +43,7 @@ export function topN<T, V>(
   const { by, order = 'descending' } = options;
   checkChoice('The order of topN', order, ['descending', 'ascending']);
   const sign = order === 'ascending' ? 1 : -1;
-  const rankOf = (one: Ranked<V>) => one.by ?? (one.value as Comparable);
+  const rankOf = (one: Ranked<V>) => one.by ?? (valueOf(one) as Comparable);
   const place = (top: Ranked<V>[], one: Ranked<V>, keep: (one: Ranked<V>) => Ranked<V>) => {
     checkComparable('topN', rankOf(one), top[0] === undefined ? null : rankOf(top[0]));
     const at = firstIndexWhere(top, (kept) => (sign * compare(rankOf(one), rankOf(kept)) || byArrival(one, kept)) < 0);
@@ -57,7 +57,7 @@ export function topN<T, V>(
     initial: () => [],
     add: ranking('topN', field, by, (top: Ranked<V>[], one) => place(top, one, copyOf)),
     merge: (earlier, later) => later.reduce((top, one) => place(top, one, (same) => same), earlier),
-    result: (top) => top.map(({ value }) => value),
+    result: (top) => top.map(valueOf),
   } satisfies Aggregator<T, Ranked<V>[], V[]>;
 }
 
@@ -102,6 +102,14 @@ function ranking<T, V, B>(
     if (arrival !== undefined) one.arrival = arrival;
     return fold(buffer, one);
   });
+}
+
+/** A schema does not reach into an array, so the tools can have written anything there. */
+function valueOf<V>(one: Ranked<V>): V {
+  if (Object.hasOwn(Object(one) as object, 'value')) return one.value;
+  throw invalidArgument(
+    `The buffer of topN must be an array of { value }, and has ${show(one)}. Convert it with statekeep migrate --transform.`,
+  );
 }
 
 /** As the store would give it back, and apart from the row, which others may change. */

@@ -52,7 +52,7 @@ export class Outputs {
       throw invalidArgument(`The state of a group must be an object of buffers, not ${show(stored)}.`);
     const buffers: Buffers = {};
     for (const [output, aggregator] of this.outputs)
-      buffers[output] = Object.hasOwn(stored, output) ? (stored as Buffers)[output] : aggregator.initial();
+      buffers[output] = Object.hasOwn(stored, output) ? storedBuffer(stored as Buffers, output) : aggregator.initial();
     return buffers;
   }
 
@@ -73,6 +73,14 @@ export class Outputs {
       row[output] = aggregator.result(Object.hasOwn(buffers, output) ? buffers[output] : aggregator.initial());
     return row;
   }
+}
+
+function storedBuffer(stored: Buffers, output: string): unknown {
+  const buffer = stored[output];
+  if (buffer !== undefined) return buffer;
+  throw invalidArgument(
+    `The stored buffer of ${show(output)} is undefined. Give it a value, or delete the field, with statekeep migrate --transform.`,
+  );
 }
 
 function returned(method: string, output: string, buffer: unknown): unknown {
