@@ -8,7 +8,8 @@ import { newFolder } from './rig';
 async function logged(providerClass: string, batchIds: number[]) {
   const checkpointLocation = newFolder();
   const files = await openCheckpointFiles({ checkpointLocation });
-  const query = { id: 'q', config: { providerClass }, partitions: 1, operators: [{} as never] };
+  const operator = { kind: 'aggregate', parameters: {}, schema: {}, stores: [] } as never;
+  const query = { id: 'q', config: { providerClass }, partitions: 1, operators: [operator] };
   const log = await QueryLog.claim(files, () => query);
   for (const [i, batchId] of batchIds.entries()) {
     if (i % 10 === 0) await log.prune(batchIds[i - 5] ?? -1);
