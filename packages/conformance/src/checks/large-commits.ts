@@ -47,17 +47,20 @@ class Editions {
   }
 }
 
-/** Looks again and again until `work` has settled, and gives its result. */
-async function during<T>(work: Promise<T>, look: () => Promise<unknown>): Promise<T> {
+/** Looks again and again until `work` has settled, and gives its result. The first look is under way when the work begins. */
+async function during<T>(work: () => Promise<T>, look: () => Promise<unknown>): Promise<T> {
   const progress = { settled: false };
-  const settled = work.finally(() => (progress.settled = true));
   const looking = async () => {
     do {
       await look();
       await setImmediate();
     } while (!progress.settled);
   };
-  return (await Promise.all([settled, looking()]))[0];
+  const working = async () => {
+    await setImmediate();
+    return work().finally(() => (progress.settled = true));
+  };
+  return (await Promise.all([looking(), working()]))[1];
 }
 
 async function assertLatestWhole(provider: StateStoreProvider, editions: Editions): Promise<void> {
@@ -75,24 +78,30 @@ export const largeCommits: Topic = {
         const editions = new Editions(trial.tuning.largeCommitEntries);
         const observer = await trial.observer();
         const first = await begin(provider, editions.state(0));
-        await during(first.commit({ metadata: 0 }), () => assertLatestWhole(observer, editions));
+        await during(
+          () => first.commit({ metadata: 0 }),
+          () => assertLatestWhole(observer, editions),
+        );
 
         const old = await observer.getReadStore(ID);
         const second = await begin(provider, editions.writes(0, 1));
         const [, scanned] = await Promise.all([
-          during(second.commit({ metadata: 1 }), () =>
-            Promise.all([editions.assertWhole(old), assertLatestWhole(observer, editions)]),
+          during(
+            () => second.commit({ metadata: 1 }),
+            () => Promise.all([editions.assertWhole(old), assertLatestWhole(observer, editions)]),
           ),
           collect<[Key, unknown]>(old.iterator()),
         ]);
         assertEntries(scanned, editions.state(0), 'An iteration during a commit');
 
         const again = await begin(provider, editions.writes(0, 2), { base: 1 });
-        await during(again.commit({ metadata: 2 }), () =>
-          Promise.all([
-            editions.assertWhole(old),
-            tolerating(assertLatestWhole(observer, editions), 'VERSION_NOT_FOUND'),
-          ]),
+        await during(
+          () => again.commit({ metadata: 2 }),
+          () =>
+            Promise.all([
+              editions.assertWhole(old),
+              tolerating(assertLatestWhole(observer, editions), 'VERSION_NOT_FOUND'),
+            ]),
         );
         await assertLatest(await trial.reopen(), 2, editions.state(2));
       },
@@ -105,7 +114,10 @@ export const largeCommits: Topic = {
         const observer = await trial.observer();
         const old = await observer.getReadStore(ID);
         const store = await begin(trial.provider, editions.writes(0, 1));
-        await during(store.commit({ metadata: 1 }), () => editions.assertWhole(old));
+        await during(
+          () => store.commit({ metadata: 1 }),
+          () => editions.assertWhole(old),
+        );
         await assertLatest(observer, 2, editions.state(1));
       },
     },
@@ -121,7 +133,10 @@ export const largeCommits: Topic = {
         // An undisturbed commit shows how many round trips one lasts, so that takeovers can meet it at its stages.
         let trips = 0;
         const undisturbed = await begin(trial.provider, editions.writes(0, 1));
-        await during(undisturbed.commit({ metadata: 1 }), () => successor.versions(ID).then(() => trips++));
+        await during(
+          () => undisturbed.commit({ metadata: 1 }),
+          () => successor.versions(ID).then(() => trips++),
+        );
 
         let expected = { version: 2, edition: 1 };
         for (const [round, share] of [0.2, 0.5, 0.75].entries()) {
